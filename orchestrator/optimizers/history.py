@@ -69,6 +69,11 @@ class History:
     def pending(self) -> np.ndarray:
         return np.reshape(list(self._pending.values()), (-1, self.space.n_var))
 
+    def untried(self, points: np.ndarray) -> np.ndarray:
+        """The distinct ones among these snapped points that are neither pending, failed nor evaluated."""
+        distinct = {x.tobytes(): x for x in points if x not in self}
+        return np.reshape(list(distinct.values()), (-1, self.space.n_var))
+
     def violation(self, g: np.ndarray | None = None) -> np.ndarray:
         """The total violation of each row of `g` (default: of each success); 0 where it is feasible.
 

@@ -81,6 +81,10 @@ class Posterior:
         """`y` may lack the last outputs."""
         return (self.bank.warp(y) - self.offset[: y.shape[1]]) / self.scale[: y.shape[1]]
 
+    def residuals(self) -> np.ndarray:
+        """Each score less its prediction from all the others, (n, n_outputs). Call it before `expect`."""
+        return (self._weights[..., 0] / torch.cholesky_inverse(self.factor).diagonal(dim1=1, dim2=2)).T.cpu().numpy()
+
     def expect(self, x: Tensor) -> None:
         """Count these points as observed at the predicted mean, which shrinks the deviation around them."""
         new = self.bank.kernel.expand(x)

@@ -24,7 +24,7 @@ def offsets(results):
     return np.linalg.norm(points_of(results[-12:])[:, 1:] - 0.7, axis=1)
 
 
-@pytest.mark.parametrize(("n_var", "budget", "size"), [(2, 300, 6), (16, 300, 34), (100, 300, 60), (100, 30, 6)])
+@pytest.mark.parametrize(("n_var", "budget", "size"), [(2, 300, 6), (16, 300, 18), (100, 300, 60), (100, 30, 6)])
 def test_the_initial_design_follows_the_variables_and_the_budget(n_var, budget, size):
     assert Auto(Setup(Space.continuous(n_var, 2), 0, budget)).next_batch() == size
 

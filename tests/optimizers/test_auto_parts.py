@@ -38,10 +38,15 @@ def evidence_of(x, f, failed=()):
     return gather(history, Population(ELITE), np.random.default_rng(0))
 
 
-def forecast_of(evidence, warp=True):
+def models_of(evidence, warp=True):
     models = Models(Space.continuous(evidence.x.shape[1], evidence.f.shape[1]), StructuredKernel, "cpu")
-    models.tune(evidence, warp=warp, depth=True)
-    return Forecast(models, evidence, depth=True)
+    models.tune(evidence, warp=warp)
+    return models
+
+
+def forecast_of(evidence, warp=True):
+    models = models_of(evidence, warp)
+    return Forecast(models, evidence, depth=models.has_depth)
 
 
 @pytest.mark.parametrize("n_obj", [2, 3])
@@ -99,6 +104,13 @@ def test_the_depth_is_learnt_although_the_position_cannot_be():
     assert 1 - by_depth**2 < (1 - direct**2) / 2, (by_depth, direct)  # the share that is left unexplained
 
 
+def test_there_is_no_depth_model_where_an_objective_is_a_variable():
+    x = np.random.default_rng(0).random((40, 4))
+    rough = np.sin(9 * x[:, 1:] * x[:, :-1])
+    assert models_of(evidence_of(x, rough[:, :2])).has_depth
+    assert not models_of(evidence_of(x, np.column_stack([x[:, 0], rough[:, 1]]))).has_depth
+
+
 def test_no_gain_is_expected_below_a_floor_on_which_results_crowd():
     x = np.random.default_rng(0).random((60, 2))
 
@@ -141,6 +153,11 @@ def test_a_long_history_is_cut_to_a_fixed_size_that_holds_its_front():
 def test_a_member_that_gains_next_to_nothing_does_not_set_the_extent():
     f = np.array([[0, 1], [0.5, 0.5], [1, 0], [-1e-6, 20]])
     np.testing.assert_allclose(evidence_of(np.eye(4), f).extent, [[1, 1], [1, 1]])
+
+
+def test_results_that_crowd_on_one_piece_of_the_front_do_not_hide_how_far_others_may_lie():
+    t = np.concatenate([np.linspace(0, 1, 10), np.linspace(0.01, 0.2, 200)])
+    assert evidence_of(t[:, None], np.column_stack([t, -t * (1 + np.sin(3 * np.pi * t))])).poor[0] > 0.7
 
 
 def test_a_gain_is_measured_against_earlier_results_only():

@@ -34,6 +34,17 @@ def test_slopes_are_right_also_where_two_points_coincide():
     )
 
 
+def test_residuals_are_those_of_leaving_each_point_out():
+    y = np.sin(5 * X[:, :2])
+    posterior = Posterior(bank := ProcessBank(KERNEL, 2, "cpu"), X, y)
+    gram = KERNEL.covariance(torch.tensor(bank.theta[0, :-1]), expanded(X), expanded(X)).numpy()
+    gram += np.exp(bank.theta[0, -1]) * np.eye(len(X))
+    scores = posterior.scores(y)
+    for left_out, rest in enumerate(~np.eye(len(X), dtype=bool)):
+        guess = gram[left_out, rest] @ np.linalg.solve(gram[rest][:, rest], scores[rest])
+        np.testing.assert_allclose(posterior.residuals()[left_out], scores[left_out] - guess, atol=1e-9)
+
+
 def test_a_bank_predicts_as_its_processes_would_alone_with_pending_points_too():
     y = np.column_stack([np.sin(5 * X).sum(axis=1), X[:, 0] * X[:, 1]])
     bank = ProcessBank(KERNEL, 2, "cpu")

@@ -126,5 +126,5 @@ def _floors(evidence: Evidence, usable: np.ndarray, rng: np.random.Generator) ->
 def _reference(evidence: Evidence, rng: np.random.Generator, *, far: bool) -> np.ndarray:
     worst, span = evidence.extent
     if far:
-        return np.maximum(worst + span, np.quantile(evidence.f, 0.9, axis=0))
+        return np.maximum(worst + span, evidence.poor)
     return worst + _MARGIN * span

@@ -54,6 +54,11 @@ class Evidence:
         span = np.ptp(front, axis=0)
         return front.max(axis=0), np.where(span > 0, span, _positive(spread))
 
+    @property
+    def poor(self) -> np.ndarray:
+        """Each objective's value at a poor point, by the first results, since later ones crowd on the known front."""
+        return np.quantile(self.f[:_EARLY], 0.9, axis=0)
+
     def gain(self, row: int) -> float:
         """How far a row of the history stood out from the front of the rows before it, in ranges of the front."""
         at = int(np.searchsorted(self.rows, row))

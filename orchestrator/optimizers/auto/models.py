@@ -11,6 +11,8 @@ from orchestrator.optimizers.space import Space
 from orchestrator.surrogates.process_bank import Posterior, ProcessBank
 from orchestrator.surrogates.structured_kernel import StructuredKernel
 
+_LOPSIDED = 0.25  # the least error of an objective's process, over the greatest
+
 
 class Models:
     """The lasting part: warps and hyperparameters."""
@@ -20,22 +22,30 @@ class Models:
         self.outputs = ProcessBank(kernel(space.n_features), space.n_obj + space.n_con, device)
         self.depth = ProcessBank(kernel(space.n_features + _n_positions(space.n_obj)), 1, device)
         self.success = ProcessBank(kernel(space.n_features), 1, device)
+        self.has_depth = False
+        """False while one objective is known far better than another. A point's position then gives its depth away,
+        and a process that is told the position is sure of what it cannot know."""
 
-    def tune(self, evidence: Evidence, *, warp: bool, depth: bool) -> None:
+    def tune(self, evidence: Evidence, *, warp: bool) -> None:
         x, y = self.space.encode(evidence.x), np.hstack([evidence.f, evidence.g])
         if warp:
             self.outputs.choose_warps(x, y)
         self.outputs.tune(x, y)
-        if depth:
-            self.depth.tune(*_Frame(Posterior(self.outputs, x, y).scores(evidence.f)).training_set(x))
+        posterior = Posterior(self.outputs, x, y)
+        errors = np.median(np.abs(posterior.residuals()[:, : self.space.n_obj]), axis=0)
+        self.has_depth = len(errors) > 1 and bool(errors.min() > _LOPSIDED * errors.max())
+        if self.has_depth:
+            self.depth.tune(*_Frame(posterior.scores(evidence.f)).training_set(x))
         if len(evidence.failed):
             self.success.tune(*_outcomes(self.space, evidence))
 
     def state_dict(self) -> dict[str, Any]:
-        return {name: getattr(self, name).state_dict() for name in ("outputs", "depth", "success")}
+        banks = {name: getattr(self, name).state_dict() for name in ("outputs", "depth", "success")}
+        return {"banks": banks, "has_depth": self.has_depth}
 
     def load_state_dict(self, state: dict[str, Any]) -> None:
-        for name, saved in state.items():
+        self.has_depth = state["has_depth"]
+        for name, saved in state["banks"].items():
             getattr(self, name).load_state_dict(saved)
 
 

@@ -10,7 +10,7 @@ from orchestrator.optimizers.auto.acquisition import Acquisition
 from orchestrator.optimizers.auto.bandit import Bandit
 from orchestrator.optimizers.auto.evidence import ELITE, Evidence, gather
 from orchestrator.optimizers.auto.models import Forecast, Models
-from orchestrator.optimizers.auto.searches import Ground, Search, along_axes, over_whole_space, within_trust_region
+from orchestrator.optimizers.auto.searches import Ground, Search, over_whole_space, within_trust_region
 from orchestrator.optimizers.base import Optimizer, Setup
 from orchestrator.optimizers.selection import Population
 from orchestrator.surrogates.structured_kernel import StructuredKernel
@@ -22,28 +22,25 @@ _LONGEST_PAUSE = 64  # results
 
 
 class Auto(Optimizer):
-    """Bayesian optimisation with two models and three searches, among which a bandit shares the proposals.
+    """Bayesian optimisation with two models and two searches, among which a bandit shares the proposals.
 
     docs/optimizers.md explains the method. The attributes of the class are its parts, which an ablation replaces.
     """
 
     by_depth: tuple[bool, ...] = (False, True)
-    searches: tuple[Search, ...] = (
-        Search(over_whole_space, 1.0),
-        Search(within_trust_region, 0.5),
-        Search(along_axes, 0.5),
-    )
+    searches: tuple[Search, ...] = (Search(over_whole_space, 1.0), Search(within_trust_region, 0.5))
+    boldness = 3.0
+    """Half of the searches multiply their doubt by this. Small sure gains along the front would crowd out the rest."""
     kernel: type[StructuredKernel] = StructuredKernel
     warps = True
     exploration = 0.25
 
     def __init__(self, setup: Setup, *, n_initial: int | None = None, batch_size: int = 4) -> None:
         if n_initial is None:
-            n_initial = max(min(2 * setup.space.n_var + 2, setup.budget // 5), 6)
+            n_initial = max(min(setup.space.n_var + 2, setup.budget // 5), 6)
         super().__init__(setup, n_initial=n_initial, batch_size=batch_size)
-        self._by_depth = self.by_depth if self.space.n_obj > 1 else (False,)
         self._models = Models(self.space, self.kernel, setup.device)
-        self._bandit = Bandit((len(self._by_depth), len(self.searches)), self.exploration)
+        self._bandit = Bandit((len(self.by_depth), len(self.searches)), self.exploration)
         self._elite = Population(ELITE)
         self._arms: dict[bytes, tuple[int, ...]] = {}  # of the points that have not been judged yet
         self._n_judged = 0
@@ -56,14 +53,18 @@ class Auto(Optimizer):
         self._tune_if_due(evidence)
         counts = [len(part) for part in np.array_split(np.arange(n), min(n, _MOST_SEARCHES))]
         arms = [self._bandit.draw(self.rng) for _ in counts]
-        forecast = Forecast(self._models, evidence, depth=any(self._by_depth[model] for model, _ in arms))
+        if not self._models.has_depth:
+            arms = [(0, search) for _, search in arms]
+        depth = self._models.has_depth and any(self.by_depth[model] for model, _ in arms)
+        forecast = Forecast(self._models, evidence, depth=depth)
         chosen: dict[bytes, np.ndarray] = {}
         unannounced = self.history.pending[-_MOST_PENDING:]
         for arm, count in zip(arms, counts, strict=True):
             search, candidates = self.searches[arm[1]], None
+            doubt = search.doubt * (self.boldness if self.rng.random() < 0.5 else 1)
             for _ in range(count):
                 forecast.expect(unannounced)
-                worth = Acquisition(forecast, evidence, self.rng, by_depth=self._by_depth[arm[0]], doubt=search.doubt)
+                worth = Acquisition(forecast, evidence, self.rng, by_depth=self.by_depth[arm[0]], doubt=doubt)
                 ground = Ground(worth, evidence.parents, self.history, self.rng, count)
                 candidates = search.run(ground) if candidates is None else ground.ranked(candidates[: 4 * count])
                 unannounced = candidates[[x.tobytes() not in chosen for x in candidates]][:1]
@@ -101,5 +102,5 @@ class Auto(Optimizer):
     def _tune_if_due(self, evidence: Evidence) -> None:
         finished = len(self.history) + len(self.history.failed)
         if finished >= self._tuning_due:
-            self._models.tune(evidence, warp=self.warps, depth=any(self._by_depth))
+            self._models.tune(evidence, warp=self.warps)
             self._tuning_due = finished + min(math.ceil(_GROWTH * finished), _LONGEST_PAUSE)

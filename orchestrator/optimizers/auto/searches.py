@@ -1,4 +1,4 @@
-"""Three ways to look for the point of most worth. Each returns valid candidates, the best first."""
+"""Two ways to look for the point of most worth. Each returns valid candidates, the best first."""
 
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -11,10 +11,7 @@ from orchestrator.optimizers.auto.acquisition import Acquisition
 from orchestrator.optimizers.history import History
 
 _POOL = 192
-_GENERATIONS = 4
-_BROOD = 80
-_SURVIVORS = 8
-_STARTS = 3
+_STARTS = 4
 _CLIMB_STEPS = 20
 _FEW_LEVELS = 16  # an integer with no more values than this is not worth treating as continuous
 
@@ -32,16 +29,14 @@ class Ground:
     def ranked(self, x: np.ndarray) -> np.ndarray:
         """The distinct new points among `x`, once snapped, from the most worth down."""
         space = self.history.space
-        fresh = {row.tobytes(): row for row in space.snap(x) if row not in self.history}
-        x = np.reshape(list(fresh.values()), (-1, space.n_var))
+        x = self.history.untried(space.snap(x))
         if not len(x):
             return x
         worth = self.acquisition(self.acquisition.forecast.tensor(space.encode(x)))
         return x[np.argsort(-worth.cpu().numpy(), kind="stable")]
 
-    def draw(self, n: int, points: np.ndarray | None = None) -> np.ndarray:
-        points = self.parents if points is None else points
-        return points[self.rng.integers(len(points), size=n)]
+    def draw(self, n: int) -> np.ndarray:
+        return self.parents[self.rng.integers(len(self.parents), size=n)]
 
 
 @dataclass(frozen=True)
@@ -51,15 +46,6 @@ class Search:
     """As in `Acquisition`."""
 
 
-def along_axes(ground: Ground) -> np.ndarray:
-    """Evolve the parents a few coordinates at a time. What is right in the others stays exactly as it is."""
-    best = ground.ranked(_change_few(ground, ground.draw(_BROOD + 2 * ground.count)))
-    for _ in range(_GENERATIONS - 1 if len(best) else 0):
-        kept = best[: _SURVIVORS * ground.count]
-        best = ground.ranked(np.vstack([kept, _change_few(ground, ground.draw(_BROOD, kept))]))
-    return best
-
-
 def within_trust_region(ground: Ground) -> np.ndarray:
     """Climb in any direction, but not far from the parents, where the models know most."""
     radius = _log_uniform(ground.rng, 0.03, 0.25, 1)[0, 0]
@@ -67,6 +53,7 @@ def within_trust_region(ground: Ground) -> np.ndarray:
 
 
 def over_whole_space(ground: Ground) -> np.ndarray:
+    """Climb without a limit: from anywhere, from near the parents, or from parents with a few coordinates changed."""
     anywhere = ground.rng.random((_POOL // 4, ground.parents.shape[1]))
     pool = [anywhere, _nearby(ground, _POOL // 2, 0.2), _change_few(ground, ground.draw(_POOL // 2))]
     return _climb_from_best(ground, np.vstack(pool), 1.0)
