@@ -29,6 +29,7 @@ UNITS = {
     "sigma_energy": "eV",
     "transmission": "",
 }
+DIMENSIONED = {name: unit for name, unit in UNITS.items() if unit}
 
 
 @dataclass(frozen=True)

@@ -2,10 +2,9 @@
 
 from dataclasses import dataclass
 
-import moocore
 import numpy as np
 
-from orchestrator.analysis.front import hypervolume
+from orchestrator.analysis.front import hypervolume, unbeaten
 from orchestrator.analysis.quantity import counted
 from orchestrator.analysis.snapshot import Snapshot
 
@@ -49,7 +48,7 @@ def hypervolume_curve(run: Snapshot, reference: np.ndarray | None = None) -> Cur
     for start, end in zip([0, *ends], ends, strict=False):
         if end > start:
             both = np.vstack([front, f[start:end]])
-            best = both[:, 0] == both.min() if both.shape[1] == 1 else moocore.is_nondominated(both, keep_weakly=True)
+            best = unbeaten(both)
             if best[len(front) :].any():
                 front = both[best]
                 volume = hypervolume(front, reference)

@@ -32,7 +32,7 @@ class Front:
         if not len(feasible):
             return False
         rows, f = self.members + [rows[i] for i in feasible], np.vstack([self.f, f[feasible]])
-        best = f[:, 0] == f.min() if f.shape[1] == 1 else moocore.is_nondominated(f, keep_weakly=True)
+        best = unbeaten(f)
         changed = bool(best[len(self.members) :].any())
         kept = np.flatnonzero(best)
         kept = kept[np.lexsort(f[kept].T[::-1])]
@@ -46,6 +46,11 @@ class Front:
 
 def scores(study: Study, rows: Sequence[Evaluation]) -> tuple[np.ndarray, np.ndarray]:
     return study.score([(row.inputs, row.outputs) for row in rows])
+
+
+def unbeaten(f: np.ndarray) -> np.ndarray:
+    """Which rows no other dominates. Equal rows all count."""
+    return f[:, 0] == f.min() if f.shape[1] == 1 else moocore.is_nondominated(f, keep_weakly=True)
 
 
 def hypervolume(f: np.ndarray, reference: np.ndarray) -> float:

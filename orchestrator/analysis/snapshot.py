@@ -12,6 +12,7 @@ from orchestrator.analysis.front import Front, reference_point, scores
 from orchestrator.analysis.quantity import Quantity
 from orchestrator.archive.state import Evaluation, RunState
 from orchestrator.archive.status import Status
+from orchestrator.optimizers.selection import unit_range
 from orchestrator.study import Variable, is_number
 
 NEAR_BOUND = 0.03
@@ -141,12 +142,6 @@ def scored_value(row: Evaluation, name: str) -> float:
     """The value of an objective or constraint, in the study's unit and sign."""
     value = row.outputs[name] if name in row.outputs else row.inputs[name]
     return value if is_number(value) else float(value)
-
-
-def unit_range(values: np.ndarray) -> np.ndarray:
-    """Each column mapped onto 0 to 1; a constant one onto 0."""
-    span = np.ptp(values, axis=0)
-    return (values - values.min(axis=0)) / np.where(span > 0, span, 1.0)
 
 
 def evenly(index: np.ndarray, limit: int) -> np.ndarray:

@@ -48,8 +48,8 @@ class Table:
     def __len__(self) -> int:
         return len(self.lines)
 
-    def __contains__(self, name: str) -> bool:
-        return self._find(name) is not None
+    def __contains__(self, name: object) -> bool:
+        return self._find(str(name)) is not None
 
     @property
     def others(self) -> tuple[str, ...]:

@@ -1,9 +1,9 @@
 """Evaluations as columns, named as in every table that a user sees."""
 
 import json
-from collections.abc import Sequence
+from collections.abc import Container, Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, Literal
 
 from orchestrator.archive.state import Evaluation, RunState
 
@@ -40,3 +40,8 @@ def table(state: RunState, rows: Sequence[Evaluation]) -> dict[str, list[Any]]:
     outputs = {f"outputs.{name}" if name in own else name: values for name, values in found.outputs.items()}
     inputs = {f"inputs.{name}" if name in own or name in outputs else name: v for name, v in found.inputs.items()}
     return own | inputs | outputs
+
+
+def heading(headings: Container[str], side: Literal["inputs", "outputs"], name: str) -> str:
+    """What a table with these headings calls the input or output `name`."""
+    return f"{side}.{name}" if f"{side}.{name}" in headings else name

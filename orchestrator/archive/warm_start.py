@@ -4,6 +4,7 @@ import logging
 import math
 from collections.abc import Iterator
 from dataclasses import dataclass, field
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -11,6 +12,7 @@ from orchestrator.archive import journal
 from orchestrator.archive.csv_in import Table, read_table
 from orchestrator.archive.journal import Record
 from orchestrator.archive.state import Evaluation, RunState
+from orchestrator.archive.table import heading
 from orchestrator.config import yaml12
 from orchestrator.errors import StudyError
 from orchestrator.study import Study, Variable
@@ -94,17 +96,15 @@ def _from_table(path: Path, study: Study) -> Iterator[_Row]:
     for warning in table.warnings:
         log.warning("%s", warning)
 
-    def column(name: str, prefix: str) -> str:
-        return f"{prefix}.{name}" if f"{prefix}.{name}" in table else name
-
-    inputs = {variable.name: _values(table, column(variable.name, "inputs"), variable) for variable in study.variables}
+    column = partial(heading, table)
+    inputs = {variable.name: _values(table, column("inputs", variable.name), variable) for variable in study.variables}
     for name, value in study.constants.items():
         numeric = name in table and type(value) in (int, float)
-        found = table.numbers(column(name, "inputs")).tolist() if numeric else [value] * len(table)
+        found = table.numbers(column("inputs", name)).tolist() if numeric else [value] * len(table)
         inputs[name] = [value if not numeric or math.isnan(other) or other == value else other for other in found]
     needed = [name for name in study.scored_names if name not in study.input_names or f"inputs.{name}" in table]
     outputs = {
-        name: table.numbers(column(name, "outputs")).tolist() for name in needed if column(name, "outputs") in table
+        name: table.numbers(column("outputs", name)).tolist() for name in needed if column("outputs", name) in table
     }
     if outputs and (absent := [name for name in needed if name not in outputs]):
         raise StudyError(

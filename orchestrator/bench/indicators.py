@@ -7,10 +7,10 @@ from dataclasses import dataclass
 import moocore
 import numpy as np
 
+from orchestrator.analysis.front import hypervolume
+
 POPULATION = 100
 """The μ of the hypervolume error, and the number of evaluations between two measurements of it."""
-_MOST_EXACT_OBJECTIVES = 5
-_HYPERVOLUME_SAMPLES = 20_000
 
 
 @dataclass(frozen=True)
@@ -39,20 +39,6 @@ def convergence(f: np.ndarray, front: np.ndarray, reference: np.ndarray, evaluat
         curve.igd_scaled.append(_igd(best / span, front / span))
         curve.hypervolume.append(hypervolume(best, reference))
     return curve
-
-
-def hypervolume(f: np.ndarray, reference: np.ndarray) -> float:
-    """Exact up to five objectives. Beyond that, where the exact value can take minutes, a deterministic estimate."""
-    f = f[(f < reference).all(axis=1)]
-    if not len(f):
-        return 0.0
-    if f.shape[1] <= _MOST_EXACT_OBJECTIVES:
-        return float(moocore.hypervolume(f, ref=reference))
-    ideal = f.min(axis=0)  # the estimate samples directions, and is best where all objectives have one scale
-    unit = moocore.hv_approx(
-        (f - ideal) / (reference - ideal), ref=1.0, nsamples=_HYPERVOLUME_SAMPLES, method="Rphi-FWE+"
-    )
-    return float(unit * np.prod(reference - ideal))
 
 
 def optimal_hypervolume(front: np.ndarray, reference: np.ndarray, size: int) -> float:

@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
+from orchestrator.cli.ending import EXIT_STATUS
 from orchestrator.cli.terminal import say
 
 if TYPE_CHECKING:
@@ -67,7 +68,7 @@ def _run(benchmark: "Benchmark") -> int:
                 say(f"[{count}/{len(names)}] {names[cell]}: {news}")
     except KeyboardInterrupt:
         say("Stopped. The same command carries on from here.")
-        return 130
+        return EXIT_STATUS["stopped"]
     if failed:
         say(f"{failed} of {len(names)} cells failed and are left out. The same command tries them again.")
     return int(failed > 0)

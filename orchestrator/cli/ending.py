@@ -12,6 +12,7 @@ _COLUMNS = 9
 def conclude(run_dir: Path) -> int:
     """Show the front and where the results are. Returns the exit status."""
     from orchestrator.archive.state import RunState
+    from orchestrator.archive.table import heading
     from orchestrator.cli.front import explain_empty
     from orchestrator.reader import front_columns
 
@@ -20,12 +21,9 @@ def conclude(run_dir: Path) -> int:
     columns = front_columns(state)
     size = len(columns["id"])
 
-    def column(prefix: str, name: str) -> str:
-        return f"{prefix}.{name}" if f"{prefix}.{name}" in columns else name
-
     if size:
-        scored = [column("outputs", name) for name in state.study.scored_names]
-        variables = [column("inputs", variable.name) for variable in state.study.variables]
+        scored = [heading(columns, "outputs", name) for name in state.study.scored_names]
+        variables = [heading(columns, "inputs", variable.name) for variable in state.study.variables]
         names = list(dict.fromkeys(["id", *scored, *(variables if len(scored + variables) < _COLUMNS else [])]))
         rows = sorted({round(i * (size - 1) / (_ROWS - 1)) for i in range(_ROWS)})
         shown = f"; here are {len(rows)} of them" if len(rows) < size else ""

@@ -10,7 +10,7 @@ import numpy as np
 
 from orchestrator.optimizers.base import Optimizer, Setup, require_positive
 from orchestrator.optimizers.history import History
-from orchestrator.optimizers.selection import dominance_rank, nsga2_order
+from orchestrator.optimizers.selection import dominance_rank, nsga2_order, unit_range
 
 _MOST_OBJECTIVES = 3  # beyond this the cost of hypervolume contributions grows exponentially
 
@@ -123,8 +123,7 @@ def hypervolume_order(f: np.ndarray, violation: np.ndarray, n_exact: int) -> np.
 
 
 def _by_contribution(front: np.ndarray) -> list[int]:
-    span = np.ptp(front, axis=0)
-    unit = (front - front.min(axis=0)) / np.where(span > 0, span, 1.0)
+    unit = unit_range(front)
     bonus = np.zeros(len(front))
     bonus[unit.argmin(axis=0)] = np.inf  # the best in each objective goes last
     left, dropped = list(range(len(front))), []

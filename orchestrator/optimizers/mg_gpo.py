@@ -102,5 +102,4 @@ class MGGPO(Optimizer):
         a, b = parents[first], parents[(first + self.rng.integers(1, max(count, 2), len(first))) % count]
         swap = self.rng.random(a.shape) < 0.5  # `crossover` alone takes three quarters from its first parent
         crosses = self.space.snap(crossover(self.rng, self.space, np.where(swap, b, a), np.where(swap, a, b)))
-        new = {x.tobytes(): x for x in np.vstack([mutants, crosses]) if x not in self.history}
-        return np.reshape(list(new.values()), (-1, self.space.n_var))
+        return self.history.untried(np.vstack([mutants, crosses]))

@@ -4,7 +4,7 @@ import moocore
 import numpy as np
 
 from orchestrator.optimizers.output_models import Forecast
-from orchestrator.optimizers.selection import nsga2_order
+from orchestrator.optimizers.selection import nsga2_order, unit_range
 
 _SURE = 3.0  # standard deviations
 _REFERENCE = 1.1  # on a front that is scaled to the unit cube
@@ -39,8 +39,7 @@ def contributions(rng: np.random.Generator, f: np.ndarray) -> np.ndarray:
     if len(f) < 2 or f.shape[1] == 1:
         return gain
     on_front = moocore.is_nondominated(f, keep_weakly=True)
-    front = f[on_front] - f[on_front].min(axis=0)
-    front /= np.where(front.any(axis=0), front.max(axis=0), 1.0)
+    front = unit_range(f[on_front])
     if f.shape[1] <= _MOST_EXACT_OBJECTIVES:
         gain[on_front] = moocore.hv_contributions(front, ref=_REFERENCE)
     else:

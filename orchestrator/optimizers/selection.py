@@ -51,6 +51,12 @@ def nsga2_order(f: np.ndarray, violation: np.ndarray | None = None) -> np.ndarra
     return np.lexsort((-crowding, rank))
 
 
+def unit_range(values: np.ndarray) -> np.ndarray:
+    """Each column mapped onto 0 to 1; a constant one onto 0."""
+    span = np.ptp(values, axis=0)
+    return (values - values.min(axis=0)) / np.where(span > 0, span, 1.0)
+
+
 class Population:
     """NSGA-II's survivors among the successes of a history. An update sorts only the survivors and what is new."""
 

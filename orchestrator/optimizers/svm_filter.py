@@ -13,7 +13,7 @@ from orchestrator.optimizers.evolution import EvolutionOptimizer, Individuals, K
 from orchestrator.optimizers.failures import expected_to_fail
 from orchestrator.optimizers.mo_cma_es import CovarianceEvolution
 from orchestrator.optimizers.s_nsga2 import GeneticEvolution
-from orchestrator.optimizers.selection import dominance_rank, nsga2_order
+from orchestrator.optimizers.selection import dominance_rank, nsga2_order, unit_range
 from orchestrator.surrogates.pareto_svm import KernelModel
 
 _BOXES = 100
@@ -95,11 +95,6 @@ def prune(f: np.ndarray, violation: np.ndarray, size: int) -> np.ndarray:
     """The best rows, at most `size`, with only one non-dominated row in each box of a grid over the objectives."""
     order = nsga2_order(f, violation)
     n_front = np.count_nonzero(dominance_rank(f, violation) == 0)
-    boxes = np.minimum(_unit_range(f)[order[:n_front]] * _BOXES, _BOXES - 1).astype(np.int64)
+    boxes = np.minimum(unit_range(f)[order[:n_front]] * _BOXES, _BOXES - 1).astype(np.int64)
     alone = np.sort(np.unique(boxes, axis=0, return_index=True)[1])
     return np.concatenate([order[alone], order[n_front:]])[:size]
-
-
-def _unit_range(f: np.ndarray) -> np.ndarray:
-    span = np.ptp(f, axis=0)
-    return (f - f.min(axis=0)) / np.where(span > 0, span, 1.0)

@@ -149,8 +149,7 @@ class ThetaDeaDp(ThetaDea):
         return self._round.pop()
 
     def _new_offspring(self, n: int) -> np.ndarray:
-        distinct = {x.tobytes(): x for x in self._offspring(n) if x not in self.history}
-        offspring = np.reshape(list(distinct.values()), (-1, self.space.n_var))
+        offspring = self.history.untried(self._offspring(n))
         return offspring[~expected_to_fail(self.history, offspring)]
 
     def _preselect(

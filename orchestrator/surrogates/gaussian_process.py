@@ -1,7 +1,6 @@
 """Gaussian process regression (Rasmussen and Williams, Gaussian Processes for Machine Learning, 2006)."""
 
 import math
-from typing import Any
 
 import numpy as np
 import torch
@@ -32,7 +31,7 @@ class GaussianProcess:
         start_noise = np.log(np.clip(_START_NOISE, *noise))
         self._starts = [np.append(start, start_noise) for start in np.atleast_2d(kernel.start())]
         self.theta = self._starts[0].copy()
-        self._data: dict[str, np.ndarray] | None = None
+        self._conditioned = False
 
     @property
     def noise(self) -> float:
@@ -84,11 +83,11 @@ class GaussianProcess:
         self._factor = _cholesky(self._gram(theta, self._inputs))
         # The leading block of a Cholesky factor is the factor of the leading block.
         self._weights = _solve(self._factor[: len(x), : len(x)], self._tensor(targets))
-        self._data = {"theta": self.theta.copy(), "x": x, "y": np.array(y, dtype=np.float64), "pending": pending}
+        self._conditioned = True
 
     def posterior(self, x: Tensor) -> tuple[Tensor, Tensor]:
         """The mean and standard deviation of the noise-free output at each row of `x`, differentiable in `x`."""
-        if self._data is None:
+        if not self._conditioned:
             raise RuntimeError("the Gaussian process has no data: call fit or condition first")
         cross = self.kernel.covariance(self._kernel_theta, x, self._inputs)
         mean = cross[:, : len(self._weights)] @ self._weights
@@ -101,16 +100,6 @@ class GaussianProcess:
         with torch.inference_mode():
             mean, deviation = self.posterior(self._tensor(x))
         return mean.cpu().numpy(), deviation.cpu().numpy()
-
-    def state_dict(self) -> dict[str, Any]:
-        return {"theta": self.theta.copy(), "data": self._data}
-
-    def load_state_dict(self, state: dict[str, Any]) -> None:
-        self._data = None
-        if (data := state["data"]) is not None:
-            self.theta = np.array(data["theta"])
-            self.condition(data["x"], data["y"], data["pending"])
-        self.theta = np.array(state["theta"])
 
     def _tensor(self, array: np.ndarray) -> Tensor:
         return torch.tensor(np.ascontiguousarray(array), dtype=torch.float64, device=self.device)

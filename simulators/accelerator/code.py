@@ -11,7 +11,7 @@ from typing import ClassVar, Generic, TypeVar
 from simulators.accelerator.deck import Deck, read_deck, write_deck
 from simulators.accelerator.mapping import ParameterMap, deck_values, read_targets
 from simulators.base import Context, Inputs, Outputs, Simulator
-from simulators.beam import UNITS
+from simulators.beam import DIMENSIONED
 from simulators.errors import SettingsError, SimulationError
 from simulators.process import (
     Finished,
@@ -101,7 +101,7 @@ class TrackingCode(Simulator, Generic[D]):
         """Judge the run by what it wrote, and give the beam's statistics."""
 
     def units(self) -> Mapping[str, str]:
-        return {name: unit for name, unit in UNITS.items() if unit}
+        return DIMENSIONED
 
     def files(self) -> Sequence[Path]:
         named = [name for reference in self.deck.references() for name in reference.names]

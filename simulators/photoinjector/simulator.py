@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import Any
 
 from simulators.base import Context, Inputs, Outputs, Simulator
-from simulators.beam import UNITS, beam_outputs
+from simulators.beam import DIMENSIONED, beam_outputs
 from simulators.errors import BeamLostError, SettingsError
 from simulators.photoinjector.cathode import COPIES, emit
 from simulators.photoinjector.design import read_design, variables
@@ -52,7 +52,7 @@ class Photoinjector(Simulator):
         return {"variables": variables(), "objectives": {"norm_emit_x": "MINIMIZE", "charge": "MAXIMIZE"}}
 
     def units(self) -> Mapping[str, str]:
-        return {name: unit for name, unit in UNITS.items() if unit}
+        return DIMENSIONED
 
     def check(self, inputs: Inputs) -> None:
         read_design(inputs)

@@ -69,7 +69,7 @@ def test_a_cell_that_raises_is_reported_and_the_others_go_on(run, tmp_path):
 
 
 def test_ctrl_c_keeps_and_shows_the_finished_cells(run, tmp_path):
-    run("optimizers=moody", "settings.moody.mood=interrupted", "seeds=3", code=130)
+    run("optimizers=moody", "settings.moody.mood=interrupted", "seeds=3", code=3)
     assert table(tmp_path / "out")[0]["seeds"] == "1"
 
 

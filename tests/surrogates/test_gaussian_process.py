@@ -108,15 +108,6 @@ def test_a_kernel_of_ones_own_brings_its_prior():
     np.testing.assert_allclose(np.exp(process.theta[1:4]), 0.3, rtol=0.01)
 
 
-def test_saved_state_predicts_and_goes_on_exactly_alike():
-    process, copy = fitted(), GaussianProcess(SquaredExponential(3))
-    process.condition(X, Y, pending=NEW[:2])
-    process.tune(X[:30], Y[:30], iterations=2)
-    copy.load_state_dict(process.state_dict())
-    np.testing.assert_array_equal(copy.predict(NEW), process.predict(NEW))
-    assert copy.tune(X, Y, iterations=2) == process.tune(X, Y, iterations=2)
-
-
 def test_tensors_are_made_on_the_device_asked_for():
     process = GaussianProcess(SquaredExponential(3))
     with torch.device("meta"):  # a tensor left to the default device would land here, and fail to mix

@@ -9,7 +9,8 @@ from plotly.colors import sample_colorscale
 from orchestrator.analysis.page import Figure, literal
 from orchestrator.analysis.plots import parts
 from orchestrator.analysis.plots.parts import AMBER, BLUE, GREY, INK, RED
-from orchestrator.analysis.snapshot import Snapshot, evenly, unit_range
+from orchestrator.analysis.snapshot import Snapshot, evenly
+from orchestrator.optimizers.selection import unit_range
 
 MATRIX_OBJECTIVES = 6
 POINTS = 3000
@@ -50,7 +51,8 @@ def groups(run: Snapshot) -> list[Group]:
 
 def front_plot(run: Snapshot) -> Figure:
     if len(run.objectives) > 1:
-        return scatter_matrix(run, groups(run), [group.run.shown for group in groups(run)])
+        drawn = groups(run)
+        return scatter_matrix(run, drawn, [run.shown] * len(drawn))
     points, log = np.column_stack([run.spent, run.shown]), parts.wants_log(run.shown)
     data = [scatter(group, points, (False, log), POINTS) for group in groups(run)]
     x, y = parts.evaluations_axis(), parts.axis(parts.objective_title(run, 0), log=log)

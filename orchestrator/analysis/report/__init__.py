@@ -20,7 +20,7 @@ from orchestrator.analysis.report.comparison import compare
 from orchestrator.analysis.snapshot import NEAR_BOUND, Snapshot, evenly
 from orchestrator.analysis.timeline import Timeline
 from orchestrator.archive.csv_out import write_csv
-from orchestrator.archive.table import table
+from orchestrator.archive.table import heading, table
 
 _CAUSES = 20
 _CELLS = 300_000  # of the table on the page; the CSV has every row
@@ -72,15 +72,12 @@ def _table(run: Snapshot) -> dict[str, Any]:
     csv = io.StringIO()
     write_csv(csv, list(columns), zip(*columns.values(), strict=True))
 
-    def key(prefix: str, name: str) -> str:
-        return f"{prefix}.{name}" if f"{prefix}.{name}" in columns else name
-
     shown = {"id": (Quantity("id"), "id")}
     for name, quantity in run.scored.items():
-        shown[key("outputs", name)] = quantity, "scored"
+        shown[heading(columns, "outputs", name)] = quantity, "scored"
     for variable, quantity in zip(run.study.variables, run.variables, strict=True):
-        shown.setdefault(key("inputs", variable.name), (quantity, "variable"))
-    hidden = {"status", *shown, *(key("inputs", name) for name in run.study.constants)}
+        shown.setdefault(heading(columns, "inputs", variable.name), (quantity, "variable"))
+    hidden = {"status", *shown, *(heading(columns, "inputs", name) for name in run.study.constants)}
     for name in [name for name in columns if name not in hidden]:
         numbers = [value for value in columns[name][:200] if isinstance(value, float)]
         shown[name] = Quantity.fitted(name, run.state.header["units"].get(name, ""), numbers), "output"
