@@ -1,6 +1,7 @@
 """Run directories of each released format, which every later release must open and resume. Never regenerate them."""
 
 import csv
+import inspect
 import io
 import json
 import shutil
@@ -9,6 +10,10 @@ from pathlib import Path
 import h5py
 import pytest
 
+from orchestrator.config import yaml12
+from orchestrator.config.settings import WorkSettings
+from simulators import Context
+from simulators.loading import load_object
 from tests.runs.support import archived, by_id
 
 FORMATS = sorted(Path(__file__).parent.glob("format-*"))
@@ -29,3 +34,10 @@ def test_a_released_format_opens_whole_and_resumes(orchestrate, tmp_path, fixtur
     assert repr(by_id(run)).startswith(before[:-1])
     with h5py.File(run / "archive.h5") as archive:
         assert archive["arrays/1/profile"][:].tolist() == [1, 2]
+
+
+@pytest.mark.parametrize("fixture", FORMATS, ids=lambda path: path.name)
+def test_every_class_and_setting_that_a_released_run_may_name_is_still_there(fixture):
+    for target, settings in yaml12.read(fixture / "targets.yaml").items():
+        parameters = inspect.signature(load_object(target, Context(fixture))).parameters
+        assert set(settings) - set(WorkSettings.model_fields) <= set(parameters), target
