@@ -54,10 +54,10 @@ _CONSTANTS = {
 
 
 class Without(Auto):
-    def __init__(self, setup: Setup, *, part: str) -> None:
+    def __init__(self, setup: Setup, *, part: str, **settings: int | None) -> None:
         self._constant = _CONSTANTS.get(part)
         vars(self).update({} if self._constant else _ATTRIBUTES[part])
-        super().__init__(setup)
+        super().__init__(setup, **settings)
 
     def propose(self, n: int) -> np.ndarray:
         with ExitStack() as stack:

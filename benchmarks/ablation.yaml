@@ -2,7 +2,7 @@
 suite:
   - {problems: [wfg2, wfg7], n_var: 16, k: 2, budget: 120}
   - {problems: [dtlz7], n_var: 8, n_obj: 3, budget: 80}
-  - {problems: [decades, bend, dome, walled], budget: 80}
+  - {problems: [ellipsoids, decades, bend, dome], budget: 80}
 optimizers:
   [auto, depth, direct, depth_check, additive, quadratic, warps, whole_space, trust_region, bandit, boldness,
    far_reference, floors]

@@ -19,7 +19,10 @@ def hypervolumes(folder: Path, optimizer: str, seed: int, budget: int, workers: 
     if path.exists():
         run = orchestrator.resume(path)
     else:
-        study = {"defaults": [{"simulator": "photoinjector"}, {"optimizer": optimizer}], "reference_point": REFERENCE}
+        option, _, part = optimizer.partition("_without_")
+        study = {"defaults": [{"simulator": "photoinjector"}, {"optimizer": option}], "reference_point": REFERENCE}
+        if part:
+            study["optimizer"] = {"_target_": f"{Path(__file__).with_name('ablation.py')}:Without", "part": part}
         keys = {"budget": budget, "seed": seed, "mode": "sync", "workers": workers, "run_dir": str(path)}
         run = orchestrator.run(study | keys, *OVERRIDES.get(optimizer, ()))
     if run.status().state != "finished":
@@ -33,7 +36,9 @@ def hypervolumes(folder: Path, optimizer: str, seed: int, budget: int, workers: 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--out", type=Path, default=Path("runs/bench/auto/photoinjector"))
-    parser.add_argument("--optimizers", nargs="+", default=["auto", "crsea"], help="besides nsga2")
+    parser.add_argument(
+        "--optimizers", nargs="+", default=["auto", "crsea"], help="besides nsga2; also auto_without_PART"
+    )
     parser.add_argument("--seeds", nargs="+", type=int, default=[100, 101, 102])
     parser.add_argument("--budget", type=int, default=200)
     parser.add_argument("--workers", type=int, default=1)

@@ -4,6 +4,7 @@ import importlib
 import logging
 import os
 import sys
+from typing import Annotated
 
 import typer
 
@@ -28,6 +29,20 @@ COMMANDS = (
 _HIDDEN = ("job",)
 
 
+def _print_version(asked: bool) -> None:
+    if asked:
+        from importlib.metadata import version
+
+        print(version("pareto-orchestrator"))
+        raise typer.Exit
+
+
+def _options(
+    version: Annotated[bool, typer.Option("--version", callback=_print_version, help="Print the version.")] = False,
+) -> None:
+    pass
+
+
 def make_app() -> typer.Typer:
     app = typer.Typer(
         help="Multi-objective optimisation of expensive simulations.",
@@ -37,6 +52,7 @@ def make_app() -> typer.Typer:
         rich_markup_mode=None,
         context_settings={"help_option_names": ["-h", "--help"]},
     )
+    app.callback()(_options)
     for name in (*COMMANDS, *_HIDDEN):
         app.command(name, hidden=name in _HIDDEN)(getattr(importlib.import_module(f"{__name__}.{name}"), name))
     return app

@@ -135,6 +135,18 @@ def test_a_penalty_counts_as_a_failure_unless_it_is_on_the_front():
     assert 5 in evidence.rows and evidence.f.max() <= 1
 
 
+def test_the_values_above_a_plateau_of_rounding_errors_are_no_penalties():
+    x = np.random.default_rng(0).random((30, 2))
+    f = np.column_stack([np.where(x[:, 0] < 0.5, 1e-17, 1) * (1 + x[:, 1]), x[:, 0] + x[:, 1]])
+    np.testing.assert_array_equal(evidence_of(x, f).f, f)
+
+
+def test_the_largest_of_values_that_span_many_orders_of_magnitude_is_no_outlier():
+    x = np.linspace(0.1, 1, 12)[:, None]
+    f = np.column_stack([x**100, x])
+    np.testing.assert_array_equal(evidence_of(x, f).f, f)
+
+
 def test_a_real_step_in_an_objective_is_kept():
     x = np.random.default_rng(0).random((30, 2))
     f = np.column_stack([x[:, 0] + 1000 * (x[:, 1] > 0.5), 1 - x[:, 0] - 2 * (x[:, 1] > 0.5)])

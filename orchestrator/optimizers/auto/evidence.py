@@ -95,11 +95,18 @@ def gather(history: History, elite: Population, rng: np.random.Generator) -> Evi
 
 
 def _tame_ceiling(values: np.ndarray) -> float:
-    """The last value before a gap that dwarfs the range of all below it: what lies beyond is a penalty or a glitch."""
-    ordered = np.sort(values)
-    span = ordered[:-1] - ordered[0]
-    bulk = (np.arange(len(span)) >= 5) & (span > 0) & (ordered[:-1] >= np.quantile(values[:_EARLY], 0.3))
-    gaps = np.flatnonzero(bulk & (np.diff(ordered) > _WILD_GAP * span))
+    """The last value before a gap that dwarfs the range of all below it: what lies beyond is a penalty or a glitch.
+
+    A penalty repeats and a glitch is rare, so many different values beyond a gap are real, and those below it a
+    plateau. Nor does a gap count among values that span as many orders of magnitude anyway.
+    """
+    ordered, early = np.sort(values), values[:_EARLY]
+    below, span, distinct = ordered[:-1], ordered[:-1] - ordered[0], np.unique(early)
+    bulk = (np.arange(len(span)) >= 5) & (span > 0) & (below >= np.quantile(early, 0.3))
+    few_beyond = len(distinct) - np.searchsorted(distinct, below, side="right") < max(len(early) / 4, 3)
+    usual = distinct[(len(distinct) + 1) // 3] - ordered[0]
+    wide = np.diff(ordered) > span * np.maximum(_WILD_GAP, span / max(usual, 1 / _LARGEST))
+    gaps = np.flatnonzero(bulk & few_beyond & wide)
     return float(ordered[gaps[0] if len(gaps) else -1])
 
 
