@@ -3,6 +3,7 @@
 import subprocess
 import sys
 import sysconfig
+import tomllib
 import venv
 from pathlib import Path
 
@@ -26,6 +27,9 @@ def test_the_wheel_runs_a_study_outside_the_checkout(tmp_path):
     (packages / "dependencies.pth").write_text(sysconfig.get_path("purelib"))
     assert call(python, "-c", "import simulators; print(simulators.__file__)").startswith(str(packages))
 
+    assert (
+        call(command, "--version").strip() == tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]["version"]
+    )
     call(command, "init", "study")
     call(command, "run", "study/study.yaml", "budget=4", "optimizer=random", "run_dir=run")
     assert archived(tmp_path / "run")["status"] == ["ok"] * 4
