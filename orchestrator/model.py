@@ -73,9 +73,15 @@ class Results:
         f[ok], g[ok] = scores(study, [rows[i] for i in ok])
         return cls(np.array([row.id for row in rows]), np.reshape([row.x for row in rows], (-1, space.n_var)), f, g)
 
-    def between(self, start: int = 0, stop: int | None = None) -> list[Result]:
-        """By id, since the order of finishing depends on the number of workers and on chance."""
-        order = start + np.argsort(self.ids[start:stop], kind="stable")
+    def __getitem__(self, rows: slice) -> "Results":
+        return Results(*(column[rows] for column in vars(self).values()))
+
+    def __add__(self, other: "Results") -> "Results":
+        return Results(*map(np.concatenate, zip(vars(self).values(), vars(other).values(), strict=True)))
+
+    def by_id(self) -> list[Result]:
+        """The order of finishing depends on the number of workers and on chance."""
+        order = np.argsort(self.ids, kind="stable")
         failed = np.isnan(self.f[:, 0]).tolist()
         return [Result(self.x[i], None) if failed[i] else Result(self.x[i], self.f[i], self.g[i]) for i in order]
 
@@ -136,13 +142,13 @@ class Model:
             self._load(past)
         if self._steps < len(past.steps):
             self._catch_up(past)
-        self._untold = past.results.between(self._told)
+        self._untold = past.results[self._told :]
 
     def step(self, results: Results, n: int | None) -> Proposal:
         """Tell `results`, then ask for `n` points, or for the optimizer's own batch."""
         began = time.perf_counter()
-        points, wanted = self._tell_and_ask([*self._untold, *results.between()], n)
-        self._untold = []
+        points, wanted = self._tell_and_ask((self._untold + results).by_id(), n)
+        self._untold = self._untold[:0]
         seconds = time.perf_counter() - began
         saved = self._checkpoint()
         warnings, self._warnings = self._warnings, []
@@ -200,7 +206,7 @@ class Model:
             if asked == 0:
                 self.optimizer.expect(journalled)
                 self._steps += 1
-            elif not np.array_equal(self._tell_and_ask(past.results.between(self._told, told), asked)[0], journalled):
+            elif not np.array_equal(self._tell_and_ask(past.results[self._told : told].by_id(), asked)[0], journalled):
                 return False
         return True
 

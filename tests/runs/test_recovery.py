@@ -6,12 +6,17 @@ import subprocess
 import threading
 
 import h5py
+import numpy as np
 import pytest
 
 import orchestrator
 from benchmarks.watched import wait_for
 from orchestrator.archive import workdirs
 from orchestrator.archive.workdirs import Outcome
+from orchestrator.model import Model, OptimizerSpec, Past, Results
+from orchestrator.optimizers.base import Setup
+from orchestrator.optimizers.space import Space
+from simulators import Context
 from tests.runs.support import archived, calls, fabricate, journalled, write_study
 
 OPTIMIZER = """
@@ -45,6 +50,16 @@ def test_a_model_that_throws_is_bypassed_and_one_that_dies_is_rebuilt(orchestrat
     assert columns["id"] == list(range(8))
     assert [a < 0.01 for a in columns["inputs/a"][2:5]] == [True, False, True]
     assert max(columns["inputs/a"][5:]) < 0.01
+
+
+def test_a_batch_that_a_crash_cut_in_two_is_told_in_the_order_of_its_ids(tmp_path):
+    x = np.array([[0.25], [0.75]])
+    early, late = (Results(np.array([id]), x[[id]], x[[id]], np.empty((1, 0))) for id in (1, 0))
+    spec = OptimizerSpec("orchestrator.optimizers.random:RandomSearch", {})
+    past = Past("run", early, x, [(0, 0, 2)], None, exact=True)
+    model = Model(spec, Setup(Space.continuous(1, 1), 0, 10), Context(tmp_path), past)
+    model.step(late, 1)
+    np.testing.assert_array_equal(model.optimizer.history.x, x)
 
 
 def test_a_lost_point_runs_again_and_one_that_keeps_killing_its_worker_fails(orchestrate, tmp_path):
