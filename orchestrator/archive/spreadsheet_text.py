@@ -8,6 +8,7 @@ from itertools import islice
 from pathlib import Path
 
 from orchestrator.errors import StudyError
+from simulators.encoding import marked
 
 MAX_BYTES = 256_000_000
 
@@ -17,14 +18,6 @@ _NOT_TEXT = {
     b"\xd0\xcf\x11\xe0": _WORKBOOK,
     b"\x89HDF": "an HDF5 file. For an earlier run, name its directory instead",
     b"\x1f\x8b": "compressed with gzip. Unpack it first",
-}
-# UTF-32's little-endian mark begins with UTF-16's.
-_MARKS = {
-    codecs.BOM_UTF32_LE: "utf-32",
-    codecs.BOM_UTF32_BE: "utf-32",
-    codecs.BOM_UTF16_LE: "utf-16",
-    codecs.BOM_UTF16_BE: "utf-16",
-    codecs.BOM_UTF8: "utf-8-sig",
 }
 # The first wins a tie. UTF-8 stands for a file with a few stray bytes; the last three are Excel's Mac and DOS formats.
 _CODE_PAGES = (
@@ -46,9 +39,9 @@ def read_text(path: Path, expected: Iterable[str]) -> tuple[str, str | None]:
     for signature, kind in _NOT_TEXT.items():
         if data.startswith(signature):
             raise StudyError(f"{path} is not a CSV file: it is {kind}.")
-    encoding = next((name for mark, name in _MARKS.items() if data.startswith(mark)), None) or _unmarked_utf16(data)
-    if encoding:
-        return data.decode(encoding, errors="replace"), None
+    mark, named = marked(data)
+    if encoding := named if mark else _unmarked_utf16(data):
+        return data.removeprefix(mark).decode(encoding, errors="replace"), None
     try:
         return codecs.getincrementaldecoder("utf-8")().decode(data), None  # bears a last character cut in half
     except UnicodeDecodeError:

@@ -1,6 +1,5 @@
 """YAML by the 1.2 core schema, under which `12:00:00`, `on` and `2026_01` are text and `1e-9` is a number."""
 
-import codecs
 import io
 import re
 from collections.abc import Iterator
@@ -12,6 +11,7 @@ from ruamel.yaml.nodes import MappingNode, Node, ScalarNode
 from ruamel.yaml.representer import SafeRepresenter
 
 from orchestrator.errors import StudyError
+from simulators.encoding import marked
 
 MAX_BYTES = 1_000_000
 MAX_VALUES = 200_000  # with every alias expanded
@@ -24,12 +24,6 @@ _WORDS: dict[str, Any] = {"": None, "~": None} | {
     for spelling in (word, word.title(), word.upper())
 }
 _WORDS |= {".inf": float("inf"), "+.inf": float("inf"), "-.inf": float("-inf"), ".nan": float("nan")}
-_BYTE_ORDER_MARKS = {
-    codecs.BOM_UTF32_LE: "utf-32",
-    codecs.BOM_UTF32_BE: "utf-32",
-    codecs.BOM_UTF16_LE: "utf-16",
-    codecs.BOM_UTF16_BE: "utf-16",
-}
 
 
 class _TypedFloat(float):
@@ -94,7 +88,8 @@ def read(path: Path) -> dict[str, Any]:
         raise StudyError(f"Cannot read {path}: {error.strerror}.") from None
     if len(data) > MAX_BYTES:
         raise StudyError(f"{path} is larger than the limit of {MAX_BYTES:,} bytes. Keep data in files of their own.")
-    encoding = next((name for mark, name in _BYTE_ORDER_MARKS.items() if data.startswith(mark)), "utf-8-sig")
+    mark, encoding = marked(data)
+    data = data.removeprefix(mark)
     try:
         text = data.decode(encoding)
     except UnicodeDecodeError as error:

@@ -9,9 +9,9 @@ from typing import Any
 
 import numpy as np
 
-from simulators.command.encoding import decode
 from simulators.command.tables import parse_number, read_column
 from simulators.command.templates import inside_workdir
+from simulators.encoding import decode
 from simulators.errors import OutputError, SettingsError
 from simulators.process.logs import CUT
 

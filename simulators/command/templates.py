@@ -13,7 +13,7 @@ from jinja2 import meta, nodes
 from jinja2.sandbox import ImmutableSandboxedEnvironment
 
 from simulators.base import Context, Inputs
-from simulators.command.encoding import detect
+from simulators.encoding import detect
 from simulators.errors import ProgramError, SettingsError
 from simulators.process.staging import staged_name
 

@@ -2,6 +2,7 @@
 
 import codecs
 
+# UTF-32's little-endian mark begins with UTF-16's.
 _MARKS = {
     codecs.BOM_UTF8: "utf-8",
     codecs.BOM_UTF32_LE: "utf-32-le",
@@ -11,11 +12,16 @@ _MARKS = {
 }
 
 
+def marked(data: bytes) -> tuple[bytes, str]:
+    """The byte-order mark and the encoding of what follows it: UTF-8 where there is no mark."""
+    return next(((mark, encoding) for mark, encoding in _MARKS.items() if data.startswith(mark)), (b"", "utf-8"))
+
+
 def detect(data: bytes) -> tuple[bytes, str]:
-    """The byte-order mark, if any, and the encoding of what follows it."""
-    for mark, encoding in _MARKS.items():
-        if data.startswith(mark):
-            return mark, encoding
+    """As `marked`, but UTF-16 is also known without a mark."""
+    mark, encoding = marked(data)
+    if mark:
+        return mark, encoding
     zeros = [byte == 0 for byte in data[:4]]
     if zeros == [False, True, False, True]:
         return b"", "utf-16-le"
