@@ -39,7 +39,7 @@ def main() -> None:
     parser.add_argument(
         "--optimizers", nargs="+", default=["auto", "crsea"], help="besides nsga2; also auto_without_PART"
     )
-    parser.add_argument("--seeds", nargs="+", type=int, default=[100, 101, 102])
+    parser.add_argument("--seeds", nargs="+", type=int, default=list(range(100, 107)))
     parser.add_argument("--budget", type=int, default=200)
     parser.add_argument("--workers", type=int, default=1)
     given = parser.parse_args()
