@@ -6,5 +6,5 @@ files: null  # files, folders or patterns that are copied into each working dire
 links: null  # as files, but linked: for large files that the program only reads
 launcher: null  # put before each command, as in mpirun -np {cpus}
 env: null  # environment variables, by name
-outputs: null  # by name: {regex, file, row, unit} or {column, file, row, unit}; null: all from outputs.json
+outputs: null  # by name: {regex, file, row, unit} or {column, after, file, row, unit}; null: all from outputs.json
 parser: null  # file.py:name, called as name(workdir) and returning a dict of outputs

@@ -18,7 +18,7 @@ from simulators.process.logs import CUT
 
 SIZE_LIMIT = 64_000_000  # bytes; parsing takes about ten times as much memory
 
-_KEYS = ("regex", "file", "column", "row", "unit")
+_KEYS = ("regex", "file", "column", "row", "unit", "after")
 _ROWS: dict[str, Callable[[list[float]], Any]] = {
     "last": lambda values: values[-1],
     "first": lambda values: values[0],
@@ -69,6 +69,8 @@ class Rule:
     column: int | str | None
     row: str
     unit: str | None
+    after: re.Pattern[str] | None = None
+    """What stands above the table that is meant."""
 
     @classmethod
     def parse(cls, name: str, given: Any) -> "Rule":
@@ -77,16 +79,24 @@ class Rule:
         rule = given if isinstance(given, Mapping) else {"regex": given}
         if unknown := [key for key in rule if key not in _KEYS]:
             raise SettingsError(f"simulator.{setting} has no key {unknown[0]!r}. It takes: {', '.join(_KEYS)}")
-        regex, file, column, row, unit = map(rule.get, _KEYS)
+        regex, file, column, row, unit, after = map(rule.get, _KEYS)
         if (regex is None) == (column is None):
             raise SettingsError(f"simulator.{setting} needs either `regex` or `column`")
         if column is not None and not (isinstance(column, str) or (type(column) is int and column >= 1)):
             raise SettingsError(f"simulator.{setting}.column must be a heading or a number from 1, not {column!r}")
+        if after is not None and column is None:
+            raise SettingsError(f"simulator.{setting}.after chooses a table, so it needs `column` and not `regex`")
         if row is not None and str(row) not in _ROWS:
             raise SettingsError(f"simulator.{setting}.row must be one of {', '.join(_ROWS)}, not {row!r}")
         path = None if file is None else inside_workdir(file, f"{setting}.file")
         pattern = None if regex is None else _compile(regex, setting)
-        return cls(path, pattern, column, row or "last", None if unit is None else str(unit))
+        if pattern and pattern.groups != 1:
+            raise SettingsError(
+                f"simulator.{setting}: the expression needs one group around the value, as in 'gain = (\\S+)', "
+                f"and has {pattern.groups}. Write any other group as (?:...)"
+            )
+        above = None if after is None else _compile(after, f"{setting}.after")
+        return cls(path, pattern, column, row or "last", None if unit is None else str(unit), above)
 
     def read(self, workdir: Path, logs: Sequence[str]) -> Any:
         """The output's value, from the rule's file or else from the steps' `logs`."""
@@ -99,7 +109,8 @@ class Rule:
             start = text.partition(CUT)[0][:-1].rpartition("\n")[0] + "\n"  # without the line that was cut through
             text = start if self.row == "first" else text.rpartition(CUT)[2].split("\n", 2)[-1]
         if self.regex is None:
-            return _ROWS[self.row](read_column(text, self.column or 1, where))
+            pooled = self.row not in ("first", "last")
+            return _ROWS[self.row](read_column(text, self.column or 1, where, self.after, pooled=pooled))
         found = [(match[self.regex.groups] or "").strip() for match in self.regex.finditer(text)]
         if not found:
             raise OutputError(f"nothing in {where} matches {self.regex.pattern}")
@@ -114,12 +125,6 @@ class Rule:
 
 def _compile(regex: Any, setting: str) -> re.Pattern[str]:
     try:
-        pattern = re.compile(regex, re.MULTILINE)
+        return re.compile(regex, re.MULTILINE)
     except (re.error, TypeError) as error:
         raise SettingsError(f"simulator.{setting}: {regex!r} is no regular expression: {error}") from None
-    if pattern.groups != 1:
-        raise SettingsError(
-            f"simulator.{setting}: the expression needs one group around the value, as in 'gain = (\\S+)', "
-            f"and has {pattern.groups}. Write any other group as (?:...)"
-        )
-    return pattern

@@ -1,307 +1,335 @@
-"""One column of the text tables in a program's output. Where a line can be read in two ways, it is refused."""
+"""One column of the text tables in a program's output, by the rules under "Tables" in docs/simulators.md."""
 
+import math
 import re
 from collections.abc import Iterator
 from dataclasses import dataclass, field
+from functools import cached_property
+from itertools import pairwise
 
-from simulators.command.cells import is_numeric, is_overflow, parse_number, split_cells
+from simulators.command.cells import Line, is_cut_short, is_numeric, parse_number
+from simulators.command.headings import has_blank_cell, headings, is_units, may_head, mentions, position
 from simulators.errors import OutputError
 
-_COMMENT = ("#", "%", "!", "//")
-_MESSAGE = re.compile(r"\W*(warning|error|info|note)\b\W*[:!\]]|\W*WARNING\b", re.IGNORECASE)
-_UNIT = re.compile(
-    r".*[^a-zA-Z_].*|[fpnumckMG]?(m|s|g|A|V|W|J|K|N|T|C|F|H|Hz|eV|Pa|rad|bar|mol|[oO]hm)|deg|dB|atm|sec|min|h|rpm|pi"
-)
 _NUMBER_FIRST = re.compile(r"\**[-+]?\.?\d[\d.,*eEdD+-]*(\s|$|nan|inf|\ufffd|\0)", re.IGNORECASE)
-_PROSE = {"the", "of", "for", "against", "vs", "vs.", "versus", "and", "is", "over"}
-_MISSING = {"", "-", "--", "n/a", "na", "none", "null"}
 _RUN_TOGETHER = re.compile(r"[\d.]+\s+[-+]?[\d.]+")  # what a decimal comma leaves between two commas
-_DIGITS_AS_ZEROS = str.maketrans("123456789-", "000000000+")
+_CHOOSE = "Say which table is meant with `after: REGEX`"
+_ANOTHER = f"may begin another table. {_CHOOSE}"
 
 
-@dataclass(slots=True)
-class _Line:
-    number: int
-    text: str
-    cells: list[str]
-    comment: bool
-
-    @property
-    def words(self) -> set[str]:
-        return {cell for cell in self.cells if any(map(str.isalpha, cell)) and not is_numeric(cell)}
-
-    def may_head(self, width: int) -> bool:
-        """Whether this could be the headings of so many columns."""
-        counts = (len(self.cells), len(re.split(r"\s{2,}", self.text.lstrip("#%!/ \t"))))
-        has_numbers = any(parse_number(cell) is not None for cell in self.cells)
-        return width in counts and bool(self.words) and not has_numbers and not _MESSAGE.match(self.text)
+class _UnsureError(Exception):
+    """A line, and what is wrong with it. The text follows the line's number."""
 
 
 @dataclass
-class _Table:
-    index: int
-    width: int
-    headings: list[str]
-    """Empty if there are none."""
-    above: list[_Line]
-    """The titles, headings, units and rules before the first row."""
-    rows: list[_Line] = field(default_factory=list)
-    foreign: bool = False
-    """Whether the rows that now follow belong to a table without the column."""
+class _Block:
+    """Rows with no text between them, and the text above them. The last block of a file has no rows."""
+
+    above: list[Line] = field(default_factory=list)
+    rows: list[Line] = field(default_factory=list)
+    mention: Line | None = None
+    """The last line above that names the column."""
+    heading: Line | None = None
+    names: list[str] = field(default_factory=list)
+    index: int | None = None
+    """Where the column is, if the block has it."""
+
+    @property
+    def width(self) -> int:
+        return len(self.rows[0].cells)
+
+    @cached_property
+    def known(self) -> set[tuple[str, ...]]:
+        """The lines above, each as all its cells and as its words alone."""
+        return {cells for line in self.above for cells in (tuple(line.cells), line.words)}
+
+    def follows(self, table: "_Block") -> bool:
+        """Whether no blank line lies between the rows of `table` and these."""
+        return self.rows[0].number - table.rows[-1].number == len(self.above) + 1
+
+    def news(self, table: "_Block") -> list[Line]:
+        """The text above, without rules, warnings and what stood above `table` already."""
+        return [line for line in self.above if line.words and not line.warning and (*line.cells,) not in table.known]
 
 
-def read_column(text: str, column: int | str, file: str) -> list[float]:
-    """The column with this heading, from every table that has it; or the column with this number, counted from 1."""
-    reader = _Reader(column, file)
-    for line in _lines(text):
-        reader.read(line)
-    reader.finish(text)
-    return reader.values
+def read_column(
+    text: str, column: int | str, file: str, after: re.Pattern[str] | None = None, *, pooled: bool = False
+) -> list[float]:
+    """The column with this heading or number, counted from 1, from every table or from the one after each match.
+
+    `pooled` says that the values will be used together, and not only the first or the last of them.
+    """
+    lines = [Line.parse(number, raw) for number, raw in enumerate(text.split("\n"), 1) if raw.strip()]
+    values: list[float] = []
+    try:
+        for part in _parts(lines, text, after, file) if after else [lines]:
+            tables = list(_tables(_blocks(part, column, chosen=bool(after)), column, bool(after), pooled))
+            if not tables:
+                named = isinstance(column, int) or any(mentions(line, column) for line in part)
+                lack = f"has no row of numbers in column {column!r}" if named else f"has no column {column!r}"
+                where = f"{file} after line {part[0].number}" if after else file
+                raise OutputError(f"{where} {lack}. It begins: {part[0].text.strip()[:200] if part else ''}")
+            values += [value for table in tables for value in _values(table, column)]
+        last, table = text.rpartition("\n")[2], tables[-1]
+        ends_file = last == table.rows[-1].text and table.index == table.width - 1
+        if last.strip() in ("-", "+", ".", "-.") or (ends_file and is_cut_short(table.rows)):
+            raise _UnsureError(lines[-1], "ends inside a number, so the file is cut short")
+    except _UnsureError as error:
+        line, problem = error.args
+        problem = problem if problem.startswith(":") else f" {problem}"
+        raise OutputError(f"{file}, line {line.number}{problem}: {line.text.strip()[:200]}") from None
+    return values
 
 
-def _lines(text: str) -> Iterator[_Line]:
-    for number, raw in enumerate(text.split("\n"), 1):
-        if line := raw.strip():
-            comment = line.startswith(_COMMENT)
-            yield _Line(number, raw.rstrip(), split_cells(line.lstrip("#%!/ \t") if comment else line), comment)
+def _parts(lines: list[Line], text: str, after: re.Pattern[str], file: str) -> list[list[Line]]:
+    """The lines from the end of each match to the next one."""
+    marked, number, start = set(), 1, 0
+    for match in after.finditer(text):
+        end = match.start() + max(len(match[0].rstrip()) - 1, 0)
+        number, start = number + text.count("\n", start, end), end
+        marked.add(number)
+    starts = [at for at, line in enumerate(lines) if line.number in marked and line.number + 1 not in marked]
+    if not starts:
+        raise OutputError(f"nothing in {file} matches `after`: {after.pattern}")
+    return [lines[start:end] for start, end in zip(starts, [*starts[1:], None], strict=True)]
 
 
-class _Reader:
-    """Collects the text between two rows, and judges it when the second row shows what it stood above."""
+def _blocks(lines: list[Line], column: int | str, *, chosen: bool) -> Iterator[_Block]:
+    plain = all(line.comment or not line.labelled for line in lines[chosen:])
+    block, last = _Block(), None
+    for line in lines:
+        title = (chosen and line is lines[0]) or (column in line.cells and not block.mention and not last)
+        if not title and _is_row(line, last, block, column, plain):
+            block.rows.append(last := line)
+            continue
+        if block.rows:
+            yield _with_headings(block, column)
+            block = _Block()
+        block.above.append(line)
+        if isinstance(column, str) and mentions(line, column):
+            block.mention = line
+    if block.rows:
+        yield _with_headings(block, column)
+    yield _Block() if block.rows else block
 
-    def __init__(self, column: int | str, file: str) -> None:
-        self.column, self.file = column, file
-        self.values: list[float] = []
-        self.table: _Table | None = None
-        self.between: list[_Line] = []
-        self.mention: _Line | None = None
-        """The last line that names the column, since a title may mention it too."""
 
-    def refuse(self, line: _Line, problem: str) -> OutputError:
-        return OutputError(f"{self.file}, line {line.number}{problem}: {line.text.strip()[:200]}")
+def _is_row(line: Line, last: Line | None, block: _Block, column: int | str, plain: bool) -> bool:
+    """Numbers alone are a row. With words among them, the row before or the headings must agree."""
+    numbers = sum(is_numeric(cell) and "*" not in cell for cell in line.cells) if line.words else 1
+    if line.comment or not numbers or not any(map(str.isalnum, line.text)):
+        return False
+    if not (line.words or line.labelled) or (last and line.is_like(last) and column not in line.cells):
+        return True
+    if block.mention and not block.rows and column in (names := headings(block.mention, line)):
+        may_be_labelled = (not last or last.labelled) and may_head(block.mention)
+        return not line.labelled or (may_be_labelled and is_numeric(line.cells[names.index(str(column))]))
+    if line.labelled or block.rows:
+        return False
+    above = next((other for other in reversed(block.above) if other.words), None)
+    headed = isinstance(column, int) and above is not None and may_head(above) and bool(headings(above, line))
+    return numbers > len(line.words) or (not last and (headed or (plain and numbers == len(line.words))))
 
-    def read(self, line: _Line) -> None:
-        if not self.is_row(line):
-            self.between.append(line)
-            if self.column in line.cells and not _MESSAGE.match(line.text):
-                self.mention = line
+
+def _with_headings(block: _Block, column: int | str) -> _Block:
+    """The headings are the line that names the column, or else the nearest line that fits and holds no mere units."""
+    row = block.rows[0]
+    fitting = [line for line in reversed(block.above) if may_head(line) and headings(line, row)]
+    block.heading = next((line for line in fitting if not is_units(line)), fitting[-1] if fitting else None)
+    if block.mention and "=" not in block.mention.cells and column in headings(block.mention, row):
+        block.heading = block.mention
+    block.names = headings(block.heading, row) if block.heading else []
+    if isinstance(column, int):
+        block.index = position(column, row)
+    elif column in block.names:
+        block.index = block.names.index(column)
+    return block
+
+
+def _tables(blocks: Iterator[_Block], column: int | str, chosen: bool, pooled: bool) -> Iterator[_Block]:
+    """The tables that have the column, each with the rows of the blocks that continue it."""
+    table, skipped = None, None
+    for block in blocks:
+        if table and not skipped:
+            _refuse_lost_rows(table, block)
+        if not block.rows:
+            if table:
+                _refuse_empty_table(table, block, column, chosen)
+        elif table and chosen and _ends(table, block):
             return
-        if self.table is None:
-            self.table = self.first_table(line)
-        elif self.between:
-            self.table = self.next_table(self.table, line)
-        if self.table is None:
-            if self.mention is None:
-                self.between.clear()
-            else:
-                self.between.append(line)
-            return
-        self.between, self.mention = [], None
-        if not self.table.foreign:
-            self.take(self.table, line)
-
-    def is_row(self, line: _Line) -> bool:
-        cells, table = line.cells, self.table
-        if line.comment or (self.column in cells and (table is None or cells == table.headings)):
-            return False
-        if all(map(is_overflow, cells)):
-            return table is not None and not self.is_rule(table, line)
-        if is_overflow(cells[0]) or not cells[0]:
-            has_numbers = any(is_numeric(cell) and not is_overflow(cell) for cell in cells)
-            return has_numbers and (len(line.words) < 2 or not cells[0])
-        if is_numeric(cells[0]):  # but not `4 atoms in group`, nor `4 atoms` among other messages
-            return not (table and len(cells) != table.width and len(line.words) > (0 if self.between else 1))
-        # The first column may hold names or dates.
-        if table is None and self.mention and len(cells) == len(self.mention.cells):
-            return is_numeric(cells[self.mention.cells.index(str(self.column))])
-        if table is None or not _is_labelled(table):
-            return False
-        return any(map(is_numeric, cells)) or (self.column not in cells and bool(line.words))
-
-    def is_rule(self, table: _Table, line: _Line) -> bool:
-        """Whether a line of stars is an ornament, and not a row in which every field overflowed."""
-        longer = len(line.cells) == 1 and len(line.text) > len(table.rows[-1].text) and table.width > 1
-        return longer or any(line.text == other.text for other in table.above)
-
-    def first_table(self, row: _Line) -> _Table | None:
-        if isinstance(self.column, int):
-            headings = next((line.cells for line in reversed(self.between) if line.may_head(len(row.cells))), [])
-            if (
-                self.between
-                and len(self.between[-1].cells) == len(row.cells) > 1
-                and _is_lost_first_row(self.between[-1], row)
-            ):
-                raise self.refuse(self.between[-1], " may be a damaged row")
-            return _Table(self.column - 1, len(row.cells), headings, self.between)
-        if self.mention is None:
-            return None
-        width = len(self.mention.cells)
-        if len(row.cells) != width and (row.words or self.mention.words & _PROSE or not self.mention.may_head(width)):
-            return None  # a remark among the settings that the program prints first
-        return self.table_under(self.mention, row)
-
-    def table_under(self, heading: _Line, row: _Line) -> _Table:
-        if heading.cells.count(str(self.column)) > 1:
-            raise OutputError(f"{self.file} has several columns {self.column!r}. Give the number of one")
-        earlier = (line for line in self.between if line.number < heading.number)
-        rules = [line for line in earlier if len(line.cells) == 1 and not line.words]
-        below = [line for line in self.between if line.number > heading.number]
-        drawn = {line.text for line in rules}
-        for line in (line for line in below if line.text not in drawn):
-            if _is_lost_first_row(line, row):
-                raise self.refuse(line, " may be a damaged row")
-            units = 2 * sum(bool(_UNIT.fullmatch(cell or "-")) for cell in line.cells) > len(line.cells)
-            rival = line.may_head(len(heading.cells)) or (line.words and heading.words & _PROSE)
-            if rival and not units:
-                raise self.refuse(line, f" may hold the headings, and not line {heading.number}. Give a column number")
-        above = [*rules, heading, *below]
-        return _Table(heading.cells.index(str(self.column)), len(heading.cells), heading.cells, above)
-
-    def next_table(self, table: _Table, row: _Line) -> _Table:
-        """The table of a row that follows text: the same one, a new one with the column, or one without."""
-        mention = self.mention
-        if mention is not None and self.heads(mention, table, row):
-            self.refuse_lost_rows(table, [line for line in self.between if line.number < mention.number], strict=False)
-            return self.table_under(mention, row)
-        self.refuse_lost_rows(table, self.between, strict=True)
-        doubt = f" may begin another table, so column {self.column} is uncertain below it"
-        if mention is not None and mention.may_head(len(mention.cells)):
-            raise self.refuse(mention, doubt)
-        known = {tuple(line.cells) for line in table.above}
-        new = [line for line in self.between if line.words and tuple(line.cells) not in known]
-        heading = next((line for line in reversed(new) if line.may_head(len(row.cells))), None)
-        if isinstance(self.column, int):
-            if names := _names(self.between, table):
-                if names != _names(table.above, table)[-len(names) :]:
-                    raise self.refuse(heading or self.between[-1], doubt)
-                return table
-        elif heading and any(re.split(r"[ (\[]", word)[0].lower() == self.column.lower() for word in heading.words):
-            raise self.refuse(heading, doubt)
-        elif table.foreign or (heading and _is_foreign(heading, table, row)):
-            table.foreign = True
-            return table
-        for line in new:
-            if line is heading or not _interrupts(line, table, row):
-                raise self.refuse(line, doubt)
-        return table
-
-    def heads(self, line: _Line, table: _Table, row: _Line) -> bool:
-        """Whether a line that names the column is a heading, and not a remark about it."""
-        if len(line.cells) != len(row.cells):
-            return line.cells == table.headings
-        same_place = line.cells.index(str(self.column)) == table.index and len(line.cells) == table.width
-        return line.cells == table.headings or same_place or len(line.words & set(table.headings)) > 1
-
-    def refuse_lost_rows(self, table: _Table, lines: list[_Line], *, strict: bool) -> None:
-        """Text is skipped, so none of it may be a row. Before new headings, a message may begin with a number."""
-        known = {tuple(line.cells) for line in table.above}
-        for line in () if table.foreign else lines:
-            cells = line.cells
-            if line.comment or all(map(is_overflow, cells)) or tuple(cells) in known:
-                continue
-            numeric = [is_numeric(cell) or cell.lower() in _MISSING for cell in cells]
-            like_a_row = len(cells) == table.width and all(numeric[1:]) and any(map(is_numeric, cells))
-            no_value = len(cells) == table.width and all(numeric) and bool(line.words)
-            begins_as_one = _NUMBER_FIRST.match(cells[0]) is not None
-            if like_a_row or no_value or (begins_as_one and (strict or not line.words)):
-                raise self.refuse(line, " may be a damaged row or a footer")
-
-    def take(self, table: _Table, row: _Line) -> None:
-        cells = row.cells
-        if len(cells) != table.width:
-            causes = "The row is cut short, its numbers touch, or a heading holds spaces"
-            raise self.refuse(row, f": {len(cells)} columns instead of {table.width}. {causes}")
-        if table.index >= table.width:
-            raise OutputError(f"{self.file} has no column {self.column}, only {table.width}")
-        value = parse_number(cells[table.index])
-        if value is None or any(map(_RUN_TOGETHER.fullmatch, cells)):
-            raise self.refuse(row, f": column {self.column} is no number with a decimal point")
-        if table.rows and _words_for_numbers(table.rows[-1], row):
-            raise self.refuse(row, f" or line {table.rows[-1].number} may be a damaged row or a footer")
-        table.rows.append(row)
-        self.values.append(value)
-
-    def finish(self, text: str) -> None:
-        table = self.table
-        if table is None:
-            if isinstance(self.column, str) and self.mention is None:
-                start = text.strip().partition("\n")[0].strip()[:200]
-                raise OutputError(f"{self.file} has no column {self.column!r}. It begins: {start}")
-            raise OutputError(f"{self.file} has no row of numbers")
-        self.refuse_lost_rows(table, self.between, strict=True)
-        for line in self.between:
-            names_others = len(line.words & set(table.headings)) >= max(min(2, table.width), len(line.cells) / 2)
-            wanted = isinstance(self.column, int) or self.column in line.cells
-            if wanted and names_others and line.may_head(len(line.cells)) and not _is_remark(line, table):
-                raise self.refuse(line, " begins a table without rows. Is the file cut short?")
-        last = text.rpartition("\n")[2]
-        if last.strip() in ("-", "+", ".", "-.") or (last == table.rows[-1].text and _ends_early(table)):
-            raise OutputError(f"{self.file} is cut short: its last line ends inside a number: {last.strip()[:200]}")
+        elif block.index is not None and (not table or _heads_again(table, block, column)):
+            _check_head(block, column, chosen and not table)
+            if table and pooled and _titles_differ(table, block):
+                raise _UnsureError(block.heading, f"heads a table with another title than the one before. {_CHOOSE}")
+            table, skipped = block, None
+            yield table
+        else:
+            _refuse_unfit_headings(table, block, column, chosen)
+            if table and isinstance(column, str) and (skipped or _is_other(table, block)):
+                if skipped and not block.heading and skipped.width != block.width == table.width:
+                    raise _UnsureError(block.rows[0], f"may belong to the table of line {table.rows[-1].number}")
+                skipped = block
+            elif table:
+                _refuse_titles(table, block, column, pooled)
+                table.rows += block.rows
 
 
-def _names(lines: list[_Line], table: _Table) -> list[list[str]]:
-    """What stands over the column in those lines that may be headings or units."""
-    return [line.cells[table.index : table.index + 1] for line in lines if line.may_head(table.width)]
-
-
-def _is_labelled(table: _Table) -> bool:
-    first = table.rows[0].cells[0]
-    return bool(first) and not is_numeric(first)
-
-
-def _words_for_numbers(one: _Line, other: _Line) -> bool:
-    """Whether one line has a word where the other has a number, as `100 steps` has below `1 2`."""
-    pairs = zip(one.cells, other.cells, strict=True)
-    return any(is_numeric(a) != is_numeric(b) and not {a.lower(), b.lower()} & _MISSING for a, b in pairs)
-
-
-def _is_lost_first_row(line: _Line, row: _Line) -> bool:
-    """Whether a line between the headings and `row` may be a row itself."""
-    if line.comment:
+def _heads_again(table: _Block, block: _Block, column: int | str) -> bool:
+    """Whether a later block has headings with the column, and not a remark about it."""
+    if block.heading is None:
         return False
-    if all(map(is_overflow, line.cells)):
-        return len(line.cells) > 1 or len(row.cells) == 1 or len(line.text) == len(row.text)
-    blank = all(is_numeric(cell) or cell.lower() in _MISSING for cell in line.cells)
-    return parse_number(line.cells[0]) is not None or (blank and any(map(str.isalnum, line.text)))
+    if isinstance(column, str):
+        return (block.index, block.width) == (table.index, table.width) or _shared(table, block) > 1
+    labels = [
+        [
+            (names[0], names[one.index or 0 :][:1])
+            for line in one.above
+            if may_head(line) and (names := headings(line, one.rows[0]))
+        ]
+        for one in (table, block)
+    ]
+    return bool(labels[1]) and labels[0][-len(labels[1]) :] == labels[1] and not is_units(block.heading, strictly=True)
 
 
-def _is_remark(line: _Line, table: _Table) -> bool:
-    """Comments may follow a table, unless its headings were a comment too."""
-    return line.comment and not any(other.comment and other.cells == table.headings for other in table.above)
-
-
-def _interrupts(line: _Line, table: _Table, row: _Line) -> bool:
-    """Whether a line between two rows is a mere message, after which the table goes on."""
-    if _MESSAGE.match(line.text):
-        return True
-    if len(line.words & set(table.headings)) > 1 or line.cells[:1] == table.headings[:1]:
+def _is_other(table: _Block, block: _Block) -> bool:
+    """Whether a block certainly has the headings of another table, and no message that looks as if."""
+    if block.heading not in block.news(table) or block.names == table.names:
         return False
-    return line.comment or _counts_on(table, row)
+    laid_out = block.names[:1] == table.names[:1] or len(block.heading.fields) > 1
+    return _shared(table, block) > 1 or block.width > table.width or (laid_out and not _counts_on(table, block))
 
 
-def _is_foreign(heading: _Line, table: _Table, row: _Line) -> bool:
-    """Whether a line that lacks the column certainly heads another table, and is no message that looks as if."""
-    if len(heading.words & set(table.headings)) > 1 or len(row.cells) > table.width:
+def _ends(table: _Block, block: _Block) -> bool:
+    """Whether the table that `after` chose ends here. If the rows count on, a title must stand as its own did."""
+    news, row = block.news(table), block.rows[0]
+    if _is_other(table, block):
         return True
-    return heading.cells[0] == table.headings[0] and not _counts_on(table, row)
-
-
-def _counts_on(table: _Table, row: _Line) -> bool:
-    """Whether the first column, which is usually a step or a time, goes on rising."""
-    before, after = parse_number(table.rows[-1].cells[0]), parse_number(row.cells[0])
-    return before is not None and after is not None and after > before
-
-
-def _ends_early(table: _Table) -> bool:
-    """Whether the wanted number ends the last row, with fewer digits than the fixed format above it has."""
-    *above, last = table.rows[-6:]
-    if table.index != table.width - 1 or not above:
+    if not news or (table.names not in ([], block.names) and block.width <= table.width):
         return False
-    *shapes, shape = (row.cells[-1].partition(".")[2].translate(_DIGITS_AS_ZEROS) for row in (*above, last))
-    aligned = len({len(row.text) for row in above}) == 1 and all("  " in row.text for row in above)
-    if aligned and len(last.text) < len(above[-1].text) and len(set(shapes)) == 1 and (shapes[0] or len(above) > 1):
+    place = row.number - (table.rows[0].number - table.above[0].number)
+    titled = any(line.number == place and (line.comment or row.number > table.rows[-1].number + 2) for line in news)
+    if titled or block.width != table.width or not _counts_on(table, block):
         return True
-    padded = any(re.search(r"\.\d+0([eEdD]|$)", row.cells[-1]) for row in above)
-    padded |= shapes[0].startswith(shape) and (shapes[0].isupper() or "e" in shape)
-    fixed = len(set(shapes)) == 1 and (padded or (len(above) > 2 and 1 < len(shapes[0]) < 14))
-    return fixed and len(shape) < len(shapes[0])
+    raise _UnsureError(news[0], f"may be a message within the table after line {table.above[0].number}, or its end")
+
+
+def _counts_on(table: _Block, block: _Block, *, exactly: bool = False) -> bool:
+    """Whether the first column rises across the text, by the step that it takes before or after.
+
+    Unless `exactly`, any step will do for a time, which has decimals, and after a single row that begins with 0 or 1.
+    """
+    before, after = ([parse_number(row.cells[0]) for row in rows] for rows in (table.rows[-2:], block.rows[:2]))
+    counts = [count for count in (0.0, *before, *after) if count is not None]
+    if len(counts) <= len(before) + len(after):
+        return False
+    steps = [later - earlier for earlier, later in pairwise(counts)]
+    step = steps.pop(len(before))
+    usual = any(math.isclose(step, other, rel_tol=1e-3) for other in steps[len(before) - 1 :])
+    is_time = not (table.rows[-1].cells[0] + block.rows[0].cells[0]).isdecimal()
+    return step > 0 and (usual or (not exactly and (is_time or before in ([0], [1]))))
+
+
+def _shared(table: _Block, block: _Block) -> int:
+    return len(set(table.names) & set(block.names) - {""})
+
+
+def _titles_differ(table: _Block, block: _Block) -> bool:
+    """A title is the one line of text above the headings. Its numbers, such as a time, do not count."""
+    titles = [
+        [line.words for line in one.above if line.words and one.heading and line.number < one.heading.number]
+        for one in (table, block)
+    ]
+    message = block.follows(table) and _counts_on(table, block, exactly=True)
+    return len(titles[0]) == len(titles[1]) == 1 and titles[0] != titles[1] and not message
+
+
+def _check_head(block: _Block, column: int | str, chosen: bool) -> None:
+    """Refuse a table whose first row or whose headings may be another line."""
+    row, start = block.rows[0], block.heading.number if block.heading else 0
+    if isinstance(column, str) and block.names.count(column) > 1:
+        raise _UnsureError(block.heading, f"has several columns {column!r}. Give the number of one")
+    drawn = {line.text for line in block.above if line.number < start} | {line.text for line in block.above[:chosen]}
+    for line in (line for line in block.above if line.number > start and line.text not in drawn):
+        numbers = line.all_values or parse_number(re.split(r"[,;\s]", line.text.strip())[0]) is not None
+        if not line.comment and (numbers or (start and (line.overflows(row) or line.may_be_row(row)))):
+            raise _UnsureError(line, f"may be a damaged row. {_CHOOSE}")
+        if start and may_head(line) and headings(line, row) and not is_units(line):
+            raise _UnsureError(line, f"may hold the headings, and not line {start}. Give a column number")
+    if last := next((line for line in reversed(block.above) if line.words), None):
+        if isinstance(column, int) and has_blank_cell(last, row, column):
+            raise _UnsureError(row, f"has nothing under a heading, so column {column} is uncertain")
+        twice = block.heading and sum(line.cells == block.heading.cells for line in block.above) > 1
+        if chosen and (twice or not (block.heading or last is block.above[0] or is_units(last))):
+            raise _UnsureError(last, f"may be the title of another table than line {block.above[0].number}. {_CHOOSE}")
+
+
+def _refuse_unfit_headings(table: _Block | None, block: _Block, column: int | str, chosen: bool) -> None:
+    """A block that is not read must not be one whose headings mean the column."""
+    row, mention, heading = block.rows[0], block.mention, block.heading
+    is_title = mention and heading and heading.number > mention.number and not is_units(heading)
+    if mention and may_head(mention) and not is_title and (table or not row.words):
+        if not (names := headings(mention, row)):
+            problem = f"does not fit the {block.width} columns of line {row.number}, by count or by alignment"
+        elif "" in names:
+            problem = f"puts {column!r} over one column by its count of words, and over another by alignment"
+        else:
+            problem = f"has the headings {', '.join(map(repr, names))}, and none is {column!r}"
+        raise _UnsureError(mention, f"{problem}. Give a column number")
+    if chosen and not table:
+        raise _UnsureError(row, f"begins the table that `after` chose, which has no column {column!r}")
+    if table and str(column).lower() in (re.split(r"[ (\[]", name)[0].lower() for name in block.names):
+        raise _UnsureError(heading, _ANOTHER)
+
+
+def _refuse_titles(table: _Block, block: _Block, column: int | str, pooled: bool) -> None:
+    """Text between two rows of one table must be a message, and not the title or the headings of another."""
+    titled = not table.names and any(line.words for line in table.above)
+    unbroken = block.follows(table)
+    remarks = unbroken and block.rows[0].cells[0] != table.rows[0].cells[0]
+    remarks &= isinstance(column, str) or not any(line.comment for line in table.above)
+    for line in reversed(block.news(table)):
+        known = line.words in table.known  # apart from its numbers, such as a time
+        heads = line is block.heading or len({*line.words} & {*table.names}) > 1 or line.cells[:1] == table.names[:1]
+        goes_on = _counts_on(table, block, exactly=not unbroken) or (line.comment and (remarks or known))
+        if not (goes_on or (known and not pooled)) or ((heads or titled) and not known):
+            raise _UnsureError(line, _ANOTHER)
+
+
+def _refuse_lost_rows(table: _Block, block: _Block) -> None:
+    """Text is skipped, so none of it may be a row. Before new headings, a message may begin with a number."""
+    last = table.rows[-1]
+    for number, line in enumerate(block.above, last.number + 1):
+        if line.comment or tuple(line.cells) in table.known:
+            continue
+        like_a_row = line.all_values and len(line.cells) == table.width
+        like_a_row |= line.number == number and line.may_be_row(last)
+        labelled = last.labelled and line.words and line.number == last.number + 1 and line is not block.mention
+        led = _NUMBER_FIRST.match(line.cells[0]) and not (block.heading and line.words)
+        if like_a_row or labelled or led or line.overflows(last):
+            raise _UnsureError(line, "may be a damaged row or a footer")
+
+
+def _refuse_empty_table(table: _Block, end: _Block, column: int | str, chosen: bool) -> None:
+    """The text at the end of a file must not be headings. Comments may follow a table that has none above it."""
+    commented = any(line.comment for line in table.above)
+    for line in (line for line in end.above if may_head(line) and (commented or not line.comment)):
+        again = len({*line.words} & {*table.names}) >= max(min(2, table.width), len(line.cells) / 2)
+        again = again or headings(line, table.rows[-1]) == table.names != []
+        first = not table.names and len(line.fields) > 2 and not chosen
+        if (again or first) and (isinstance(column, int) or mentions(line, column)):
+            raise _UnsureError(line, "begins a table without rows. Is the file cut short?")
+
+
+def _values(table: _Block, column: int | str) -> Iterator[float]:
+    width, index, last = table.width, table.index or 0, table.rows[0]
+    if index >= width:
+        raise _UnsureError(last, f"has no column {column}, only {width}")
+    for row in table.rows:
+        if len(row.cells) != width:
+            raise _UnsureError(row, f": {len(row.cells)} columns instead of {width}. It is cut short, or numbers touch")
+        value = parse_number(row.cells[index])
+        if value is None or ("," in row.text and any(map(_RUN_TOGETHER.fullmatch, row.cells))):
+            raise _UnsureError(row, f": column {column} is no number with a decimal point")
+        if (row.words or last.words) and not row.is_like(last):
+            raise _UnsureError(row, f"or line {last.number} may be a damaged row or a footer")
+        last = row
+        yield value
