@@ -37,6 +37,8 @@ UNITS = {
     "transmission": "",
 }
 DIMENSIONED = {name: unit for name, unit in UNITS.items() if unit}
+_LEAST_ANGLE = 1e-3  # rad; less adds under 0.5% to the length of a bunch that is 100 times as wide
+_STANDARD_ERRORS = 5  # of the mean transverse momentum, from which on a beam counts as deflected
 
 
 @dataclass(frozen=True)
@@ -53,6 +55,8 @@ class Beam:
     weight: np.ndarray  # C, positive. All zero for test particles, which then count equally.
     mass: float | np.ndarray = ELECTRON_MASS  # eV; an array where species are mixed
     species: str = "electron"
+    follows_orbit: bool = False
+    """Whether the code's own z already turns with each bend, as elegant's does."""
 
     def __len__(self) -> int:
         return len(self.x)
@@ -82,6 +86,39 @@ class Beam:
         """With each particle moved along a straight line for its time, in s."""
         x, y, z = np.array([self.x, self.y, self.z]) + self.velocity * times
         return replace(self, x=x, y=y, z=z, t=self.t + times)
+
+
+def in_own_frame(beam: Beam) -> Beam:
+    """The beam turned about its centre so that it moves along z. Behind a bend, the laboratory's axes mix x and z.
+
+    A beam stays as it is at the cathode, and if its deflection is only sampling noise or a slight steering.
+    """
+    weights = beam.shares
+    momenta = np.array([beam.px, beam.py, beam.pz])
+    mean = np.array([average(p, weights) for p in momenta])
+    noise = math.hypot(_sigma(beam.px, weights), _sigma(beam.py, weights)) * np.linalg.norm(weights / weights.sum())
+    least = max(_STANDARD_ERRORS * float(noise), _LEAST_ANGLE * abs(mean[2]))
+    if beam.follows_orbit or not math.hypot(*mean[:2]) > least or beam.is_at_cathode:
+        return beam
+    # The least turn, which keeps y behind any horizontal bend, and x behind a vertical one.
+    along = mean / np.linalg.norm(mean)
+    axis = np.array([along[1], -along[0], 0]) / math.hypot(*along[:2])
+    cross = np.cross(np.eye(3), axis)
+    turn = np.eye(3) + math.hypot(*along[:2]) * cross + (1 - along[2]) * cross @ cross  # Rodrigues' formula
+    places = np.array([beam.x, beam.y, beam.z])
+    centre = np.array([[average(values, weights)] for values in places])
+    (x, y, z), (px, py, pz) = centre + turn @ (places - centre), turn @ momenta
+    turned = replace(beam, x=x, y=y, z=z, px=px, py=py, pz=pz)
+    if np.ptp(beam.t) and _is_flat(places - centre) and (pz > 0).all():  # a screen is turned with the beam
+        turned = turned.drifted((centre[2] - z) / turned.velocity[2])
+        return replace(turned, z=np.full(len(beam), centre[2, 0]))
+    return turned
+
+
+def _is_flat(offsets: np.ndarray) -> bool:
+    """Whether these offsets from their centre, of shape (3, n), lie in one plane."""
+    variances = np.linalg.eigvalsh(offsets @ offsets.T)
+    return bool(variances[0] <= 1e-12 * variances[-1])
 
 
 def species_of(mass: float, charge: float) -> str:
@@ -122,14 +159,16 @@ def statistics(beam: Beam) -> dict[str, float]:
 
 
 def beam_outputs(beam: Beam, transmission: float, *, save_particles: bool = False) -> dict[str, Any]:
-    """What an evaluation returns: `statistics`, with the bunch's length both in metres and in seconds.
+    """What an evaluation returns: `statistics` in the beam's own frame, with its length in metres and in seconds.
 
     A snapshot has no spread in time and a screen none in z, so an objective would turn into a constant zero when
     the backend is swapped. The missing one comes from moving the bunch rigidly at its mean velocity.
     """
     # Rounded, so that a whole beam is exactly 1 whatever the order in which its charges were added.
     outputs: dict[str, Any] = {**statistics(beam), "transmission": round(transmission, 12)}
-    weights = beam.shares
+    given, beam, weights = beam, in_own_frame(beam), beam.shares
+    if beam is not given:
+        outputs |= {name: value for name, value in statistics(beam).items() if name.startswith(("sigma", "norm"))}
     energy = np.sqrt(beam.px**2 + beam.py**2 + beam.pz**2 + beam.mass**2)
     vx, vy, vz = (SPEED_OF_LIGHT * average(p / energy, weights) for p in (beam.px, beam.py, beam.pz))
     speed = math.hypot(vx, vy, vz)
@@ -138,7 +177,7 @@ def beam_outputs(beam: Beam, transmission: float, *, save_particles: bool = Fals
     elif speed > 0:
         outputs["sigma_t"] = _sigma(beam.t - (vx * beam.x + vy * beam.y + vz * beam.z) / speed**2, weights)
     if save_particles:
-        outputs["particles"] = to_group(beam)
+        outputs["particles"] = to_group(given)
     return outputs
 
 

@@ -6,7 +6,7 @@ from functools import partial
 
 import numpy as np
 
-from simulators.beam import Beam, average, emittance
+from simulators.beam import Beam, average, emittance, in_own_frame
 from simulators.errors import BeamLostError, OutputError
 
 CORE = 0.95
@@ -15,14 +15,14 @@ _FEWEST = 20  # particles, in the bunch or in a slice. With fewer, an emittance 
 
 
 def figures(beam: Beam, wanted: Collection[str]) -> dict[str, float]:
-    """Those of `FIGURES` that are `wanted`."""
+    """Those of `FIGURES` that are `wanted`, along and across the beam's own direction."""
     values = {}
     for name in FIGURES.keys() & set(wanted):
         fewest = _FEWEST * (SLICES if name.startswith(("slice", "peak")) else 1)
         if len(beam) < fewest:
             raise BeamLostError(f"{name} needs {fewest} particles or more, and the beam has {len(beam)}")
         with np.errstate(all="ignore"):
-            values[name] = float(FIGURES[name][0](beam))
+            values[name] = float(FIGURES[name][0](in_own_frame(beam)))
         if not math.isfinite(values[name]):
             raise OutputError(f"{name} has no value for this beam, which lacks an emittance or a length")
     return dict(sorted(values.items()))

@@ -11,7 +11,7 @@ from simulators.accelerator import fortran
 from simulators.accelerator.deck import read_deck
 from simulators.accelerator.openpmd import read_openpmd
 from simulators.astra import output as astra
-from simulators.beam import UNITS, Beam, statistics
+from simulators.beam import UNITS, Beam, in_own_frame, statistics
 from simulators.elegant import output as elegant
 from simulators.errors import BeamLostError, OutputError, SettingsError
 from simulators.gpt import output as gpt
@@ -52,7 +52,9 @@ def inspect_file(path: Path) -> Inspection:
         found = _inspect(path)
     except OSError as error:
         raise OutputError(f"cannot read {path}: {error.strerror}") from None
-    return Inspection(found.what, {name: found.values[name] for name in UNITS if name in found.values}, found.beam)
+    turned = found.beam is not None and in_own_frame(found.beam) is not found.beam
+    what = found.what + ", along the file's axes, although the beam moves at an angle to z" * turned
+    return Inspection(what, {name: found.values[name] for name in UNITS if name in found.values}, found.beam)
 
 
 def _inspect(path: Path) -> Inspection:

@@ -18,6 +18,7 @@ from simulators.loading import load_function, source_files
 from simulators.process.values import plain_outputs
 
 ENVELOPE = ("mean_z", "sigma_x", "sigma_y", "sigma_z", "norm_emit_x", "norm_emit_y", "mean_kinetic_energy")
+_LEAST_DEFLECTION = 0.01  # rad
 _FEWEST_SURVIVORS = 5  # fewer have an emittance near zero, which would lead the front
 
 
@@ -54,6 +55,11 @@ class Arrival:
     transmission: float
 
 
+def is_deflected(across: np.ndarray, along: np.ndarray, divergence: np.ndarray) -> np.ndarray:
+    """Whether a centroid that moves so far across z and along it is at an angle beyond the beam's rms `divergence`."""
+    return np.abs(across) > np.maximum(divergence, _LEAST_DEFLECTION) * np.abs(along)
+
+
 class Report:
     """Turns the beams at `screens` into outputs. The first screen is the one without a name."""
 
@@ -75,6 +81,7 @@ class Report:
         if unknown := sorted(arrays - set(ENVELOPE)):
             raise SettingsError(f"There is no envelope/{unknown[0]}. The envelope has {', '.join(ENVELOPE)}")
         self.wants_envelope = bool(arrays)
+        self._envelope_arrays = arrays
 
     def needs_particles(self) -> str | None:
         """A setting or an output that a code's tables of moments cannot serve."""
@@ -124,11 +131,24 @@ class Report:
             arrays = {name: np.r_[along[name], outputs[screen.prefix + name]] for name in ENVELOPE}
             if broken := [name for name, values in arrays.items() if not np.isfinite(values).all()]:
                 raise OutputError(f"the envelope's {broken[0]} holds values that are not finite numbers")
+            self._blank_deflected(arrays, along)
             outputs["envelope"] = Group(arrays)
         parsed = self._parsed([arrival.beam for arrival in arrivals], folder)
         if taken := sorted(parsed.keys() & outputs.keys()):
             raise OutputError(f"{self.parser} returned {taken[0]}, which is an output already. Choose another name")
         return outputs | parsed
+
+    def _blank_deflected(self, arrays: dict[str, np.ndarray], along: Mapping[str, np.ndarray]) -> None:
+        """A table of moments along the laboratory's axes cannot be turned into the beam's own frame."""
+        for axis in "xy":
+            rows = np.flatnonzero(along.get(f"deflected_{axis}", []))
+            for name in (f"sigma_{axis}", f"norm_emit_{axis}", "sigma_z") if len(rows) else ():
+                if name in self._envelope_arrays:
+                    raise OutputError(
+                        f"envelope/{name} is not known at z = {along['mean_z'][rows[0]]:g} m, where the beam moves "
+                        "at an angle to z and the code's tables mix its length with its width. Use simulator.screens"
+                    )
+                arrays[name][rows] = np.nan
 
     def _wanted(self, screen: Screen) -> set[str]:
         return {name for name in FIGURES if screen.prefix + name in self._context.wanted}

@@ -12,7 +12,7 @@ import numpy as np
 from simulators.accelerator import fortran
 from simulators.accelerator.code import Autophase, Command, Environment, Folder, TrackingCode
 from simulators.accelerator.mapping import ParameterMap
-from simulators.accelerator.report import Arrival, Screen
+from simulators.accelerator.report import Arrival, Screen, is_deflected
 from simulators.astra import output
 from simulators.astra.deck import SCALINGS, AstraDeck
 from simulators.base import Context, Outputs
@@ -173,7 +173,10 @@ class Astra(TrackingCode[AstraDeck]):
             spacing = np.ptp(deck.extent()) / max(deck.number("output:zemit") or 100, 1)
             if not end >= last.z.mean() - spacing - _tolerance(deck):
                 raise OutputError(f"{name} is truncated: it ends at z = {end:g} m")
-            rows = rows[rows[:, 0] < last.z.mean() - _tolerance(deck)]
+            before = rows[:, 0] < last.z.mean() - _tolerance(deck)
+            if kind != "Zemit":
+                arrays[f"deflected_{kind[0].lower()}"] = _deflected(rows)[before]
+            rows = rows[before]
             arrays |= {key: rows[:, column] * unit for key, (column, unit) in output.TABLES[kind][1].items()}
         if len({len(values) for values in arrays.values()}) > 1:
             raise OutputError("ASTRA's Xemit, Yemit and Zemit tables differ in length")
@@ -234,6 +237,10 @@ class Astra(TrackingCode[AstraDeck]):
                 raise BeamLostError(
                     f"the beam did not reach z = {target:g} m: {name} ends at z = {row.get('mean_z')} m"
                 )
+            if kind != "Zemit" and _deflected(rows)[-1]:
+                raise OutputError(
+                    f"the beam ends at an angle to z, where {name} mixes its length with its width. Set PhaseS=T"
+                )
             outputs.update(row)
         if missing := sorted(set(UNITS) - set(outputs) - {"sigma_t", "transmission"}):
             raise OutputError(f"ASTRA gave no number for {', '.join(missing)}")
@@ -255,6 +262,14 @@ def _table(deck: AstraDeck, folder: Folder, kind: str) -> tuple[str, np.ndarray]
     if not folder.wrote(name):
         raise OutputError(f"ASTRA wrote no {name}")
     return name, fortran.read_table(folder.path / name)
+
+
+def _deflected(rows: np.ndarray) -> np.ndarray:
+    """For each row of `Xemit` or `Yemit`. It takes two steps of the centroid, since a loss moves that once."""
+    steps = is_deflected(np.diff(rows[:, 2]) * 1e-3, np.diff(rows[:, 0]), rows[1:, 4] * 1e-3) & (
+        np.diff(rows[:, 0]) != 0
+    )
+    return np.r_[False, False, steps[1:] & steps[:-1]][: len(rows)].astype(bool)
 
 
 def _place(deck: AstraDeck, screen: Screen) -> float:

@@ -74,7 +74,7 @@ def to_beam(sdds: Sdds, mass: float = ELECTRON_MASS, species: str = "electron", 
     pz = p * mass / np.sqrt(1 + xp**2 + yp**2)
     z = np.full(len(x), float(sdds.parameters.get("s", 0.0)) if s is None else s)
     weight = np.full(len(x), abs(float(sdds.parameters.get("Charge", 0.0))) / len(x))
-    return Beam(x, y, z, xp * pz, yp * pz, pz, t, weight, mass, species)
+    return Beam(x, y, z, xp * pz, yp * pz, pz, t, weight, mass, species, follows_orbit=True)
 
 
 def write_particles(path: Path, beam: Beam) -> None:

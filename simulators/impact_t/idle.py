@@ -1,10 +1,23 @@
 """The values of a deck that IMPACT-T reads and then does not use."""
 
 from collections.abc import Mapping
+from itertools import takewhile
 from typing import TYPE_CHECKING, Any
 
 from simulators.accelerator.deck import Parameter
-from simulators.impact_t.names import DIPOLE, DUMP, ERRORS, HEADER, PARTICLE_FILES, STOP, TIME_STEP, WAKE
+from simulators.impact_t.names import (
+    DIPOLE,
+    DUMP,
+    ERRORS,
+    HEADER,
+    IN_TURN,
+    PARTICLE_FILES,
+    POSITIONS,
+    STOP,
+    TIME_STEP,
+    WAKE,
+    value_name,
+)
 
 if TYPE_CHECKING:
     from simulators.impact_t.deck import Element, ImpactDeck
@@ -70,10 +83,10 @@ def _of_element(
         return f"the line still ends at the stop's s, {element.v(3):g} m. Set {element.name}:s"
     if element.type in (DUMP, TIME_STEP) and name in ("v1", "v2") and "s" not in own and element is not last:
         return f"its place is its V3. Set {element.name}:s"
-    if element.type < 0:
-        return None
     if furthest is None and not any(label == last.label and key in ("s", "l", "zedge") for label, key in given):
         furthest = deck.end()
+    if element.type < 0:
+        return _of_action(deck, element, name, given, furthest)
     if furthest is not None and element.v(1) >= furthest and "zedge" not in own:
         return f"{element.name} begins at {element.v(1):g} m, and the beam is last measured at {furthest:g} m"
     if name in ("bnseg", "bmpstp"):
@@ -85,4 +98,24 @@ def _of_element(
         return "Flagerr is not 1, so elements are not misaligned. Set it to 1 in the deck's third line"
     if name in ("theta0_deg", "rf_frequency") and not element.v(2) and "rf_field_scale" not in own:
         return f"the rf_field_scale of {element.name} is 0"
+    return None
+
+
+def _of_action(
+    deck: "ImpactDeck", element: "Element", name: str, given: set[tuple[int | str, str]], furthest: float | None
+) -> str | None:
+    """For a negative type, such as a collimator or a kick, which acts at one z."""
+    if (position := POSITIONS.get(element.type)) is None or (element is deck.elements[-1] and name in ("l", "v1")):
+        return None
+    place, z = value_name(element.type, position), element.v(position)
+    if (element.label, place) in given or name == "bmpstp":  # which names a file that another may need
+        return None
+    if name == "v1" and position > 1:
+        return f"its place is its V{position}. Set {element.name}:{place}"
+    if furthest is not None and z > furthest:
+        return f"{element.name} acts at {z:g} m, and the beam is last measured at {furthest:g} m"
+    earlier = takewhile(lambda other: other.label != element.label, deck.elements) if element.type in IN_TURN else ()
+    for other in earlier:
+        if other.type == element.type and other.v(position) >= z and (other.label, place) not in given:
+            return f"{element.name} is listed after {other.name}, so IMPACT-T passes it by. List them in order of z"
     return None

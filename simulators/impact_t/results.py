@@ -7,7 +7,7 @@ import numpy as np
 
 from simulators.accelerator import fortran
 from simulators.accelerator.code import Folder
-from simulators.accelerator.report import Arrival
+from simulators.accelerator.report import Arrival, is_deflected
 from simulators.beam import SPEED_OF_LIGHT, Beam
 from simulators.errors import BeamLostError, OutputError
 from simulators.impact_t import output
@@ -64,12 +64,17 @@ class Results:
         header = self._deck.header
         emitted = header["tini"] + header["temission"] if header["nemission"] > 0 else -np.inf
         arrays: dict[str, np.ndarray] = {}
+        tables = {}
         for name in ("fort.18", "fort.24", "fort.25", "fort.26"):
             width, columns = output.TABLES[name]
             if len(rows := self._table(name, width)) != len(self._counts):
                 raise OutputError(f"{name} and fort.28 differ in length, so one of them is truncated")
-            rows = rows[(rows[:, 0] >= emitted) & (rows[:, 0] < last.t[0])]
+            tables[name] = rows = rows[(rows[:, 0] >= emitted) & (rows[:, 0] < last.t[0])]
             arrays |= {key: rows[:, column] * unit for key, (column, unit) in columns.items()}
+        pz = tables["fort.26"][:, 3]
+        for axis, name in (("x", "fort.24"), ("y", "fort.25")):
+            mean, spread = tables[name][:, 4:6].T
+            arrays[f"deflected_{axis}"] = is_deflected(mean, pz, spread / np.maximum(np.abs(pz), 1e-12))
         return arrays
 
     def how_lost(self) -> str:

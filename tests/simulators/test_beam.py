@@ -105,6 +105,34 @@ def test_the_figures_agree_with_openpmd_beamphysics(shaped):
     assert figures(shaped, FIGURES) == pytest.approx(wanted, rel=1.5e-3, abs=0)
 
 
+@pytest.mark.parametrize(("axis", "degrees"), [("x", 20), ("y", -3), ("x", 90), ("x", 150)])
+def test_no_figure_depends_on_the_direction_in_which_the_beam_moves(shaped, axis, degrees):
+    straight = replace(shaped, px=shaped.px - shaped.px.mean(), py=shaped.py - shaped.py.mean())
+    turn = np.exp(1j * np.radians(degrees))
+    place = turn * (straight.z + 1j * getattr(straight, axis))
+    momentum = turn * (straight.pz + 1j * getattr(straight, f"p{axis}"))
+    bent = replace(straight, z=place.real, pz=momentum.real, **{axis: place.imag, f"p{axis}": momentum.imag})
+    found, wanted = (beam_outputs(beam, 1.0) | figures(beam, FIGURES) for beam in (bent, straight))
+    assert found == pytest.approx(wanted | {"mean_z": place.real.mean()}, rel=1e-6, abs=0)
+    assert np.array_equal(beam_outputs(bent, 1.0, save_particles=True)["particles"].arrays["position/z"], bent.z)
+
+
+def test_a_screen_that_the_beam_crosses_at_an_angle_gives_the_figures_of_one_across_it():
+    flat = sample(Bunch(1e-10, 1e-3, 1e-12, n_particle=16_000, pulse="flat", mean_kinetic_energy=1e7))
+    turn = np.exp(1j * np.radians(20))
+    place, momentum = turn * (flat.z + 1j * flat.x), turn * (flat.pz + 1j * flat.px)
+    bent = replace(flat, z=place.real, x=place.imag, pz=momentum.real, px=momentum.imag)
+    screen = bent.drifted(-bent.z / bent.velocity[2])
+    assert figures(screen, ["peak_current"])["peak_current"] == pytest.approx(100 / 12**0.5, rel=0.02)
+    outputs = beam_outputs(screen, 1.0)
+    assert (outputs["sigma_t"] * 1e12, outputs["sigma_x"] * 1e3) == pytest.approx((1, 1), rel=1e-6)
+
+
+def test_the_sampling_noise_of_a_slow_beam_is_no_direction(beam):
+    slow = replace(beam, z=beam.z * 1e-3, px=beam.py[::-1] * 100, py=beam.py * 100, pz=beam.pz / 25, t=0 * beam.t)
+    assert beam_outputs(slow, 1.0)["sigma_z"] == statistics(slow)["sigma_z"]
+
+
 def test_the_peak_current_of_a_flat_bunch_is_its_charge_over_its_length():
     flat = sample(Bunch(1e-10, 1e-3, 1e-12, n_particle=16_000, pulse="flat", mean_kinetic_energy=1e7))
     assert figures(flat, ["peak_current"]) == {"peak_current": pytest.approx(100 / 12**0.5, rel=0.02)}

@@ -245,6 +245,18 @@ def test_astras_binary_dumps_and_tables_give_what_its_text_dumps_give(astra):
         astra.evaluate(fault="stop early")
 
 
+def test_astras_tables_give_no_size_where_the_centroid_moves_at_an_angle(astra):
+    script = """#!/bin/sh\nAstra "$1"\nawk '{$3 = $1 * 300; print}' gun.Xemit.001 > bent && mv bent gun.Xemit.001\n"""
+    write(astra.folder, {"bending": script})
+    (astra.folder / "bending").chmod(0o755)
+    screens = {f"s{count}": count / 10 for count in (1, 2, 3)}
+    with pytest.raises(OutputError, match="envelope/sigma_z is not known"):
+        astra.evaluate(command="./bending", screens=screens, wanted=["envelope/sigma_z"])
+    astra.edit("PhaseS = T", "PhaseS = F, Lmagnetized = T, Screen(2) = 0.1, Screen(3) = 0.2")
+    with pytest.raises(OutputError, match=r"ends at an angle to z.* Set PhaseS=T"):
+        astra.evaluate(command="./bending", save_particles=False)
+
+
 def test_an_old_result_among_the_staged_files_does_not_pass_for_a_new_one(astra):
     astra.evaluate()
     shutil.copy(astra.workdir / "gun.0100.001", astra.folder)
@@ -364,6 +376,14 @@ def test_a_real_run_gives_the_expected_values(case, deck, script, result, transm
     expected = json.loads((shared / "simulators/samples/expected.json").read_text())["files"][f"{case}/{result}"]
     wanted = {name: entry["value"] for name, entry in expected["values"].items() if name in UNITS and entry["value"]}
     wanted["transmission"] = transmission
+    if case == "astra/bend-3d-map":  # the file's moments are along the laboratory's axes, 62° from the beam's
+        rows = np.loadtxt(shared / "simulators/samples" / case / result)
+        rows[1:, [2, 5]] += rows[0, [2, 5]]
+        x, z, px, pz = rows[:, [0, 2, 3, 5]].T
+        place, momentum = z + 1j * x, (pz + 1j * px) / 510998.95
+        place, momentum = (values * abs(momentum.mean()) / momentum.mean() for values in (place, momentum))
+        emittance = np.linalg.det(np.cov(place.imag, momentum.imag, bias=True)) ** 0.5
+        wanted |= {"sigma_x": place.imag.std(), "sigma_z": place.real.std(), "norm_emit_x": emittance}
     assert {name: outputs[name] for name in wanted} == pytest.approx(wanted, rel=5e-5, abs=0)
 
 

@@ -1,5 +1,6 @@
 """The real IMPACT-T: where it leaves the beam, what it ignores, and why it fails."""
 
+import contextlib
 import math
 import shutil
 import subprocess
@@ -161,6 +162,44 @@ def test_a_variable_that_the_program_ignores_is_refused(impact, fixed, name, val
     np.testing.assert_array_equal(by_hand(impact, {name: value}), by_hand(impact, {}))
     with pytest.raises(SettingsError, match=f"would have no effect: .*{reason}"):
         impact.build().check({name: value})
+
+
+@pytest.mark.parametrize(
+    ("lines", "name", "value", "reason"),
+    [
+        ("0 0 0 -11 2.0 2.0 -1 1 -1 1 /!name:A", "A:v4", 1e-4, r"A acts at 2 m, .* last measured at 1\.5 m"),
+        ("0 0 0 -11 0.7 2.0 -1 1 -1 1 /!name:A", "A:v4", 1e-4, "A acts at 2 m"),
+        ("0 0 0 -11 0.7 0.7 -1 1e-4 -1 1 /!name:A", "A:v1", 0.2, "Set A:v2"),
+        ("0 0 0 -11 0.9 0.9 -1 1 -1 1 /\n0 0 0 -11 0.7 0.7 -1 1 -1 1 /!name:A", "A:v4", 1e-4, "listed after"),
+        ("0 0 0 -1 2.0 2.0 0 0 0 0 0 0 /!name:A", "A:v4", 0.01, "A acts at 2 m"),
+        ("0 0 0 -4 2.0 0 2.0 1e-11 /!name:A", "A:dt", 4e-11, "A acts at 2 m"),
+        ("0 0 0 -11 2.0 0.7 -1 1 -1 1 /!name:A", "A:v4", 1e-4, None),
+        ("0 0 0 -1 2.0 0.7 0 0 0 0 0 0 /!name:A", "A:v4", 0.01, None),
+        ("0 0 0 -11 2.0 2.0 -1 1e-4 -1 1 /!name:A", "A:v2", 0.7, None),
+    ],
+)
+def test_a_collimator_or_kick_is_refused_just_if_the_program_ignores_it(impact, lines, name, value, reason):
+    impact.edit(STOP, f"{lines}\n{STOP}")
+    assert np.array_equal(by_hand(impact, {name: value}), by_hand(impact, {})) == bool(reason)
+    with pytest.raises(SettingsError, match=f"no effect: .*{reason}") if reason else contextlib.nullcontext():
+        impact.build().check({name: value})
+
+
+def test_the_figures_of_a_beam_that_is_kicked_aside_are_along_its_direction(tmp_path):
+    # A cold, uniform box of 1 fC. The kick turns its momentum by 20°, and leaves the box as it stands.
+    size, length, (cos, sin) = 1e-4, 1e-3, (math.cos(math.radians(20)), math.sin(math.radians(20)))
+    lines = ["1 1", "2e-12 100000 1", "6 4000 1 0 1 0 0.02", "4 4 4 1 0.5 0.5 10", "1 0 0 -1 1e-12"]
+    lines += [f"{size} 0 0 1 1 0 0"] * 2 + [f"{length} 0 0 1 1 0.01 20", "1e-6 1e7 510998.95 -1 1e9 0"]
+    lines += [f"0 0 0 -1 0.02 0.02 0 {20 * sin} 0 0 0 {20 * (cos - 1)} /", "0 0 0 -99 0.05 0 0.05 /\n"]
+    write(tmp_path / "given", {"ImpactT.in": "\n".join(lines)})
+    impact = Example("impact_t", tmp_path, tmp_path / "given", deck="ImpactT.in")
+    outputs = impact.evaluate(wanted=["peak_current", "envelope/sigma_y"])
+    assert outputs["sigma_z"] == near(math.hypot(length * cos, size * sin), 0.02)
+    assert outputs["sigma_x"] == near(math.hypot(length * sin, size * cos), 0.02)
+    assert outputs["peak_current"] == near(1e-15 * SPEED_OF_LIGHT / (12**0.5 * length * cos), 0.2)
+    assert np.isnan(outputs["envelope"].arrays["sigma_x"][-2])
+    with pytest.raises(OutputError, match=r"envelope/sigma_x is not known at z = 0\.02\d* m"):
+        impact.evaluate(wanted=["envelope/sigma_x"])
 
 
 def test_a_misalignment_counts_with_flagerr_and_a_skew_quadrupole_without(impact):
