@@ -1,13 +1,15 @@
 """One evaluation without Ray and without a run, to try a study or to look closely at a design."""
 
 import contextlib
+import itertools
 import shutil
 import tempfile
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
+from orchestrator.api.vary import Effect, Result, vary_each
 from orchestrator.archive.copies import Copies, take_copies
 from orchestrator.archive.state import RunState
 from orchestrator.archive.workdirs import Outcome
@@ -33,10 +35,18 @@ class Trial:
     """The name of its fidelity level, if the study has any."""
     differences: list[str]
     """With `repeat`, the results that depended on what the worker had evaluated before."""
+    effects: list[Effect]
+    """With `vary`, what moving each variable did. Empty if the first design failed."""
 
 
 def run_trials(
-    study_file: str | None, overrides: Sequence[str], *, at: str | None = None, repeat: bool = False
+    study_file: str | None,
+    overrides: Sequence[str],
+    *,
+    at: str | None = None,
+    repeat: bool = False,
+    vary: bool = False,
+    progress: Callable[[str], None] = lambda text: None,
 ) -> list[Trial]:
     """One for each fidelity level. Their working directories are temporary ones, kept for the user to look at."""
     run_dir, state, design = _find_design(at) if at else (None, None, None)
@@ -83,7 +93,10 @@ def run_trials(
             workdir = folder / outcome.workdir
             if outcome.arrays or any(not path.name.startswith(".done") for path in workdir.iterdir()):
                 removal.pop_all()
-            trials.append(Trial(own, outcome, workdir, all_units, name, differences))
+            effects = []
+            if vary and outcome.status == "ok":
+                effects = _vary(assignment, seed, own, outcome, at is None, progress)
+            trials.append(Trial(own, outcome, workdir, all_units, name, differences, effects))
     return trials
 
 
@@ -117,6 +130,33 @@ def _repeat(assignment: Assignment, work: Path, seed: int, inputs: dict[str, Any
             or _differences(alone, second_again, "for a second design on a new worker", "after three evaluations")
         ),
     ]
+
+
+def _vary(
+    assignment: Assignment,
+    seed: int,
+    inputs: dict[str, Any],
+    outcome: Outcome,
+    elsewhere: bool,
+    progress: Callable[[str], None],
+) -> list[Effect]:
+    """All evaluations have the seed of the first, whose `outcome` this is, and leave no files."""
+    with tempfile.TemporaryDirectory(prefix="orchestrate-vary-", ignore_cleanup_errors=True) as work:
+        worker, ids = Worker(0, replace(assignment, keep="none"), Path(work)), itertools.count(1)
+
+        def evaluate(design: dict[str, Any]) -> Result:
+            return _result(design, worker.evaluate(next(ids), design, seed=seed))
+
+        try:
+            worker.start()
+            return vary_each(assignment.study, _result(inputs, outcome), evaluate, elsewhere, progress)
+        finally:
+            worker.close(journalled=False)
+
+
+def _result(inputs: dict[str, Any], outcome: Outcome) -> Result:
+    error = "" if outcome.status == "ok" else outcome.error or outcome.status
+    return Result.of(inputs, outcome.outputs, outcome.image, error)
 
 
 def _differences(one: Outcome, other: Outcome, when: str, other_when: str) -> list[str]:

@@ -20,6 +20,9 @@ def check(
     repeat: Annotated[
         bool, typer.Option("--repeat", help="Evaluate two designs in turn, and fail if a result does not repeat.")
     ] = False,
+    vary: Annotated[
+        bool, typer.Option("--vary", help="Move each variable in turn, and fail if one changes no output.")
+    ] = False,
 ) -> None:
     """Validate a study and run one evaluation, at the centre of its ranges or of what known constraints allow.
 
@@ -27,7 +30,7 @@ def check(
     """
     from orchestrator.api.check import run_trials
 
-    trials = run_trials(*split_study(arguments), at=at, repeat=repeat)
+    trials = run_trials(*split_study(arguments), at=at, repeat=repeat, vary=vary, progress=say)
     _show_values("inputs", trials, [trial.inputs for trial in trials])
     for trial in trials:
         _show_files(trial.workdir)
@@ -44,10 +47,28 @@ def check(
             for difference in trial.differences:
                 say(f"  {difference}")
             say("Either these outputs are random, or the simulator keeps something from one evaluation to the next.")
-    if any(trial.outcome.status != "ok" or trial.differences for trial in trials):
+    for trial in trials if vary else ():
+        _show_effects(trial, "Error" if trial is trials[-1] else "Warning")
+    # A cheaper fidelity level may well ignore a variable.
+    ineffective = any(effect.verdict != "effective" for effect in trials[-1].effects)
+    if ineffective or any(trial.outcome.status != "ok" or trial.differences for trial in trials):
         raise typer.Exit(1)
     if repeat:
         print("Repeated: two designs gave the same results in any order.")
+
+
+def _show_effects(trial: "Trial", severity: str) -> None:
+    level = trial.level and f" at the level {trial.level}"
+    if not trial.effects:
+        say(f"No variable was moved{level}, since the first design failed.")
+        return
+    print(f"Varied{level}:")
+    for effect in trial.effects:
+        print(f"  {cell(effect.variable)} {printable(effect.summary)}", flush=True)
+    for verdict, words in (("idle", "changed no output"), ("unknown", "could not be shown to change an output")):
+        if names := [effect.variable for effect in trial.effects if effect.verdict == verdict]:
+            subject = "This variable" if len(names) == 1 else "These variables"
+            say(f"{severity}{level}: {subject} {words}: {', '.join(names)}")
 
 
 def _show_values(side: str, trials: Sequence["Trial"], columns: Sequence[Mapping[str, Any]]) -> None:
