@@ -120,7 +120,10 @@ class TrackingCode(Simulator, Generic[D]):
 
     @abstractmethod
     def _envelope(self, deck: D, folder: Folder, last: Beam) -> Mapping[str, np.ndarray]:
-        """Each of `ENVELOPE` along the line, up to the place of the beam `last`."""
+        """Each of `ENVELOPE` along the line, up to the place of the beam `last`.
+
+        `deflected_x` and `deflected_y` may mark the points at which z is not the beam's direction.
+        """
 
     def _particle(self, deck: D) -> tuple[float, str]:
         """The mass in eV and the name of what the deck tracks."""
@@ -262,15 +265,16 @@ class TrackingCode(Simulator, Generic[D]):
             )
         companions: dict[str, bool] = {}
         for reference in deck.references():
-            if reference.names[0] == bunch:
+            is_bunch = reference.names[0] == bunch
+            if is_bunch and (self.source.is_native or not reference.beside_bunch):
                 continue
             found = [name for name in reference.names if self._source(name).is_file()]
-            if reference.required and not found:
+            if reference.required and not found and not (is_bunch and self.source.steps is not None):
                 raise SettingsError(
                     f"{deck.names[0]} needs {self._original(reference.names[0])} for {reference.used_by}, "
                     "and there is no such file. Put it there, or fix the deck"
                 )
-            companions.update(dict.fromkeys(found, reference.field_map))
+            companions.update(dict.fromkeys(found, reference.field_map and not is_bunch))
         for name, text in deck.texts.items():
             if Path(name).is_absolute() and text != self.deck.texts.get(name, text):
                 raise SettingsError(f"cannot change {name}, which is included by its absolute path. Make that relative")

@@ -55,6 +55,8 @@ class Reference:
     required: bool = True
     field_map: bool = True
     """Whether the program certainly only reads it, so that a link will do."""
+    beside_bunch: bool = False
+    """Whether it is still read if it is also the file of the bunch that `simulator.beam` replaces."""
 
 
 def read_deck(path: Path) -> str:
@@ -131,7 +133,8 @@ class Deck(ABC):
 
     def own_values(self, parameter: Parameter) -> dict[Parameter, float]:
         """The deck's own number in each place of `parameter`, by a parameter that stands only there."""
-        parts = [replace(parameter, places=(place,), text=self.at(place)) for place in parameter.places]
+        # A place without a length takes a key that the deck leaves at its default.
+        parts = [replace(parameter, places=(p,), text=self.at(p) or parameter.text) for p in parameter.places]
         numbers = {part: self._number(part.text) for part in parts or [parameter]}
         for part, number in numbers.items():
             if number is None:

@@ -1,10 +1,8 @@
 """Run elegant on the user's command file and lattice."""
 
-import math
 import os
 import re
 from collections.abc import Mapping
-from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -14,8 +12,10 @@ from simulators.accelerator.deck import Parameter
 from simulators.accelerator.report import Arrival, Screen
 from simulators.base import Outputs
 from simulators.beam import Beam
-from simulators.elegant import output
-from simulators.elegant.deck import BEAMS, ElegantDeck
+from simulators.elegant import idle, output, rpn
+from simulators.elegant.deck import ElegantDeck
+from simulators.elegant.keys import Keys
+from simulators.elegant.stages import BEAMS, KEEPING
 from simulators.errors import BeamLostError, OutputError, ProgramError, SettingsError
 from simulators.process import Finished, run_program
 
@@ -23,10 +23,11 @@ _OURS = "orchestrate"  # begins the names of the files and elements that are not
 _SAME_PLACE = 1e-4  # m
 _CAVITIES = ("RFCA", "RFCW")
 _OTHER_CAVITIES = ("TWLA", "TWMTA", "TWPL", "TMCF", "RFTMEZ0", "MODRF", "RAMPRF")
-# After any other command, an element may no longer have the value that the lattice gives it.
-_HARMLESS = {*BEAMS, "run_setup", "run_control", "track", "twiss_output", "matrix_output", "floor_coordinates"}
-_HARMLESS |= {"insert_elements", "global_settings", "moments_output", "save_lattice", "slice_analysis"}
-_ERROR = re.compile(r"^.*(\berror\b(?! *=)|unknown (parameter|token)|no recognized statement).*$", re.MULTILINE | re.I)
+# A line that ends in a colon has its cause on the next.
+_ERROR = re.compile(
+    r"^.*(\berror\b(?! *=)|unknown (parameter|token)|no recognized statement|unable to find).*?(:\s*\n.*)?$",
+    re.M | re.I,
+)
 
 
 class Elegant(TrackingCode[ElegantDeck]):
@@ -37,21 +38,38 @@ class Elegant(TrackingCode[ElegantDeck]):
     def _open(self, name: str) -> ElegantDeck:
         return ElegantDeck(self._read, name)
 
+    def _parameter(self, name: str) -> Parameter:
+        try:
+            return super()._parameter(name)
+        except SettingsError:
+            if (left_out := self.deck.naming.left_out(name, self._keys())) is None:
+                raise
+        return self.deck.parameters.get(self.deck.naming.key(left_out.name), left_out)
+
+    def _keys(self) -> Keys | None:
+        try:
+            return Keys(self._located(self.command, "command"), self.env)
+        except SettingsError:  # as on a login node
+            return None
+
     def _why_idle(self, parameter: Parameter, varied: Mapping[Parameter, Any], replaced: bool) -> str | None:
-        deck = self.deck
-        element, key = deck.owners.get(parameter.places[0], ("", ""))
-        if replaced and (parameter.name.partition(":")[0] in BEAMS or (key and deck.type_of(element) == "CHARGE")):
-            return "simulator.beam gives the bunch. Set one of its keys, such as beam:sigma_x"
-        indices = [_index(deck, screen) for screen in self.report.screens if screen.z is None]
-        fixed = len(indices) == len(self.report.screens) and None not in indices and not self.report.parser
-        return deck.why_idle(parameter, varied, max(index or 0 for index in indices) if fixed else None)
+        # Which element ends at a given s may depend on what the study sets, unless that is plainly no length.
+        moving = any(not re.fullmatch(r".+:(?!L$)[A-Z][A-Z\d_]*", other.name) for other in varied)
+        indices = [
+            None if moving and screen.z is not None else _index(self.deck, screen) for screen in self.report.screens
+        ]
+        fixed = None not in indices
+        last = max(index or 0 for index in indices) if fixed else None
+        return self.deck.why_idle(parameter, varied, idle.Reach(last, replaced, bool(self.report.parser)))
 
     def _complete(self, deck: ElegantDeck) -> ElegantDeck:
-        name, control = deck.names[0], deck.command("run_control")
-        if deck.text(control, "n_steps") not in ("", "1") or deck.command("vary_element"):
+        name, control = deck.names[0], deck.tracked.command("run_control")
+        if (control and control.text("n_steps") not in ("", "1")) or deck.tracked.command("vary_element"):
             raise SettingsError(f"{name} tracks several steps in one evaluation. Set n_steps = 1, and vary nothing")
-        if deck.text(control, "n_passes") not in ("", "1"):
+        if control and control.text("n_passes") not in ("", "1"):
             raise SettingsError(f"{name} tracks several passes, and only one can be measured. Set n_passes = 1")
+        if deck.setup.is_set("back_tracking") and self.report.wants_envelope:
+            raise SettingsError(f"{name} has back_tracking, for which there is no envelope. Use simulator.screens")
         if deck.divides_elements() and any(screen.place is not None for screen in self.report.screens):
             raise SettingsError(f"{name} divides its elements, so that a screen would stand inside one. Take that out")
         if shared := [path for path in deck.outputs() if path.is_absolute() or ".." in path.parts]:
@@ -59,15 +77,23 @@ class Elegant(TrackingCode[ElegantDeck]):
         self._cavities(deck)
         for index in sorted({_index(deck, screen) for screen in self.report.screens} - {None}, key=str):
             element = deck.beamline[index or 0]
+            if deck.setup.is_set("back_tracking") and deck.tracked.line.count(element.name) > 1:
+                raise SettingsError(
+                    f"{name} has back_tracking, with which elegant cannot tell the occurrences of {element.name} "
+                    "apart. Put a MARK with a name of its own where the beam is to be measured"
+                )
             where = f'name = "{element.name}", skip = 0, total_occurrences = 1, occurrence[0] = {element.number}'
             deck = deck.with_element(where, f'{_OURS}{index}: WATCH, FILENAME="{_OURS}.{index}", MODE="coordinate"')
         needed = ["output", "centroid", *["sigma"] * self.report.wants_envelope]
-        needed += ["parameters"] * any(command.name not in _HARMLESS for command in deck.commands)
-        return deck.with_keys(deck.setup, **{key: f"{_OURS}.{key}" for key in needed if not deck.text(deck.setup, key)})
+        needed += ["parameters"] * _may_overrule(deck)
+        keys = {key: f"{_OURS}.{key}" for key in needed if not deck.setup.text(key)}
+        if _may_overrule(deck) and deck.setup.is_set("suppress_parameter_defaults"):
+            keys["suppress_parameter_defaults"] = "0"
+        return deck.with_keys(deck.setup, **keys)
 
     def _cavities(self, deck: ElegantDeck) -> list[str]:
         """Those that `autophase` names. elegant times each by the bunch's arrival, with the crest at 90°."""
-        types = {element.name: deck.type_of(element.name) for element in deck.beamline}
+        types = {name: deck.tracked.type_of(name) for name in deck.tracked.line}
         driven = [name for name, kind in types.items() if kind in (*_CAVITIES, *_OTHER_CAVITIES)]
         entries = driven * self.autophase if isinstance(self.autophase, bool) else self.autophase
         names = [name.upper() for entry in entries for name in ([entry] if isinstance(entry, str) else entry)]
@@ -81,16 +107,18 @@ class Elegant(TrackingCode[ElegantDeck]):
                     f"simulator.autophase: the crest of {name} is not known. That takes electrons, and an RFCA or "
                     "RFCW without PHASE_REFERENCE, T_REFERENCE or FIDUCIAL"
                 )
-            if "PHASE" not in deck.definitions[name].values or None in (
+            if "PHASE" not in deck.tracked.definitions[name].values or None in (
                 deck.number(name, k) for k in ("PHASE", "VOLT")
             ):
                 raise SettingsError(f"simulator.autophase: give {name} a PHASE of its own and a VOLT, both as numbers")
             if any(deck.place_of(other, "PHASE") == deck.place_of(name, "PHASE") for other in set(driven) - {name}):
                 raise SettingsError(f"simulator.autophase: a copy of {name} shares its PHASE. Give the copy its own")
+            if (name, "PHASE") in deck.flow.scaled or deck.place_of(name, "PHASE") in deck.flow.overruled:
+                raise SettingsError(f"simulator.autophase: a command in {deck.names[0]} sets the PHASE of {name}")
         return list(dict.fromkeys(names))
 
     def _phased(self, deck: ElegantDeck, folder: Folder) -> tuple[ElegantDeck, Outputs]:
-        crests = {name: 270.0 if (deck.number(name, "VOLT") or 0) < 0 else 90.0 for name in self._cavities(deck)}
+        crests = {name: 270.0 if _volts(deck, name) < 0 else 90.0 for name in self._cavities(deck)}
         phases = {f"{name}:PHASE": crest + (deck.number(name, "PHASE") or 0) for name, crest in crests.items()}
         return deck.with_named(phases), {f"crest.{name}": crest for name, crest in crests.items()}
 
@@ -100,7 +128,8 @@ class Elegant(TrackingCode[ElegantDeck]):
     def _bunch_file(self, deck: ElegantDeck) -> str | None:
         if not self.source.is_native and any(deck.place_of(name, "TOTAL") is None for name in _charges(deck)):
             raise SettingsError("simulator.beam sets the TOTAL of the lattice's CHARGE element. Give it one")
-        return deck.text(deck.command("sdds_beam"), "input") or None
+        command = deck.tracked.command("sdds_beam")
+        return (command.text("input") if command else "") or None
 
     def _with_bunch(self, deck: ElegantDeck, beam: Beam, folder: Folder) -> ElegantDeck:
         if beam.is_at_cathode:
@@ -108,7 +137,7 @@ class Elegant(TrackingCode[ElegantDeck]):
         if np.ptp(beam.weight) > 1e-9 * beam.weight.max():
             raise SettingsError("elegant needs particles of equal charge, and those of simulator.beam.file differ")
         output.write_particles(folder.path / f"{_OURS}.bunch", beam)
-        edits = [(command.place, "") for command in deck.commands if command.name in BEAMS]
+        edits = [(command.place, "") for command in deck.tracked.commands if command.name in BEAMS]
         track = deck.commands[-1]
         deck = deck.edited([*edits, (track.opening, f"&sdds_beam input = {_OURS}.bunch &end\n&track")])
         charge = float(beam.weight.sum())
@@ -123,7 +152,7 @@ class Elegant(TrackingCode[ElegantDeck]):
         env = dict(self.env)
         if not (env.get("RPN_DEFNS") or os.environ.get("RPN_DEFNS")):
             env["RPN_DEFNS"] = f"{_OURS}.rpn"
-            (folder.path / env["RPN_DEFNS"]).write_text(f"{math.pi!r} sto pi pop\n")
+            (folder.path / env["RPN_DEFNS"]).write_text(rpn.definitions(deck.texts.values()))
         command = [*self._located(self.command, "command"), deck.names[0]]
         launcher = self._located(self.launcher, "launcher")
         return run_program(command, folder.path, log="elegant.log", env=env, launcher=launcher)
@@ -131,10 +160,13 @@ class Elegant(TrackingCode[ElegantDeck]):
     def _arrivals(self, deck: ElegantDeck, folder: Folder, finished: Finished) -> list[Arrival]:
         log = finished.log.read_text(errors="replace")
         if "Finished tracking" not in log or "unknown token" in log or finished.returncode:
-            cause = _ERROR.search(log)
-            raise ProgramError(f"elegant did not finish: {(cause[0] if cause else finished.tail(1)).strip()}")
-        if any(command.name not in _HARMLESS for command in deck.commands):
-            _require_values_kept(deck, _written(deck, folder, "parameters"))
+            found = _ERROR.search(log)
+            cause = " ".join((found[0] if found else finished.tail(1)).split())
+            if "unknown token" in cause:
+                cause += ". If a file of RPN definitions has that word, set RPN_DEFNS to its path"
+            raise ProgramError(f"elegant did not finish: {cause}")
+        if _may_overrule(deck):
+            idle.require_kept(deck, _written(deck, folder, "parameters"))
         centroid = _written(deck, folder, "centroid")
         s, counts = centroid.column("s"), centroid.column("Particles")
         arrivals = []
@@ -161,19 +193,17 @@ class Elegant(TrackingCode[ElegantDeck]):
         return {name: values[arrays["mean_z"] < last.z[0]] for name, values in arrays.items()}
 
 
-def _require_values_kept(deck: ElegantDeck, used: output.Sdds) -> None:
-    """A command such as `&load_parameters` may overrule what the study has set."""
-    columns = map(used.column, ("ElementName", "ElementParameter", "ParameterValue"))
-    for element, key, value in zip(*columns, strict=True):
-        wanted = deck.number(element, key) if (element, key) in deck.given else None
-        if wanted is not None and not math.isclose(value, wanted, rel_tol=1e-9):
-            raise OutputError(
-                f"{element}:{key} was set to {wanted:g}, but a command in {deck.names[0]} changed it to {value:g}"
-            )
+def _may_overrule(deck: ElegantDeck) -> bool:
+    return any(command.name not in KEEPING for command in deck.commands)
+
+
+def _volts(deck: ElegantDeck, cavity: str) -> float:
+    """As it is tracked, where that is known."""
+    return deck.flow.number(cavity, "VOLT") or deck.number(cavity, "VOLT") or 0
 
 
 def _charges(deck: ElegantDeck) -> set[str]:
-    return {element.name for element in deck.beamline if deck.type_of(element.name) == "CHARGE"}
+    return {name for name in deck.tracked.line if deck.tracked.type_of(name) == "CHARGE"}
 
 
 def _index(deck: ElegantDeck, screen: Screen) -> int | None:
@@ -211,5 +241,4 @@ def _read(folder: Folder, name: str) -> output.Sdds:
 
 def _written(deck: ElegantDeck, folder: Folder, key: str) -> output.Sdds:
     """The file that this key of `&run_setup` names."""
-    root = deck.text(deck.setup, "rootname") or Path(deck.names[0]).stem
-    return _read(folder, deck.text(deck.setup, key).replace("%s", root))
+    return _read(folder, deck.tracked.output(deck.setup.text(key)))

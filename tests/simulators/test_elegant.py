@@ -94,6 +94,7 @@ def test_screens_and_the_envelope_agree_with_elegants_sigma_file(line):
         ({}, {"Q1:K2": 1}, "Did you mean Q1:K1"),
         ({}, {"SPARE:K1": 1}, "not in the beamline"),
         ({"screen": "Q2"}, {"RF:VOLT": 1}, "stands behind Q2#1"),
+        ({"screen": 0.8}, {"RF:VOLT": 1}, "stands behind Q2#1"),
         ({"screen": "Q1"}, {}, "Q1 2 times. Write Q1#1"),
         ({"screens": {"a": 0.45}}, {}, r"screens\.a: no element is known to end .* D#2 at 0\.5 m"),
         ({"autophase": ["Q1"]}, {}, "no RF cavity 'Q1'. It has RF"),
@@ -137,17 +138,16 @@ def test_outputs_may_go_into_a_folder_but_not_out_of_the_working_directory(line)
         line.build().check({})
 
 
-def test_a_key_that_elegant_would_not_read_is_no_parameter(line):
+def test_a_key_that_elegant_would_not_read_is_set_where_it_does(line):
     line.edit("! a comment between", "  ! a comment that ends the statement, for it is indented", "line.lte")
     assert line.evaluate()["mean_kinetic_energy"] == near(math.hypot(50e6, 510999) - 510999, 1e-3)
-    with pytest.raises(SettingsError, match="no parameter 'RF:PHASE'"):
-        line.build().check({"RF:PHASE": 90})
+    assert line.evaluate({"RF:PHASE": 90})["mean_kinetic_energy"] == near(math.hypot(50e6, 510999) + 489001, 1e-3)
 
 
 def test_a_value_that_a_command_overrules_fails(line):
     line.edit("&run_control", "&alter_elements name = Q2, item = K1, value = -1 &end\n&run_control")
     line.evaluate({"Q1:K1": 3})
-    with pytest.raises(OutputError, match=r"Q2:K1 was set to -4, but a command in line.ele changed it to -1"):
+    with pytest.raises(SettingsError, match="&alter_elements sets Q2:K1 afterwards"):
         line.evaluate({"Q2:K1": -4})
     table = "SDDS1\n" + "".join(
         f"&column name={name}, type={kind} &end\n"
