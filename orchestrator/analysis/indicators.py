@@ -3,6 +3,8 @@
 import moocore
 import numpy as np
 
+from orchestrator.analysis.round_off import ranks
+
 FEWEST_TO_JUDGE = 3
 """An outlier can be told only from this many better values."""
 _GAP = 10.0
@@ -10,7 +12,15 @@ _EXACT_POINTS = {5: 2000, 6: 200, 7: 80, 8: 40}  # above these, by objectives, t
 
 
 def non_dominated(f: np.ndarray) -> np.ndarray:
-    """Which rows no other dominates. Equal rows all count."""
+    """Which rows no other dominates. Equal rows all count, and a lead by round-off alone is no lead."""
+    best = exactly_non_dominated(f)
+    if best.sum() > 1:
+        best[best] = exactly_non_dominated(np.column_stack([ranks(column) for column in f[best].T]))
+    return best
+
+
+def exactly_non_dominated(f: np.ndarray) -> np.ndarray:
+    """The same, to the last bit. Only this relation is transitive, so only it may prune a growing set."""
     return f[:, 0] == f.min() if f.shape[1] == 1 else moocore.is_nondominated(f, keep_weakly=True)
 
 

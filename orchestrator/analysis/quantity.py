@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from orchestrator.analysis.round_off import only_round_off
 from orchestrator.study import is_number
 
 _TAKE_A_PREFIX = frozenset({"m", "s", "A", "V", "C", "T", "W", "J", "N", "F", "H", "Ω", "eV", "Hz", "Pa", "rad"})
@@ -42,20 +43,20 @@ class Quantity:
         """With digits enough to place a value within the range of these, however narrow that is."""
         numbers = np.asarray(values, float)
         numbers = numbers[np.isfinite(numbers)]
-        size = float(np.abs(numbers).max(initial=0))
-        share = float(np.ptp(numbers / size)) if size else 0.0
-        if share < 10.0**-_MOST_DIGITS:
+        if not len(numbers) or only_round_off(numbers.min(), numbers.max()):
             return self
+        share = float(np.ptp(numbers / np.abs(numbers).max()))
         needed = min(math.ceil(-math.log10(share)) + _SPAN_DIGITS, _MOST_DIGITS)
         return replace(self, precision=max(self.precision, needed))
 
     def resolving(self, values: Iterable[Any]) -> "Quantity":
-        """With digits enough that no two different numbers among these look the same."""
+        """With digits enough that no two of these look the same that differ by more than round-off."""
         numbers = np.unique([float(shown) for shown in map(self.scaled, values) if is_number(shown)])
         low, high = numbers[:-1], numbers[1:]
         size = np.maximum(np.abs(low), np.abs(high))
         gaps = high / size - low / size
-        pairs = [(low[i], high[i]) for i in np.argsort(gaps) if gaps[i] > 10.0**-_MOST_DIGITS]
+        differ = ~only_round_off(low, high)
+        pairs = [(low[i], high[i]) for i in np.argsort(gaps) if differ[i]]
         # Rounding can part two numbers at four digits and join them at five.
         for precision in range(max(self.precision, 4), _MOST_DIGITS + 2):
             if all(f"{a:.{n}g}" != f"{b:.{n}g}" for n in {precision, max(precision, 5)} for a, b in pairs):

@@ -4,7 +4,7 @@ from collections.abc import Iterable, Mapping, Sequence
 
 import numpy as np
 
-from orchestrator.analysis.indicators import hypervolume, non_dominated
+from orchestrator.analysis.indicators import exactly_non_dominated, hypervolume, non_dominated
 from orchestrator.archive.state import Evaluation
 from orchestrator.study import Study
 
@@ -18,6 +18,8 @@ class Front:
         """In the order of the first objective, best first."""
         self.f = np.empty((0, len(study.objectives)))
         """The members' objectives, all minimised."""
+        # With those that lead by round-off alone, so that the members do not depend on how the rows were split up.
+        self._candidates, self._f = self.members, self.f
         self.add(evaluations)
 
     def add(self, evaluations: Iterable[Evaluation]) -> bool:
@@ -27,11 +29,15 @@ class Front:
         feasible = np.flatnonzero((g <= 0).all(axis=1))
         if not len(feasible):
             return False
-        rows, f = self.members + [rows[i] for i in feasible], np.vstack([self.f, f[feasible]])
-        best = non_dominated(f)
-        changed = bool(best[len(self.members) :].any())
+        rows, f = self._candidates + [rows[i] for i in feasible], np.vstack([self._f, f[feasible]])
+        best = exactly_non_dominated(f)
+        if not best[len(self._candidates) :].any():
+            return False
         kept = np.flatnonzero(best)
         kept = kept[np.lexsort(f[kept].T[::-1])]
+        self._candidates, self._f = [rows[i] for i in kept], f[kept]
+        kept = kept[non_dominated(self._f)]
+        changed = [row.id for row in self.members] != [rows[i].id for i in kept]
         self.members, self.f = [rows[i] for i in kept], f[kept]
         return changed
 
