@@ -11,6 +11,7 @@ from ruamel.yaml.nodes import MappingNode, Node, ScalarNode
 from ruamel.yaml.representer import SafeRepresenter
 
 from orchestrator.config.files import read_at_most
+from orchestrator.config.quoting import quoting_hint
 from orchestrator.errors import StudyError
 from simulators.encoding import marked
 
@@ -75,7 +76,7 @@ def parse(text: str, source: str) -> Any:
         mark = getattr(error, "problem_mark", None)
         place = f", line {mark.line + 1}, column {mark.column + 1}" if mark else ""
         problem = getattr(error, "problem", None) or str(error)
-        hint = " Indent with spaces, not tabs." if "\\t" in problem else ""
+        hint = " Indent with spaces, not tabs." if "\\t" in problem else quoting_hint(text, error)
         raise StudyError(f"{source}{place}: not valid YAML: {problem}.{hint}") from None
     except RecursionError:
         raise StudyError(f"{source} is nested too deeply, or an alias in it refers to itself.") from None
