@@ -11,6 +11,7 @@ from gest_api.vocs import VOCS
 from pydantic import ValidationError
 
 from orchestrator.config import yaml12
+from orchestrator.config.quoting import quoting_hint
 from orchestrator.config.vocs import read_vocs
 from orchestrator.errors import StudyError
 from orchestrator.gest.vocs import to_block
@@ -102,6 +103,7 @@ def _read(file: Path) -> dict[str, Any]:
         place = f", line {mark.line + 1}, column {mark.column + 1}" if mark else ""
         near = data.splitlines()[max(mark.line - 1, 0) : mark.line + 1] if mark else []
         hint = next((hint for blank, hint in _BAD_BLANKS.items() if blank.encode() in b"".join(near)), "")
+        hint = hint or quoting_hint(data.decode(errors="replace"), error)
         raise StudyError(f"{file}{place}: not valid YAML: {getattr(error, 'problem', error)}.{hint}") from None
     if not isinstance(tree, dict):
         raise StudyError(f"{file} must hold `key: value` lines. --from-xopt reads the files of Xopt 2 and 3.")
@@ -181,16 +183,35 @@ def _earlier_results(xopt: dict[str, Any], study: dict[str, Any], folder: Path, 
 
 
 def _budget(xopt: dict[str, Any], study: dict[str, Any], notes: list[str]) -> None:
-    limits, conditions = [xopt.pop("max_evaluations", None)], [xopt.pop("stopping_condition", None)]
-    for condition in conditions:
-        if isinstance(condition, dict) and isinstance(condition.get("conditions"), list):
-            conditions += condition["conditions"]
-        elif isinstance(condition, dict) and "max_evaluations" in condition:
-            limits.append(condition["max_evaluations"])
-        elif condition:
-            name = condition.get("name") if isinstance(condition, dict) else condition
-            notes.append(f"The stopping condition {name} is left out: a run ends when its budget is spent.")
-    if budgets := [number for number in map(count, limits) if number]:
-        study["budget"] = min(budgets)
-    else:
+    legacy = {"max_evaluations": xopt.pop("max_evaluations", None)}
+    limit = _limit({"conditions": [legacy, xopt.pop("stopping_condition", None)]}, notes)
+    if limit is None:
         notes.append("The file sets no number of evaluations. Set `budget`.")
+        return
+    study["budget"], certain = limit
+    if not certain:
+        notes.append(
+            f"With `logic: and`, Xopt makes at least {study['budget']} evaluations, and goes on until the other "
+            "conditions hold too. That number became `budget`: raise it if need be."
+        )
+
+
+def _limit(condition: Any, notes: list[str]) -> tuple[int, bool] | None:
+    """The number of evaluations that a stopping condition sets, and whether Xopt is certain to stop there."""
+    if isinstance(condition, dict) and isinstance(condition.get("conditions"), list):
+        logic = str(condition.get("logic", "or")).lower()
+        if logic not in ("and", "or"):
+            raise StudyError(f"stopping_condition: `logic` must be `and` or `or`, and is {logic!r:.60}.")
+        limits = [_limit(part, notes) for part in condition["conditions"]]
+        found = [limit for limit in limits if limit]
+        if found and logic == "and":
+            return max(number for number, _ in found), all(limit and limit[1] for limit in limits)
+        return min([limit for limit in found if limit[1]] or found, default=None)
+    if isinstance(condition, dict) and "max_evaluations" in condition:
+        if condition.get("count_valid_only"):
+            notes.append("`count_valid_only` is left out: a failed evaluation costs budget too.")
+        return (number, True) if (number := count(condition["max_evaluations"])) else None
+    if condition:
+        name = condition.get("name") if isinstance(condition, dict) else condition
+        notes.append(f"The stopping condition {name} is left out: a run ends when its budget is spent.")
+    return None

@@ -1,10 +1,14 @@
 """`init --from-xopt`."""
 
+import json
 import re
 import sys
 
+import pandas as pd
 import pytest
+from gest_api.vocs import VOCS
 from xopt import Xopt
+from xopt.stopping_conditions import StoppingConditionAdapter
 
 import orchestrator
 from orchestrator.archive.state import RunState
@@ -194,3 +198,36 @@ def test_a_file_from_windows_with_counts_in_quotes(convert, encoding):
 )
 def test_a_bad_file(convert, text, expected):
     assert expected in convert(text, code=2)
+
+
+def after(n):
+    return {"name": "MaxEvaluationsCondition", "max_evaluations": n}
+
+
+def combined(logic, *conditions):
+    return {"name": "CompositeCondition", "logic": logic, "conditions": list(conditions)}
+
+
+def stopping_by(condition):
+    return re.sub(r"stopping_condition: .*", f"stopping_condition: {json.dumps(condition)}", XOPT_3)
+
+
+@pytest.mark.parametrize(
+    "condition",
+    [
+        combined("and", after(5), after(9)),
+        combined("AND", after(3), combined("or", after(7), after(9))),
+        combined("or", after(8), combined("and", after(2), after(6))),
+        combined("or", after(8), combined("and", after(2), {"name": "FeasibilityCondition"})),
+    ],
+)
+def test_the_budget_is_where_xopt_stops_at_the_latest(convert, condition):
+    own, vocs = StoppingConditionAdapter.validate_python(condition), VOCS(variables={"x": [0, 1]})
+    stop = next(n for n in range(1, 20) if own.should_stop(pd.DataFrame({"x": [0.0] * n}), vocs))
+    study, said = convert(stopping_by(condition))
+    assert study["budget"] == stop and "at least" not in said
+
+
+def test_a_number_that_is_only_one_of_the_conditions_to_stop_is_named_as_a_minimum(convert):
+    study, said = convert(stopping_by(combined("and", after(5), {"name": "FeasibilityCondition"})))
+    assert study["budget"] == 5 and "at least 5 evaluations" in said
