@@ -33,7 +33,20 @@ def read_study(config: Mapping[str, Any]) -> Study:
     for name in study.known_names:
         if name in study.scored_names and isinstance(example[name], list):
             raise StudyError(f"formulas.{name} gives an array. To score it, take its mean, min, max or sum.")
+    for constraint in study.constraints:
+        if constraint.low == constraint.high and constraint.name not in study.parsed.discrete:
+            raise StudyError(_no_equality(constraint))
     return study
+
+
+def _no_equality(constraint: Constraint) -> str:
+    name, value = constraint.name, constraint.low
+    count = f" If it is a count, write [BOUNDS, {value - 0.5}, {value + 0.5}]." if value.is_integer() else ""
+    return (
+        f"vocs.constraints.{name}: no search can hit exactly {value:g}, unless it is a formula of whole numbers or "
+        f"steps. For an output, allow a tolerance.{count} For inputs, eliminate a variable: for a + b + c = 1, remove "
+        "c from the variables, write `formulas: {c: 1 - a - b}`, and add the constraint `c: [GREATER_THAN, 0]`."
+    )
 
 
 def _with_levels(study: Study, vocs: Mapping[str, Any], entries: Mapping[str, Mapping[str, Any]]) -> Study:
@@ -175,13 +188,7 @@ def _constraint(name: str, entry: Any) -> Constraint:
         forms = "[LESS_THAN, limit], [GREATER_THAN, limit] or [BOUNDS, low, high]"
         raise StudyError(f"{key} must read {forms}, and is {entry!r:.200}.")
     constraint = Constraint(name, **{side: _number(key, limit) for side, limit in zip(sides, entry[1:], strict=True)})
-    if constraint.low == constraint.high:
-        raise StudyError(
-            f"{key}: no search can hit exactly {constraint.low:g}. For an output, allow a tolerance. For inputs, "
-            "eliminate a variable: for a + b + c = 1, remove c from the variables, write `formulas: {c: 1 - a - b}`, "
-            "and add the constraint `c: [GREATER_THAN, 0]`."
-        )
-    if not constraint.low < constraint.high:
+    if constraint.low > constraint.high:
         raise StudyError(f"{key}: the lower limit {constraint.low:g} is not below the upper {constraint.high:g}.")
     return constraint
 

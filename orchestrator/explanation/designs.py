@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from orchestrator.study import Study
-from orchestrator.study.formulas import as_column, as_values
+from orchestrator.study.values import as_column, as_values, first_entries
 
 
 @dataclass(frozen=True)
@@ -17,14 +17,14 @@ class Designs:
     study: Study
     x: np.ndarray
     values: dict[str, np.ndarray]
-    """By variable, as formulas take them: (n, 1)."""
+    """By variable, as formulas take them: (n,)."""
 
     @classmethod
     def at(cls, study: Study, x: np.ndarray) -> "Designs":
         """The designs at these points of the cube, each moved to the centre of its cell."""
         x = study.space.to_grid(x)
         values = {
-            v.name: as_column(v.choices)[v.axis.level(u)] if v.choices else v.decode_all(u)[:, None]
+            v.name: as_column(v.choices)[v.axis.level(u)] if v.choices else v.decode_all(u)
             for v, u in zip(study.variables, x.T, strict=True)
         }
         return cls(study, x, values)
@@ -38,12 +38,12 @@ class Designs:
                 x.append(np.array([v.encode(value) for value in columns[v.name]], float))
                 values[v.name] = as_column(list(columns[v.name]))
             else:
-                values[v.name] = np.asarray(columns[v.name], float)[:, None]
-                x.append(v.locate(values[v.name][:, 0]))
+                values[v.name] = np.asarray(columns[v.name], float)
+                x.append(v.locate(values[v.name]))
         return cls(study, np.column_stack(x), values)
 
     def known(self, name: str) -> np.ndarray:
         """The values of a numeric input, or of a formula of inputs alone."""
         inputs = {constant: as_values(value) for constant, value in self.study.constants.items()} | self.values
         values = self.study.parsed.on_arrays(inputs, self.study.parsed.used_by([name]))
-        return np.broadcast_to(values[name][:, 0], len(self.x)).astype(float)
+        return np.broadcast_to(first_entries(values[name]), len(self.x)).astype(float)

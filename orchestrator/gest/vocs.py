@@ -67,4 +67,5 @@ def _constraint(constraint: Constraint) -> list[Any]:
         return ["LESS_THAN", constraint.high]
     if math.isinf(constraint.high):
         return ["GREATER_THAN", constraint.low]
-    return ["BOUNDS", constraint.low, constraint.high]
+    # gest-api takes no equal limits.
+    return ["BOUNDS", constraint.low, max(constraint.high, math.nextafter(constraint.low, math.inf))]

@@ -1,34 +1,31 @@
-"""One formula: parsed into a tree of numpy operations, and never passed to `eval`."""
+"""One formula: parsed into steps of numpy operations, and never passed to `eval`."""
 
 import ast
 import re
-from collections.abc import Callable, Collection, Mapping
+from collections.abc import Collection, Sequence
 from dataclasses import dataclass
-from functools import reduce
 from typing import Any, NoReturn
 
 import numpy as np
 
 from orchestrator.errors import StudyError
-from orchestrator.study import operations
-from orchestrator.study.operations import CONSTANTS, FUNCTIONS, REDUCTIONS
+from orchestrator.study import operations, program
+from orchestrator.study.operations import CONSTANTS, FUNCTIONS, OPERATORS, REDUCTIONS, LengthError
+from orchestrator.study.program import Apply, Constant, Name, Step
 
 MAX_LENGTH = 10_000
-MAX_DEPTH = 150
-
-Values = Mapping[str, np.ndarray]
-"""By name, (n, k): n designs, and k = 1 unless the value is an array. NaN stands for no value."""
-_Node = Callable[[Values], np.ndarray]
+MAX_DEPTH = 2_500
+"""Each term of a sum is one level of Python's tree. Python's own limit is near 3,000, and depends on the caller."""
 
 _TOKEN = re.compile(r"""("[^"]*"|'[^']*')|(?<![\w.])(?:(?:outputs\.)?`[^`]+`|[^\W\d]\w*(?:\.\w+)*)""")
 _KEYWORDS = ("if", "else", "and", "or", "not", "True", "False")
 _HINTS = {"^": "Write a power as a**b.", "=": "Compare with ==.", "`": "A name needs a backtick at each end."}
-_WHOLE = (ast.Add, ast.Sub, ast.Mult, ast.FloorDiv, ast.Mod)
+_TOO_DEEP = f"It is nested too deeply, or chains more than {MAX_DEPTH:,} terms. Split it into several formulas."
 
 
 @dataclass(frozen=True)
 class Formula:
-    """Called with the values of its `names`, it gives its own."""
+    """Its `steps` lead from the values of its `names` to its own."""
 
     name: str
     text: str
@@ -39,18 +36,20 @@ class Formula:
     def __reduce__(self) -> tuple[Any, ...]:
         return Formula, (self.name, self.text)
 
-    def __call__(self, values: Values) -> np.ndarray:
-        with np.errstate(all="ignore"):
-            return self._parsed.root(values)
+    @property
+    def steps(self) -> Sequence[Step]:
+        """For the functions of `program`."""
+        return self._parsed.steps
 
     @property
     def names(self) -> Collection[str]:
         """What it uses, `outputs.` and all."""
         return self._parsed.places.keys()
 
-    def kind(self, kinds: Mapping[str, type]) -> type:
-        """`bool`, `int` or `float`: what Python would give for names of these kinds."""
-        return self._parsed.kind(self._parsed.tree, kinds)
+    @property
+    def compared_names(self) -> Collection[str]:
+        """Those of `names` that it only compares for equality, and that may therefore be text."""
+        return self._parsed.places.keys() - self._parsed.as_numbers.keys()
 
     def refuse(self, name: str, reason: str) -> NoReturn:
         """Raise a `StudyError` that marks where `name` is used."""
@@ -73,7 +72,7 @@ class _Parser:
         self.key, self.text = f"formulas.{name}", re.sub(r"\s", " ", text).strip().replace("\u2212", "-")
         self.places: dict[str, int] = {}
         self.as_numbers: dict[str, int] = {}
-        self._uses = 0
+        self.steps: list[Step] = []
         if len(self.text) > MAX_LENGTH:
             self.refuse(MAX_LENGTH, f"It has {len(self.text):,} characters, and the limit is {MAX_LENGTH:,}.")
         # Python sees each name and text as underscores. It would refuse `lambda`, and turn a micro sign into a mu.
@@ -81,46 +80,18 @@ class _Parser:
         if odd := re.search(r"[^ -~]|[#'\"`^]", masked):
             self.refuse(odd.start(), _HINTS.get(odd[0], f"{odd[0]!r} has no meaning here."))
         try:
-            self.tree = ast.parse(masked, mode="eval").body
+            tree = ast.parse(masked, mode="eval").body
         except SyntaxError as error:
             place = error.offset - 1 if error.offset else len(masked)
             hint = _HINTS.get(masked[place : place + 1], "Put a name with spaces or signs in backticks.")
             self.refuse(place, f"This is not a valid expression: {error.msg.partition('. ')[0]}. {hint}")
         except (RecursionError, MemoryError):
-            self.refuse(0, f"It is nested more than {MAX_DEPTH} deep. Split it into several formulas.")
-        with np.errstate(all="ignore"):
-            self.root = self._number(self.tree, 0)
+            self.refuse(0, _TOO_DEEP)
+        self._compile(tree)
 
     def refuse(self, place: int, reason: str) -> NoReturn:
         start = max(place - 50, 0)
         raise StudyError(f"{self.key}: {reason}\n  {self.text[start : start + 100]}\n  {' ' * (place - start)}^")
-
-    def kind(self, node: ast.expr, kinds: Mapping[str, type]) -> type:
-        def whole(*parts: ast.expr) -> type:
-            return float if any(self.kind(part, kinds) is float for part in parts) else int
-
-        match node:
-            case ast.Constant(value):
-                return type(value)
-            case ast.Name():
-                return kinds.get(self._name(node), float)
-            case ast.Compare() | ast.BoolOp() | ast.UnaryOp(ast.Not()):
-                return bool
-            case ast.UnaryOp(_, operand):
-                return whole(operand)
-            case ast.BinOp(left, op, right) if isinstance(op, (*_WHOLE, ast.Pow)):
-                return whole(left, right)
-            case ast.IfExp(_, body, orelse):
-                both = {self.kind(body, kinds), self.kind(orelse, kinds)}
-                return float if float in both else bool if both == {bool} else int
-            case ast.List(parts) | ast.Tuple(parts):
-                return whole(*parts)
-            case ast.Call(function, arguments):
-                name = self._name(function).removeprefix("math.")
-                if name in ("floor", "ceil", "trunc", "int") or (name, len(arguments)) == ("round", 1):
-                    return int
-                return whole(*arguments) if name in ("min", "max", "sum", "abs") else float
-        return float
 
     def _source(self, node: ast.expr) -> str:
         return self.text[node.col_offset : node.end_col_offset]
@@ -128,77 +99,104 @@ class _Parser:
     def _name(self, node: ast.expr) -> str:
         return self._source(node).replace("`", "")
 
-    def _number(self, node: ast.expr, depth: int) -> _Node:
+    def _compile(self, tree: ast.expr) -> None:
+        """Walks the tree with a list of its own, on which an operation waits below its operands."""
+        waiting: list[tuple[ast.expr, int, Apply | None]] = [(tree, 0, None)]
+        may_be_text: set[ast.expr] = set()
+        while waiting:
+            node, depth, step = waiting.pop()
+            if depth > MAX_DEPTH:
+                self.refuse(node.col_offset, _TOO_DEEP)
+            if step is not None:
+                self.steps.append(self._folded(node, step))
+            elif isinstance(node, ast.Name):
+                self.steps.append(self._named(node, node in may_be_text))
+            elif isinstance(node, ast.Constant) and isinstance(number := node.value, int | float):
+                value = np.full(1, float(number) if abs(number) < 1.8e308 else np.nan)
+                self.steps.append(self._finite(node, Constant(value, type(number))))
+            else:
+                step, operands = self._operation(node, depth)
+                if isinstance(node, ast.Compare) and all(isinstance(op, ast.Eq | ast.NotEq) for op in node.ops):
+                    may_be_text.update(operands)
+                waiting += [(node, depth, step), *((operand, depth + 1, None) for operand in reversed(operands))]
+
+    def _folded(self, node: ast.expr, step: Apply) -> Step:
         """A part without names is computed at once, in floats, so that `9**9**9` takes no time."""
-        if depth > MAX_DEPTH:
-            self.refuse(node.col_offset, f"It is nested more than {MAX_DEPTH} deep. Split it, or use sum(a, b, ...).")
-        uses, compiled = self._uses, self._compile(node, depth + 1)
-        if self._uses > uses:
-            return compiled
-        value = compiled({})
-        if not np.isfinite(value).all():
+        part = [*self.steps[-step.count :], step]
+        if not all(isinstance(operand, Constant) for operand in part[:-1]):
+            return step
+        del self.steps[-step.count :]
+        errors: list[LengthError] = []
+        value = program.evaluate(part, {}, errors)
+        if errors:
+            self.refuse(node.col_offset, f"It combines {errors[0]}.")
+        return self._finite(node, Constant(value, program.kind(part, {})))
+
+    def _finite(self, node: ast.expr, constant: Constant) -> Constant:
+        if not np.isfinite(constant.value).all():
             self.refuse(node.col_offset, f"{self._source(node)[:60]} has no finite value.")
-        return lambda _: value
+        return constant
 
-    def _compile(self, node: ast.expr, depth: int) -> _Node:  # noqa: RET503
-        def apply(function: Callable[..., np.ndarray], *parts: ast.expr) -> _Node:
-            operands = [self._number(part, depth) for part in parts]
-            return lambda values: function(*(operand(values) for operand in operands))
+    def _named(self, node: ast.Name, may_be_text: bool) -> Step:
+        name = self._name(node)
+        if self._source(node)[0] in "'\"":
+            if not may_be_text:
+                self.refuse(node.col_offset, "Text can only be compared, by == or !=. Quote a name with backticks.")
+            return Constant(np.array([self._source(node)[1:-1]], dtype=object), str)
+        if name.startswith("math.") and name[5:] in CONSTANTS:
+            return Constant(np.full(1, CONSTANTS[name[5:]]), float)
+        self.places.setdefault(name, node.col_offset)
+        if not may_be_text:
+            self.as_numbers.setdefault(name, node.col_offset)
+        return Name(name, may_be_text)
 
+    def _operation(self, node: ast.expr, depth: int) -> tuple[Apply, list[ast.expr]]:  # noqa: RET503
         match node:
-            case ast.Constant(int() | float() as value):
-                return lambda _: np.full((1, 1), float(value) if abs(value) < 1.8e308 else np.nan)
-            case ast.Name():
-                if self._source(node)[0] in "'\"":
-                    self.refuse(node.col_offset, "Text can only be compared, by == or !=. Quote a name with backticks.")
-                lookup = self._value(node)
-                self.as_numbers.setdefault(self._name(node), node.col_offset)
-                return lambda values: operations.as_number(lookup(values))
-            case ast.UnaryOp(op, operand) if type(op) in operations.OPERATORS:
-                return apply(operations.OPERATORS[type(op)], operand)
-            case ast.BinOp(left, op, right) if type(op) in operations.OPERATORS:
-                return apply(operations.OPERATORS[type(op)], left, right)
+            case ast.UnaryOp(ast.Not(), operand):
+                return Apply(OPERATORS[ast.Not], 1, _truth, discrete=True), [operand]
+            case ast.UnaryOp(op, operand) if type(op) in OPERATORS:
+                return Apply(OPERATORS[type(op)], 1, _whole), [operand]
+            case ast.BinOp(left, op, right) if type(op) in OPERATORS:
+                kind = _real if isinstance(op, ast.Div) else _whole
+                return Apply(OPERATORS[type(op)], 2, kind, isinstance(op, ast.FloorDiv)), [left, right]
             case ast.BoolOp(op, parts):
-                return apply(lambda *truths: reduce(operations.OPERATORS[type(op)], truths), *parts)
+                return Apply(OPERATORS[type(op)], len(parts), _truth, discrete=True), parts
             case ast.IfExp(test, body, orelse):
-                return apply(operations.choose, test, body, orelse)
-            case ast.List(parts) | ast.Tuple(parts) if parts and depth > 1:
-                return apply(operations.join, *parts)
-            case ast.Compare(left, ops, rights) if all(type(op) in operations.OPERATORS for op in ops):
-                return self._comparison([left, *rights], ops, depth)
+                return Apply(operations.choose, 3, _either), [test, body, orelse]
+            case ast.List(parts) | ast.Tuple(parts) if parts and depth:
+                return Apply(operations.join, len(parts), _whole), parts
+            case ast.Compare(left, ops, rights) if all(type(op) in OPERATORS for op in ops):
+                return Apply(operations.comparison(ops), len(ops) + 1, _truth, discrete=True), [left, *rights]
             case ast.Call(ast.Name() as function, arguments, []):
-                return apply(self._function(function, len(arguments)), *arguments)
+                return self._call(function, len(arguments)), arguments
             case _:
                 self.refuse(node.col_offset, "There is only arithmetic, comparisons, functions and `a if c else b`.")
 
-    def _value(self, node: ast.expr) -> _Node:
-        name = self._name(node)
-        if self._source(node)[0] in "'\"":
-            return lambda _: np.array([[self._source(node)[1:-1]]], dtype=object)
-        if name.startswith("math.") and name[5:] in CONSTANTS:
-            return lambda _: np.full((1, 1), CONSTANTS[name[5:]])
-        self.places.setdefault(name, node.col_offset)
-        self._uses += 1
-        return lambda values: values[name]
-
-    def _comparison(self, parts: list[ast.expr], ops: list[ast.cmpop], depth: int) -> _Node:
-        equality = all(isinstance(op, ast.Eq | ast.NotEq) for op in ops)
-        sides = [self._value(p) if equality and isinstance(p, ast.Name) else self._number(p, depth) for p in parts]
-
-        def compare(values: Values) -> np.ndarray:
-            found = [side(values) for side in sides]
-            truths = (operations.OPERATORS[type(op)](*found[i : i + 2]) for i, op in enumerate(ops))
-            return reduce(operations.OPERATORS[ast.And], truths)
-
-        return compare
-
-    def _function(self, node: ast.Name, count: int) -> Callable[..., np.ndarray]:
+    def _call(self, node: ast.Name, count: int) -> Apply:
         name = self._name(node).removeprefix("math.")
         if name in REDUCTIONS and count:
-            return REDUCTIONS[name]
+            return Apply(REDUCTIONS[name], count, _whole if name in ("min", "max", "sum") else _real)
         if name not in FUNCTIONS and name not in REDUCTIONS:
             self.refuse(node.col_offset, f"There is no function '{name}'. There are: {', '.join(operations.NAMES)}.")
         function, counts = FUNCTIONS.get(name, (None, ()))
         if function is None or count not in counts:
             self.refuse(node.col_offset, f"{name} cannot take {count} argument{'s' * (count != 1)}.")
-        return function
+        if name in ("floor", "ceil", "trunc", "int", "round"):
+            return Apply(function, count, _real if count == 2 else lambda _: int, discrete=True)
+        return Apply(function, count, _whole if name == "abs" else _real)
+
+
+def _truth(_: Sequence[type]) -> type:
+    return bool
+
+
+def _real(_: Sequence[type]) -> type:
+    return float
+
+
+def _whole(kinds: Sequence[type]) -> type:
+    return float if float in kinds else int
+
+
+def _either(kinds: Sequence[type]) -> type:
+    return bool if set(kinds[1:]) == {bool} else _whole(kinds[1:])

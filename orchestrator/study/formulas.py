@@ -2,16 +2,21 @@
 
 import graphlib
 from collections.abc import Collection, Iterable, Mapping, Sequence
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 
 from orchestrator.errors import StudyError
-from orchestrator.study.expression import Formula, Values
-from orchestrator.study.operations import CONSTANTS
-from orchestrator.study.variables import Variable, is_number
+from orchestrator.study import program
+from orchestrator.study.expression import Formula
+from orchestrator.study.operations import CONSTANTS, LengthError, as_number
+from orchestrator.study.program import Values
+from orchestrator.study.values import NoValue, Row, as_column, by_shape, plain, unwrapped
+from orchestrator.study.variables import Variable
 
 OUTPUT = "outputs."
+_ABSENT = object()
 _BARE_CONSTANTS = ("pi", "e")  # a bare `tau` is more likely a simulator's output
 
 
@@ -28,13 +33,22 @@ class Formulas:
         for name in examples.keys() & texts.keys():
             raise StudyError(f"'{name}' is both a formula and a variable or constant. Rename one.")
         self._inputs = set(examples)
+        self._original = {OUTPUT + name: name for name in texts}
         self._numbers = {n: as_column([CONSTANTS[n]]) for n in _BARE_CONSTANTS if n not in examples and n not in texts}
         self._kinds = {name: _kind(values) for name, values in examples.items()}
         text = [name for name, values in examples.items() if any(isinstance(value, str) for value in values)]
+        self.discrete = {v.name for v in variables if v.axis.levels}.union(constants, self._numbers)
+        """The inputs and formulas that take separate values, such as whole numbers or steps."""
+        simulated: set[str] = set()
         for formula in self._in_order():
             formula.refuse_arithmetic_on(text)
-            (self.derived if self.outputs_of(formula.name) else self.known).append(formula)
-            self._kinds[formula.name] = formula.kind(self._kinds)
+            if any(name in simulated or self._is_output(name) for name in formula.names):
+                simulated.add(formula.name)
+            (self.derived if formula.name in simulated else self.known).append(formula)
+            self._kinds[formula.name] = program.kind(formula.steps, self._kinds)
+            if program.is_discrete(formula.steps, self.discrete):
+                self.discrete.add(formula.name)
+        self._outputs = list(dict.fromkeys(n for f in self.derived for n in f.names if self._is_output(n)))
 
     def used_by(self, names: Iterable[str]) -> dict[str, None]:
         """These formulas and all the names that they use, also through others, as an ordered set."""
@@ -48,41 +62,47 @@ class Formulas:
 
     def outputs_of(self, name: str) -> list[str]:
         """The simulator's outputs that this formula needs."""
-        own = self._inputs | self.by_name.keys() | self._numbers.keys()
-        return [used.removeprefix(OUTPUT) for used in self.used_by([name]) if used not in own]
+        return [used.removeprefix(OUTPUT) for used in self.used_by([name]) if self._is_output(used)]
 
     def on_arrays(self, inputs: Values, names: Collection[str]) -> dict[str, np.ndarray]:
         """`inputs`, and the known formulas among `names`, which must include all that those use."""
         values = self._numbers | dict(inputs)
         for formula in self.known:
             if formula.name in names:
-                values[formula.name] = _evaluate(formula, values)
+                values[formula.name] = program.evaluate(formula.steps, values)
         return values
 
-    def of_inputs(self, inputs: Mapping[str, Any]) -> dict[str, Any]:
-        """The known formulas' values for one design. One that has none is NaN."""
-        values = self._values(inputs) if self.known else {}
-        return {formula.name: self._plain(formula, values[formula.name]) for formula in self.known}
+    def of_inputs(self, inputs: Sequence[Row]) -> list[dict[str, Any]]:
+        """The known formulas' values for each design. One that has none is NaN."""
+        if not self.known:
+            return [{} for _ in inputs]
+        found: dict[int, dict[str, Any]] = {}
+        names = [formula.name for formula in self.known]
+        for rows, columns in by_shape({name: [row[name] for row in inputs] for name in self._inputs}):
+            values = self.on_arrays(columns, self.by_name)
+            table = zip(*(plain(values[name], self._kinds[name], len(rows)) for name in names), strict=True)
+            found |= {i: dict(zip(names, row, strict=True)) for i, row in zip(rows, table, strict=True)}
+        return [found[i] for i in range(len(inputs))]
 
-    def with_outputs(
-        self, inputs: Mapping[str, Any], outputs: Mapping[str, Any], given: Mapping[str, Any] | None = None
-    ) -> dict[str, Any]:
-        """`outputs`, and each derived formula whose outputs are there, or else whose value is `given`.
+    def with_outputs(self, inputs: Row, outputs: Row) -> dict[str, Any]:
+        """`outputs`, and each derived formula whose outputs are there.
 
-        An output that has a formula's name becomes `outputs.NAME`.
+        An output that has a formula's name becomes `outputs.NAME`, and an array of one number becomes that number.
         """
-        found = {self.stored_name(name): value for name, value in outputs.items()}
-        values = self._values(inputs) if self.derived else {}
-        for formula in self.derived:
-            for name in formula.names:
-                if name not in values and name not in self.by_name:
-                    values |= _output(name, outputs)
-            if all(name in values for name in formula.names):
-                values[formula.name] = _evaluate(formula, values)
-                plain = self._plain(formula, values[formula.name])
-                found[formula.name] = np.array(plain) if isinstance(plain, list) else plain
-            elif given and formula.name in given:
-                values[formula.name], found[formula.name] = as_values(given[formula.name]), given[formula.name]
+        return self.with_all_outputs([inputs], [outputs], [{}])[0]
+
+    def with_all_outputs(
+        self, inputs: Sequence[Row], outputs: Sequence[Row], given: Sequence[Row]
+    ) -> list[dict[str, Any]]:
+        """`with_outputs` for many results at once. A formula whose outputs are absent keeps its `given` value."""
+        found = [{self.stored_name(name): unwrapped(value) for name, value in row.items()} for row in outputs]
+        if not self.derived:
+            return found
+        sources = {name: [row[name] for row in inputs] for name in self._inputs}
+        sources |= {name: [_output(name, row) for row in outputs] for name in self._outputs}
+        for rows, columns in by_shape(sources):
+            absent = {name: np.array([sources[name][i] is _ABSENT for i in rows]) for name in self._outputs}
+            self._derive(self.on_arrays(columns, self._needed), absent, [(found[i], given[i]) for i in rows])
         return found
 
     def stored_name(self, output: str) -> str:
@@ -91,8 +111,12 @@ class Formulas:
 
     def without_formulas(self, stored: Mapping[str, Any]) -> dict[str, Any]:
         """The simulator's own outputs, from what `with_outputs` returned."""
-        original = {OUTPUT + name: name for name in self.by_name}
-        return {original.get(name, name): value for name, value in stored.items() if name not in self.by_name}
+        return {self._original.get(name, name): value for name, value in stored.items() if name not in self.by_name}
+
+    def text_outputs(self) -> set[str]:
+        """The stored names of the outputs that formulas only compare for equality, and that may therefore be text."""
+        numeric = {name for formula in self.derived for name in set(formula.names).difference(formula.compared_names)}
+        return {self.stored_name(name.removeprefix(OUTPUT)) for name in self._outputs if name not in numeric}
 
     def definition(self, name: str) -> dict[str, str]:
         """The texts of this formula and of those that it uses. Empty if there is no such formula."""
@@ -102,14 +126,36 @@ class Formulas:
         """The mathematical constants in this formula of which the simulator has an output of the same name."""
         return [number for number in self._numbers if number in outputs and number in self.used_by([name])]
 
-    def _values(self, inputs: Mapping[str, Any]) -> dict[str, np.ndarray]:
-        return self.on_arrays({name: as_values(inputs[name]) for name in self._inputs}, self.by_name)
+    @cached_property
+    def _needed(self) -> dict[str, None]:
+        """All that the derived formulas use."""
+        return self.used_by(formula.name for formula in self.derived)
 
-    def _plain(self, formula: Formula, value: np.ndarray) -> Any:
-        numbers, kind = value[0].tolist(), self._kinds[formula.name]
-        whole = kind is not float and all(number.is_integer() and abs(number) < 2**53 for number in numbers)
-        numbers = list(map(kind, numbers)) if whole else numbers
-        return numbers[0] if len(numbers) == 1 else numbers
+    def _is_output(self, name: str) -> bool:
+        return not (name in self._inputs or name in self.by_name or name in self._numbers)
+
+    def _derive(
+        self, values: dict[str, np.ndarray], absent: dict[str, np.ndarray], rows: Sequence[tuple[dict[str, Any], Row]]
+    ) -> None:
+        """Put the derived formulas into the first of each pair of `rows`, or else the second's values for them."""
+        errors: dict[str, list[LengthError]] = {}
+        for formula in self.derived:
+            name, lacking = formula.name, np.zeros(len(rows), bool)
+            for used in absent.keys() & formula.names:
+                lacking |= absent[used]
+            errors[name] = [error for used in formula.names for error in errors.get(used, [])][:1]
+            values[name] = program.evaluate(formula.steps, values, errors[name])
+            computed = plain(values[name], self._kinds[name], len(rows))
+            if errors[name]:
+                computed = [value if value == value else NoValue.since(errors[name][0]) for value in computed]
+            for (found, given), value, lacks in zip(rows, computed, lacking.tolist(), strict=True):
+                if not lacks:
+                    found[name] = np.array(value) if isinstance(value, list) else value
+                elif name in given:
+                    found[name] = given[name]
+            if lacking.any():
+                absent[name] = np.array([name not in found for found, _ in rows])
+                values[name] = _filled(values[name], lacking, [found.get(name) for found, _ in rows])
 
     def _in_order(self) -> list[Formula]:
         graph = {name: [n for n in formula.names if n in self.by_name] for name, formula in self.by_name.items()}
@@ -122,34 +168,21 @@ class Formulas:
         return [self.by_name[name] for name in order]
 
 
-def as_values(value: Any) -> np.ndarray:
-    """One design's number, text or array, as formulas take it: (1, k)."""
-    if isinstance(value, np.ndarray) and value.dtype.kind in "biuf":
-        return np.where(np.isfinite(value), value, np.nan).astype(float).reshape(1, -1)
-    return as_column(value if isinstance(value, list) else [value]).T
-
-
-def as_column(values: Sequence[Any]) -> np.ndarray:
-    """A number or text for each design, as formulas take them: (n, 1)."""
-    plain = [v if isinstance(v, str) else float(v) if isinstance(v, bool) or is_number(v) else np.nan for v in values]
-    return np.array(plain, dtype=object if any(isinstance(v, str) for v in plain) else float).reshape(-1, 1)
-
-
-def _output(name: str, outputs: Mapping[str, Any]) -> dict[str, np.ndarray]:
+def _output(name: str, outputs: Row) -> Any:
     """`GROUP/PATH` is an array within an output of several."""
     bare = name.removeprefix(OUTPUT)
-    group, _, path = bare.partition("/")
     if bare in outputs:
-        return {name: as_values(outputs[bare])}
-    arrays = getattr(outputs.get(group), "arrays", {})
-    return {name: as_values(arrays[path])} if path in arrays else {}
+        return outputs[bare]
+    group, _, path = bare.partition("/")
+    return getattr(outputs.get(group), "arrays", {}).get(path, _ABSENT)
 
 
-def _evaluate(formula: Formula, values: Values) -> np.ndarray:
-    try:
-        return formula(values)
-    except ValueError:  # arrays of different lengths
-        return np.full((1, 1), np.nan)
+def _filled(values: np.ndarray, rows: np.ndarray, given: Sequence[Any]) -> np.ndarray:
+    """`values`, with the `given` numbers in these rows. A number cannot stand for a longer array."""
+    numbers = as_number(as_column(given))
+    if values.ndim == 1:
+        return np.where(rows, numbers, values)
+    return np.where(rows[:, None], numbers[:, None] if values.shape[1] == 1 else np.nan, values)
 
 
 def _kind(examples: Sequence[Any]) -> type:

@@ -1,4 +1,4 @@
-"""The operators and functions of formulas, on arrays of shape (n, k).
+"""The operators and functions of formulas, on a number for each of n designs, (n,), or an array for each, (n, k).
 
 Where Python would raise, as for 1/0, the value is NaN. So is all that is computed from it, comparisons included, but
 for a branch that is not taken.
@@ -6,7 +6,7 @@ for a branch that is not taken.
 
 import ast
 import math
-from collections.abc import Callable, Container
+from collections.abc import Callable, Container, Sequence
 from functools import reduce
 
 import numpy as np
@@ -18,6 +18,11 @@ CONSTANTS = {"pi": math.pi, "e": math.e, "tau": math.tau}
 _DIGITS = np.maximum(10 - np.ceil(np.arange(-1100, 1100) * math.log10(2)), 0)
 _POWERS = np.where(_DIGITS <= 22, 10.0 ** _DIGITS.clip(max=22), np.nan)
 _ROUNDING = 4 * np.finfo(float).eps
+_LARGEST_QUOTIENT = 1e12  # above it, the rounding of a dividend is no longer small beside the divisor
+
+
+class LengthError(ValueError):
+    """Arrays of different lengths were to be combined entry by entry."""
 
 
 def as_number(values: np.ndarray) -> np.ndarray:
@@ -29,17 +34,44 @@ def as_number(values: np.ndarray) -> np.ndarray:
 
 def choose(test: np.ndarray, then: np.ndarray, otherwise: np.ndarray) -> np.ndarray:
     """`then if test else otherwise`."""
+    test, then, otherwise = _aligned(test, then, otherwise)
     return np.where(np.isnan(test), np.nan, np.where(test, then, otherwise))
 
 
 def join(*parts: np.ndarray) -> np.ndarray:
     """`[a, b, ...]`: one array of all their entries."""
-    rows = max(map(len, parts))
-    return np.hstack([np.broadcast_to(part, (rows, part.shape[1])) for part in parts])
+    rows, arrays = max(map(len, parts)), map(_as_array, parts)
+    return np.hstack([np.broadcast_to(array, (rows, array.shape[1])) for array in arrays])
+
+
+def comparison(ops: Sequence[ast.cmpop]) -> Operation:
+    """A chain such as `a < b <= c`, which takes one operand more than it has operators."""
+    return lambda *sides: _all(*(OPERATORS[type(op)](*sides[i : i + 2]) for i, op in enumerate(ops)))
+
+
+def _as_array(values: np.ndarray) -> np.ndarray:
+    return values if values.ndim == 2 else values[:, None]
+
+
+def _aligned(*operands: np.ndarray) -> Sequence[np.ndarray]:
+    """A number goes with every entry of an array. An array of one number does not, though numpy would let it."""
+    lengths = {operand.shape[1] for operand in operands if operand.ndim == 2}
+    if len(lengths) > 1:
+        raise LengthError(f"arrays of different lengths, {min(lengths)} and {max(lengths)}")
+    return [_as_array(operand) for operand in operands] if lengths else operands
+
+
+def _all(*truths: np.ndarray) -> np.ndarray:
+    return reduce(lambda a, b: choose(a, choose(b, np.ones(1), np.zeros(1)), np.zeros(1)), truths)
+
+
+def _any(*truths: np.ndarray) -> np.ndarray:
+    return reduce(lambda a, b: choose(a, np.ones(1), choose(b, np.ones(1), np.zeros(1))), truths)
 
 
 def _strict(function: Operation) -> Operation:
-    def apply(*operands: np.ndarray) -> np.ndarray:
+    def apply(*given: np.ndarray) -> np.ndarray:
+        operands = _aligned(*given)
         result = np.asarray(function(*operands), dtype=float)
         return np.where(reduce(np.logical_and, (a == a for a in operands), np.isfinite(result)), result, np.nan)
 
@@ -57,25 +89,57 @@ def _decimal(result: np.ndarray, size: np.ndarray) -> np.ndarray:
 
 
 def _adding(function: Operation) -> Operation:
-    return lambda a, b: _decimal(function(a, b), np.abs(a) + np.abs(b))
+    def apply(*operands: np.ndarray) -> np.ndarray:
+        a, b = _aligned(*operands)
+        return _decimal(function(a, b), np.abs(a) + np.abs(b))
+
+    return apply
 
 
 def _scaling(function: Operation) -> Operation:
-    return lambda a, b: _decimal(result := function(a, b), np.abs(result))
+    return lambda *operands: _decimal(result := function(*_aligned(*operands)), np.abs(result))
+
+
+def _divides(a: np.ndarray, b: np.ndarray) -> np.ndarray:
+    """Whether `a` is a multiple of `b` but for rounding, as 0.3 is of 0.1. Whole numbers have no rounding."""
+    quotient = a / b
+    whole = (a % 1 == 0) & (b % 1 == 0) & (np.abs(a) < 2**53)
+    near = np.abs(quotient - np.rint(quotient)) <= _ROUNDING * np.abs(quotient)
+    return np.asarray(near & ~whole & (np.abs(quotient) < _LARGEST_QUOTIENT))
+
+
+def _floor_divide(a: np.ndarray, b: np.ndarray) -> np.ndarray:
+    return np.where(_divides(a, b), np.rint(a / b), np.floor_divide(a, b))
+
+
+def _remainder(function: Operation) -> Operation:
+    def apply(a: np.ndarray, b: np.ndarray) -> np.ndarray:
+        rest = function(a, b)
+        return np.where(_divides(a, b), 0.0, _decimal(rest, np.abs(a) + np.abs(rest)))
+
+    return apply
 
 
 def _reducing(function: Operation) -> Operation:
     """Over the entries of one array, or over several operands."""
 
     def apply(first: np.ndarray, *others: np.ndarray) -> np.ndarray:
-        stack = np.stack(np.broadcast_arrays(first, *others), axis=2) if others else first[:, None]
-        return _strict(np.positive)(function(stack, axis=2)) if stack.size else np.full(stack.shape[:2], np.nan)
+        stack = np.stack(np.broadcast_arrays(*_aligned(first, *others)), axis=-1) if others else _as_array(first)
+        return _strict(np.positive)(function(stack, axis=-1)) if stack.size else np.full(stack.shape[:-1], np.nan)
 
     return apply
 
 
 def _sum(stack: np.ndarray, axis: int) -> np.ndarray:
     return _decimal(stack.sum(axis=axis), np.abs(stack).sum(axis=axis))
+
+
+def _mean(stack: np.ndarray, axis: int) -> np.ndarray:
+    return _decimal(stack.mean(axis=axis), np.abs(stack).mean(axis=axis))
+
+
+def _log(x: np.ndarray, *base: np.ndarray) -> np.ndarray:
+    return np.log(x) / np.log(np.where(base[0], base[0], np.nan)) if base else np.log(x)
 
 
 def _each(function: Callable[..., float]) -> Operation:
@@ -95,14 +159,14 @@ OPERATORS: dict[type, Operation] = {
     ast.Sub: _adding(np.subtract),
     ast.Mult: _scaling(np.multiply),
     ast.Div: _scaling(np.divide),
-    ast.FloorDiv: _strict(np.floor_divide),
-    ast.Mod: _strict(np.mod),
-    ast.Pow: _strict(np.power),
+    ast.FloorDiv: _strict(_floor_divide),
+    ast.Mod: _strict(_remainder(np.mod)),
+    ast.Pow: _strict(_scaling(np.power)),
     ast.USub: np.negative,
     ast.UAdd: np.positive,
     ast.Not: _strict(np.logical_not),
-    ast.And: lambda a, b: choose(a, choose(b, np.ones(1), np.zeros(1)), np.zeros(1)),
-    ast.Or: lambda a, b: choose(a, np.ones(1), choose(b, np.ones(1), np.zeros(1))),
+    ast.And: _all,
+    ast.Or: _any,
     ast.Lt: _strict(np.less),
     ast.LtE: _strict(np.less_equal),
     ast.Gt: _strict(np.greater),
@@ -111,18 +175,22 @@ OPERATORS: dict[type, Operation] = {
     ast.NotEq: _strict(np.not_equal),
 }
 
-REDUCTIONS = {name: _reducing(getattr(np, name)) for name in ("min", "max", "mean", "std")} | {"sum": _reducing(_sum)}
+_REDUCING: dict[str, Operation] = {"min": np.min, "max": np.max, "sum": _sum, "mean": _mean, "std": np.std}
+REDUCTIONS = {name: _reducing(function) for name, function in _REDUCING.items()}
 
-_OF_ONE = "abs fabs sqrt cbrt exp exp2 expm1 log2 log10 log1p sin cos tan asin acos atan sinh cosh tanh asinh acosh"
-_OF_ONE += " atanh degrees radians floor ceil trunc"
+_OF_ONE = "abs fabs exp exp2 expm1 log2 log10 log1p sin cos tan asin acos atan sinh cosh tanh asinh acosh atanh"
+_OF_ONE += " radians floor ceil trunc"
 _PLAIN: dict[str, tuple[Operation, Container[int]]] = {
     **{name: (getattr(np, name), (1,)) for name in _OF_ONE.split()},
-    **{name: (getattr(np, name), (2,)) for name in ("atan2", "pow", "copysign", "fmod")},
+    **{name: (_scaling(getattr(np, name)), (1,)) for name in ("sqrt", "cbrt", "degrees")},
+    **{name: (getattr(np, name), (2,)) for name in ("atan2", "copysign")},
     **{name: (_each(getattr(math, name)), (1,)) for name in ("erf", "erfc", "gamma", "lgamma")},
+    "pow": (_scaling(np.power), (2,)),
+    "fmod": (_remainder(np.fmod), (2,)),
     "int": (np.trunc, (1,)),
     "round": (_each(lambda x, digits=0: round(x, int(digits))), (1, 2)),
-    "log": (lambda x, *base: np.log(x) / np.log(np.where(base[0], base[0], np.nan)) if base else np.log(x), (1, 2)),
-    "hypot": (lambda *sides: reduce(np.hypot, sides), range(2, 10**6)),
+    "log": (_scaling(_log), (1, 2)),
+    "hypot": (_scaling(lambda *sides: reduce(np.hypot, sides)), range(2, 10**6)),
 }
 FUNCTIONS = {name: (_strict(function), counts) for name, (function, counts) in _PLAIN.items()}
 """Each with the numbers of arguments that it takes."""

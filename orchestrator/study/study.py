@@ -9,7 +9,8 @@ from typing import Any
 import numpy as np
 
 from orchestrator.optimizers.common.space import Known, Space
-from orchestrator.study.formulas import OUTPUT, Formulas, as_column, as_values
+from orchestrator.study.formulas import OUTPUT, Formulas
+from orchestrator.study.values import NoValue, as_column, as_values, first_entries
 from orchestrator.study.variables import Variable, is_number
 
 
@@ -122,8 +123,12 @@ class Study:
 
     def with_formulas(self, inputs: Mapping[str, Any]) -> dict[str, Any]:
         """The variables and constants `inputs`, and the formulas of those alone."""
-        known = self.parsed.of_inputs(inputs)
-        return dict(inputs) | {name: known[name] for name in self.known_names}
+        return self.with_all_formulas([inputs])[0]
+
+    def with_all_formulas(self, designs: Sequence[Mapping[str, Any]]) -> list[dict[str, Any]]:
+        """`with_formulas` for many designs at once."""
+        pairs = zip(designs, self.parsed.of_inputs(designs), strict=True)
+        return [dict(inputs) | {name: known[name] for name in self.known_names} for inputs, known in pairs]
 
     def broken_constraint(self, inputs: Mapping[str, Any]) -> str:
         """The name of a known constraint that these inputs break, or nothing."""
@@ -188,7 +193,8 @@ class Study:
             return f"The output '{name}' is {value!r:.80}, not a finite number"
         used = {n: values.get(n, values.get(n.removeprefix(OUTPUT))) for n in self.parsed.by_name[name].names}
         shown = ", ".join(f"{n} = {v!r:.60}" for n, v in used.items() if v is not None)
-        return f"The formula '{name}' = {self.formulas[name]:.200} has no finite value for {shown:.500}"
+        fault = f"The formula '{name}' = {self.formulas[name]:.200} has no finite value for {shown:.500}"
+        return f"{fault}. It combines {value.reason}" if isinstance(value, NoValue) else fault
 
     def _known_f(self, x: np.ndarray) -> np.ndarray:
         values = self._known_values(x, tuple(o.name for o in self.objectives if o.name in self.known_names))
@@ -204,9 +210,9 @@ class Study:
         inputs = {name: as_values(value) for name, value in self.constants.items() if name in used}
         for v, u in zip(self.variables, x.T, strict=True):
             if v.name in used:
-                inputs[v.name] = as_column(v.choices)[v.axis.level(u)] if v.choices else v.decode_all(u)[:, None]
+                inputs[v.name] = as_column(v.choices)[v.axis.level(u)] if v.choices else v.decode_all(u)
         values = self.parsed.on_arrays(inputs, used)
-        return {name: np.broadcast_to(values[name][:, 0], len(x)) for name in names}
+        return {name: np.broadcast_to(first_entries(values[name]), len(x)) for name in names}
 
     @cached_property
     def _limits(self) -> list[tuple[str, float, float]]:
