@@ -53,7 +53,8 @@ def _plain(value: Any) -> Any:
     if isinstance(value, numbers.Integral) and abs(int(value)) < 2**63:
         return int(value)
     array = _numeric(value)
-    if array is not None and array.size != 1:
+    # An array of one number stays an array, or a formula would combine it with every entry of a longer one.
+    if array is not None and (array.size != 1 or (array.ndim and array.dtype.kind != "c")):
         return array
     if array is not None and array.dtype.kind in "bi":
         return array.item()

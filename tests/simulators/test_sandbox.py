@@ -230,7 +230,7 @@ class Tensor:
         return self
 
     def cpu(self):
-        return np.array([2.5], dtype=np.float32)
+        return np.array(2.5, dtype=np.float32)
 
 
 @pytest.mark.parametrize(
@@ -238,7 +238,7 @@ class Tensor:
     [
         (np.float32(0.5), 0.5),
         (np.float64(0.1), 0.1),
-        (np.array([[3]]), 3),
+        (np.array(3), 3),
         (np.uint8(3), 3),
         (np.True_, True),
         (Tensor(), 2.5),
@@ -256,6 +256,11 @@ class Tensor:
 def test_values_become_plain(value, expected):
     plain = plain_outputs({"f": value})["f"]
     assert plain == expected and type(plain) is type(expected)
+
+
+def test_an_array_of_one_number_stays_an_array():
+    outputs = plain_outputs({"list": [2.5], "matrix": np.array([[3]])})
+    assert (outputs["list"].tolist(), outputs["matrix"].tolist()) == ([2.5], [[3]])
 
 
 def test_arrays_groups_nesting_and_nan():
