@@ -12,7 +12,7 @@ from orchestrator.archive.job import SENT
 from orchestrator.archive.journal import Record
 from orchestrator.archive.state import RunState
 from orchestrator.errors import RunError, StudyError
-from orchestrator.lifecycle.warm_start import read_warm_start
+from orchestrator.lifecycle.warm_start import read_warm_start, tally
 from orchestrator.schedulers.jobs import job_status
 
 log = logging.getLogger(__name__)
@@ -23,13 +23,18 @@ def add_rows(folder: Path, source: Path) -> None:
     state, job = RunState.read(folder), job_status(folder)
     if job and job.state == SENT:
         raise StudyError(f"The run is not in this directory. {job.describe()}")
-    given = read_warm_start(source, state.study, state.header["units"], label="add")
+    given = read_warm_start(source, state.study, state.header["units"], label="add", count=False)
+    for path in inbox.files(folder):  # what an earlier `add` has left for the driver counts as in the run
+        with contextlib.suppress(FileNotFoundError):
+            if (record := inbox.as_record(path, state)) is not None:
+                state.apply(record)
     records = inbox.renumbered(given, state)
     if repeated := _count(given) - _count(records):
-        log.warning("add: %d rows are in the run already, and are left out.", repeated)
+        log.warning("add: %d rows are in the run already or come twice, and are left out.", repeated)
     if not records and not repeated:
         raise StudyError(f"Nothing was added: {source} has no row that this run can take.")
     if not records:
+        log.info("add: %s", tally(records))
         return
     with disk_errors(folder):
         posted = inbox.post(folder, records)
@@ -39,6 +44,7 @@ def add_rows(folder: Path, source: Path) -> None:
                 run.take_inbox()
                 run.save_archive()
                 run.save_status(run.summary.status())
+    log.info("add: %s", tally(records))
     if posted.exists():
         log.info("The run's driver takes them in at its next step, or else at the next `resume`.")
     elif records[-1]["type"] == "ask":

@@ -54,6 +54,6 @@ class Surrogate:
             index = designs.index if len(rows) == len(designs) else None  # the reader skips empty rows
         else:
             raise StudyError(f"`predict` takes a pandas frame or a file's path, not {designs!r:.80}.")
-        found = predict(self._models, [row.inputs for row in rows], self._names)
+        found = predict(self._models, rows, self._names)
         heading = "warning" if "warning" not in found.columns else "predict.warning"
         return pd.DataFrame(found.columns | {heading: ["; ".join(texts) for texts in found.warnings]}, index=index)

@@ -12,6 +12,7 @@ from pathlib import Path
 
 from orchestrator.archive.files import write_atomically
 from orchestrator.archive.journal import Record
+from orchestrator.archive.repeats import new_designs, new_results
 from orchestrator.archive.state import RunState
 
 NAME = "inbox"
@@ -46,24 +47,9 @@ def as_record(path: Path, state: RunState) -> Record | None:
 
 
 def renumbered(records: Sequence[Record], state: RunState) -> list[Record]:
-    """With the run's next ids, and without the designs and the very same results that it has."""
-    had = {(_key(row.x, row.level), row.status, repr(sorted(row.outputs.items()))) for row in state.results}
-    results = [
-        record
-        for record in records
-        if record["type"] == "result"
-        and (_key(record["x"], record.get("level", 0)), record["status"], repr(sorted(record["outputs"].items())))
-        not in had
-    ]
-    tried = {key for key, _, _ in had} | {_key(point.x, point.level) for point in state.waiting.values()}
-    designs = [
-        p for r in records if r["type"] == "ask" for p in r["points"] if _key(p["x"], p.get("level", 0)) not in tried
-    ]
+    """With the run's next ids, and without the designs and the results that it has, or that come twice."""
+    results = new_results([record for record in records if record["type"] == "result"], state)
+    designs = new_designs([point for record in records if record["type"] == "ask" for point in record["points"]], state)
     numbered = [entry | {"id": id} for id, entry in enumerate([*results, *designs], state.next_id)]
     ask = {"type": "ask", "told": 0, "asked": 0, "points": numbered[len(results) :]}
     return numbered[: len(results)] + [ask] * bool(designs)
-
-
-def _key(x: Sequence[float], level: int) -> tuple[float, ...]:
-    """A point that went through a table comes back with the rounding of its variables' units."""
-    return (*(round(u, 12) for u in x), level)

@@ -28,7 +28,7 @@ def predict(
 
     models = Models(RunState.read(run_dir))
     rows, names = read_designs(file, models.study), models.names(output or ())
-    found = predicting.predict(models, [row.inputs for row in rows], names)
+    found = predicting.predict(models, rows, names)
     write_csv(sys.stdout, list(found.columns), zip(*found.columns.values(), strict=True))
     for name in names:
         say(f"{name}: {verdict(models[name].quality)}")

@@ -51,8 +51,11 @@ class LogHandler(logging.Handler):
 
 
 @contextlib.contextmanager
-def progress_bar() -> Iterator[Callable[["Status"], None] | None]:
-    """Yields a function that shows a status in a bar, or None if standard error is no terminal."""
+def progress_bar(*, transient: bool = False) -> Iterator[Callable[["Status"], None] | None]:
+    """Yields a function that shows a status in a bar, or None if standard error is no terminal.
+
+    The bar also shows how far an import has come. A `transient` one leaves no line behind.
+    """
     if not sys.stderr.isatty():
         yield None
         return
@@ -61,10 +64,22 @@ def progress_bar() -> Iterator[Callable[["Status"], None] | None]:
 
     from orchestrator.engine.progress import describe
 
+    def show_import(record: logging.LogRecord) -> bool:
+        bar.update(task, description=record.getMessage(), total=1, completed=vars(record)["share"])
+        return False
+
+    def show(status: "Status") -> None:
+        bar.update(task, description=describe(status), total=status.budget, completed=status.spent)
+
     columns = BarColumn(bar_width=16), TextColumn("{task.description}", markup=False)
-    with Progress(*columns, console=Console(stderr=True), redirect_stdout=False, refresh_per_second=4) as bar:
+    console, imports = Console(stderr=True), logging.getLogger("orchestrator.tables.progress")
+    with Progress(*columns, console=console, redirect_stdout=False, refresh_per_second=4, transient=transient) as bar:
         task = bar.add_task("Starting", total=None)
-        yield lambda status: bar.update(task, description=describe(status), total=status.budget, completed=status.spent)
+        imports.addFilter(show_import)
+        try:
+            yield show
+        finally:
+            imports.removeFilter(show_import)
 
 
 def print_table(columns: Mapping[str, Sequence[Any]]) -> None:

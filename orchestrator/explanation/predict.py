@@ -9,6 +9,8 @@ import numpy as np
 from orchestrator.explanation.designs import Designs
 from orchestrator.explanation.models import Models
 from orchestrator.study import Study, Variable, is_number
+from orchestrator.tables.columns import LEVEL
+from orchestrator.tables.results import Row
 
 _NONE = "so there is no prediction"
 _FURTHEST = 1e6  # widths of the range
@@ -19,15 +21,15 @@ class Predictions:
     """NaN stands where there is none."""
 
     columns: dict[str, list[Any]]
-    """The variables, then `NAME`, `NAME.low` and `NAME.high` for each output."""
+    """Any `fidelity` that the table gave, the variables, then `NAME`, `NAME.low` and `NAME.high` for each output."""
     warnings: list[list[str]]
     """For each row, as clauses."""
 
 
-def predict(models: Models, rows: Sequence[Mapping[str, Any]], names: Sequence[str]) -> Predictions:
-    """`rows` hold the variables and the constants."""
-    study = models.study
-    warnings = [list(_doubts(study, row)) for row in rows]
+def predict(models: Models, table: Sequence[Row], names: Sequence[str]) -> Predictions:
+    """Only designs of the last fidelity level get one, since the models are of that level."""
+    study, rows = models.study, [row.inputs for row in table]
+    warnings = [list(_doubts(study, row.inputs, row.level)) for row in table]
     usable = np.flatnonzero([not any(text.endswith(_NONE) for text in texts) for texts in warnings])
     values = np.full((len(names), 3, len(rows)), np.nan)
     if len(usable):
@@ -36,17 +38,22 @@ def predict(models: Models, rows: Sequence[Mapping[str, Any]], names: Sequence[s
         for text, flagged in _flags(models, designs, names):
             for i in usable[flagged]:
                 warnings[i].append(text)
+    own = {LEVEL} if study.levels else set()
     outputs = {
-        name + suffix: column.tolist()
+        "outputs." * (name in own) + name + suffix: column.tolist()
         for name, three in zip(names, values, strict=True)
         for suffix, column in zip(("", ".low", ".high"), three, strict=True)
     }
-    taken = outputs.keys() - {name for name in names if models[name].quality.exact}
+    taken = own | (outputs.keys() - {name for name in names if models[name].quality.exact})
     inputs = {"inputs." * (v.name in taken) + v.name: [row[v.name] for row in rows] for v in study.variables}
-    return Predictions(inputs | outputs | inputs, warnings)
+    levels = {LEVEL: [row.level for row in table]} if any(row.level for row in table) else {}
+    return Predictions(levels | inputs | outputs | inputs, warnings)
 
 
-def _doubts(study: Study, row: Mapping[str, Any]) -> Iterator[str]:
+def _doubts(study: Study, row: Mapping[str, Any], level: str | None) -> Iterator[str]:
+    if level and level != study.levels[-1].name:
+        yield f"the model is of the fidelity level '{study.levels[-1].name}' and not of '{level}', {_NONE}"
+        return
     for variable in study.variables:
         if variable.encode(row[variable.name]) is None:
             yield _outside(variable, row[variable.name])

@@ -1,7 +1,7 @@
 """Earlier results, from a table or a run directory, as records for a run's journal."""
 
 import logging
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -16,7 +16,10 @@ from orchestrator.errors import StudyError
 from orchestrator.study import Study, is_number
 from orchestrator.tables.columns import input_names
 from orchestrator.tables.csv_in import listed_numbers
+from orchestrator.tables.progress import tracked
 from orchestrator.tables.results import Row, read_rows
+
+_CHUNK = 1000  # rows whose formulas are evaluated together
 
 
 class _Labelled(logging.LoggerAdapter[logging.Logger]):
@@ -29,12 +32,18 @@ class _Labelled(logging.LoggerAdapter[logging.Logger]):
 
 
 def read_warm_start(
-    path: Path, study: Study, output_units: Mapping[str, str] | None = None, *, label: str = "Warm start"
+    path: Path,
+    study: Study,
+    output_units: Mapping[str, str] | None = None,
+    *,
+    label: str = "Warm start",
+    count: bool = True,
 ) -> list[Record]:
     """Rows that the study's variables cannot take are left out, and so are designs that repeat another row
     or break a known constraint.
 
-    `PATH:LEVEL` gives a fidelity level to the rows that have none. `label` begins each message.
+    `PATH:LEVEL` gives a fidelity level to the rows that have none. `label` begins each message. A caller that may
+    leave out further rows passes `count=False`, and logs the `tally` itself.
     """
     log = _Labelled(label)
     path, level = _with_level(path, study, label)
@@ -52,18 +61,22 @@ def read_warm_start(
             f"({listed_numbers(noun, unknown)}). Write {path}:{study.levels[-1].name}, or another level's name"
             + ("." if folder.is_dir() else ", or add a column `fidelity`.")
         )
-    encoded = [(study.encode(row.inputs), row) for row in rows]
-    placed = [(x, _completed(row, x, study)) for x, row in encoded if x is not None]
-
-    results = [
-        _evaluation(id, x, row, study) for id, (x, row) in enumerate(p for p in placed if p[1].outputs is not None)
-    ]
+    encoded = [(study.encode(row.inputs), row) for row in tracked(rows, len(rows), "Checking the ranges")]
+    placed = [(x, _on_steps(row, x, study)) for x, row in encoded if x is not None]
+    parts = [placed[start : start + _CHUNK] for start in range(0, len(placed), _CHUNK)]
+    results: list[Evaluation] = []
+    designs: list[tuple[list[float], Row]] = []
+    for part in tracked(parts, len(parts), "Importing"):
+        for (x, _), row in zip(part, _completed([row for _, row in part], study), strict=True):
+            if row.outputs is None:
+                designs.append((x, row))
+            else:
+                results.append(_evaluation(len(results), x, row, study))
     known = {(*result.x, result.level) for result in results}
     points: list[Record] = []
     dropped: dict[str, list[int]] = {}
-    for x, row in (pair for pair in placed if pair[1].outputs is None):
-        index = _index(study, row)
-        inputs = study.with_formulas(row.inputs | dict(study.at(index).constants))
+    for x, row in designs:
+        index, inputs = _index(study, row), row.inputs
         if broken := study.broken_constraint(inputs):
             dropped.setdefault(f"break the known constraint on '{broken}'", []).append(row.number)
         elif (*x, index) in known:
@@ -74,18 +87,22 @@ def read_warm_start(
                 {"id": len(results) + len(points), "x": x, "inputs": inputs} | ({"level": index} if index else {})
             )
 
-    log.info(
-        "%d results imported (%d of them failed), %d designs to simulate first.",
-        len(results),
-        sum(result.status != "ok" for result in results),
-        len(points),
-    )
+    asks = [{"type": "ask", "told": 0, "asked": 0, "points": points}] if points else []
+    records = [*(result.record() for result in results), *asks]
+    if count:
+        log.info("%s", tally(records))
     _warn_of_left_out([row for x, row in encoded if x is None], len(rows), study, noun, log)
     for reason, numbers in dropped.items():
         log.warning("%d designs %s, and are left out: %s.", len(numbers), reason, listed_numbers(noun, numbers))
     _warn_of_other_constants([row for _, row in placed], study, noun, log)
-    asks = [{"type": "ask", "told": 0, "asked": 0, "points": points}] if points else []
-    return [*(result.record() for result in results), *asks]
+    return records
+
+
+def tally(records: Sequence[Record]) -> str:
+    """How many results and designs these are, in a sentence."""
+    statuses = [record["status"] for record in records if record["type"] == "result"]
+    failed, designs = len(statuses) - statuses.count("ok"), sum(len(record.get("points", ())) for record in records)
+    return f"{len(statuses)} results imported ({failed} of them failed), {designs} designs to simulate first."
 
 
 def _with_level(path: Path, study: Study, label: str) -> tuple[Path, str | None]:
@@ -103,14 +120,26 @@ def _index(study: Study, row: Row) -> int:
     return next((k for k, level in enumerate(study.levels) if level.name == row.level), study.truth)
 
 
-def _completed(row: Row, x: list[float], study: Study) -> Row:
-    """With exact steps, and with the study's formulas. One whose outputs the row lacks keeps the row's value."""
+def _on_steps(row: Row, x: list[float], study: Study) -> Row:
+    """With the exact decimals of the steps."""
     exact = {v.name: v.decode(u) for v, u in zip(study.variables, x, strict=True) if v.step}
-    inputs = study.with_formulas(row.inputs | exact)
-    if row.outputs is None:
-        return replace(row, inputs=inputs)
-    outputs = study.parsed.with_outputs(inputs, study.parsed.without_formulas(row.outputs), given=row.outputs)
-    return replace(row, inputs=inputs, outputs={n: v for n, v in outputs.items() if not isinstance(v, np.ndarray)})
+    return replace(row, inputs=row.inputs | exact) if exact else row
+
+
+def _completed(rows: list[Row], study: Study) -> list[Row]:
+    """With the study's formulas. One whose outputs a row lacks keeps the row's value.
+
+    A design takes the study's constants, and a result keeps its own.
+    """
+    own = [dict(study.at(_index(study, row)).constants) if row.outputs is None else {} for row in rows]
+    inputs = study.with_all_formulas([row.inputs | constants for row, constants in zip(rows, own, strict=True)])
+    given = [row.outputs or {} for row in rows]
+    outputs = study.parsed.with_all_outputs(inputs, list(map(study.parsed.without_formulas, given)), given)
+    numbers = [{name: value for name, value in found.items() if not isinstance(value, np.ndarray)} for found in outputs]
+    return [
+        replace(row, inputs=design, outputs=None if row.outputs is None else found)
+        for row, design, found in zip(rows, inputs, numbers, strict=True)
+    ]
 
 
 def _evaluation(id: int, x: list[float], row: Row, study: Study) -> Evaluation:
@@ -166,7 +195,7 @@ def _from_run(folder: Path, study: Study, level: str | None, log: _Labelled) -> 
             raise StudyError(
                 f"{log.label}: the run in {folder} has no input '{variable.name}'. Export it, and add that column."
             )
-    outputs = {id: _outputs(folder, row, earlier.study, study) for id, row in earlier.evaluations.items()}
+    outputs = _outputs(folder, earlier, study)
     successes = [outputs[id] for id, row in earlier.evaluations.items() if row.status == "ok"]
     returned = {name for found in successes for name in found}
     for name in (name for name in study.scored_names if successes and name not in (*study.input_names, *returned)):
@@ -175,10 +204,10 @@ def _from_run(folder: Path, study: Study, level: str | None, log: _Labelled) -> 
                 raise StudyError(f"{log.label}: the run in {folder} has no output '{needed}', which this study scores.")
     for difference in _differences(earlier.study, study):
         log.warning("the run in %s %s.", folder, difference)
-    names = _matching_levels(folder, earlier.study, study, level, log)
+    names, wanted = _matching_levels(folder, earlier.study, study, level, log), input_names(study)
     for row in (row for row in earlier.evaluations.values() if row.level in names):
         constants = next((each for each in study.levels if each.name == names[row.level]), study).constants
-        inputs = {name: row.inputs.get(name, constants.get(name)) for name in input_names(study)}
+        inputs = {name: row.inputs.get(name, constants.get(name)) for name in wanted}
         origin = {"started": row.started, "finished": row.finished, "host": row.host, "attempts": row.attempts}
         yield Row(row.id, inputs, outputs[row.id], row.status, row.error, origin, names[row.level])
 
@@ -198,18 +227,27 @@ def _matching_levels(
     return kept
 
 
-def _outputs(folder: Path, row: Evaluation, earlier: Study, study: Study) -> dict[str, Any]:
-    """As `study` names them, with the arrays that its formulas use. A formula's value is kept if it is the same one."""
-    old, new = earlier.parsed, study.parsed
-    wanted = [
-        name
-        for name in study.output_names
-        if old.stored_name(name.partition("/")[0]) in row.arrays or name in row.arrays
-    ]
-    arrays = hdf5.read_arrays(folder / hdf5.arrays_file(row.id), map(old.stored_name, wanted)) if wanted else {}
-    found = {new.stored_name(name): value for name, value in old.without_formulas(row.outputs | arrays).items()}
-    same = [name for name in study.formulas if name in row.outputs and old.definition(name) == new.definition(name)]
-    return found | {name: row.outputs[name] for name in same}
+def _outputs(folder: Path, earlier: RunState, study: Study) -> dict[int, dict[str, Any]]:
+    """By id, as `study` names them, with the arrays that its formulas use.
+
+    A formula's value is kept if it is the same formula.
+    """
+    old, new, rows = earlier.study.parsed, study.parsed, earlier.evaluations.values()
+    same = [name for name in study.formulas if old.definition(name) == new.definition(name)]
+    # The journal holds an array of one number as that number. Other rows show that it was an array.
+    ever_arrays = {name for row in rows for name in row.arrays}
+    outputs = {}
+    for row in tracked(rows, len(rows), "Reading the run"):
+        wanted = [
+            old.stored_name(name)
+            for name in study.output_names
+            if old.stored_name(name.partition("/")[0]) in row.arrays or name in row.arrays
+        ]
+        arrays = hdf5.read_arrays(folder / hdf5.arrays_file(row.id), wanted) if wanted else {}
+        arrays |= {n: np.array([row.outputs[n]]) for n in ever_arrays if is_number(row.outputs.get(n))}
+        found = {new.stored_name(name): value for name, value in old.without_formulas(row.outputs | arrays).items()}
+        outputs[row.id] = found | {name: row.outputs[name] for name in same if name in row.outputs}
+    return outputs
 
 
 def _differences(earlier: Study, study: Study) -> Iterator[str]:

@@ -55,12 +55,13 @@ def aliases(study: Study) -> list[str]:
 def find_headings(table: Table, study: Study) -> Headings:
     """Raises StudyError for a table that lacks a variable, or has only some of the objectives and constraints."""
     optuna = any(f"params_{variable.name}" in table for variable in study.variables)
+    own = {*input_names(study), *result_names(study)}
 
     def find(names: Iterable[str], prefixes: tuple[str, ...]) -> dict[str, str]:
         found: dict[str, str] = {}
         for name in names:
             for heading in (prefix + name for prefix in prefixes):
-                foreign = heading != name and heading in (*input_names(study), *result_names(study))
+                foreign = heading != name and heading in own
                 foreign |= bool(study.levels) and heading == LEVEL
                 if not foreign and not (optuna and heading in _OPTUNA_OWN) and heading in table:
                     found.setdefault(name, heading)

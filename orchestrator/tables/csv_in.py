@@ -14,6 +14,7 @@ import numpy as np
 from orchestrator.errors import StudyError
 from orchestrator.tables.csv_out import unguard
 from orchestrator.tables.numbers import Notation, Role, parse_number, parse_numbers, roles
+from orchestrator.tables.progress import tracked
 from orchestrator.tables.text import MAX_BYTES, fold, read_text
 
 MAX_ROWS = 1_000_000
@@ -158,7 +159,7 @@ def read_table(path: Path, names: Sequence[str], choices: Sequence[str] = (), al
     lines: list[int] = []
     unused: list[int] = []
     line, length, length_before = header_line, 0, 0
-    for line, row in records:
+    for line, row in tracked(records, max(text.count("\n"), text.count("\r"), 1), "Reading the rows"):
         if row is None:
             warnings.append(f"{path}, line {line}: the file ends inside this row, so it is left out as cut off.")
             break

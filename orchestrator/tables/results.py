@@ -17,6 +17,7 @@ from orchestrator.study import Study, Variable, is_number
 from orchestrator.tables.columns import LEVEL, Headings, aliases, find_headings, input_names, result_names
 from orchestrator.tables.csv_in import Table, listed_numbers, read_table
 from orchestrator.tables.numbers import is_missing
+from orchestrator.tables.progress import tracked
 from orchestrator.tables.status import Mark, failure_word, is_mark_column, read_marks
 from orchestrator.tables.text import fold
 from orchestrator.tables.units import without_units
@@ -28,6 +29,7 @@ _BOOKKEEPING = re.compile(
     r"generation_.*|is_feasible|(status_)?reason|eval_id|interface"
 )
 _FATES = {"predicted": "left out, since a surrogate gave the values", "unfinished": "taken as designs to simulate"}
+_INTERVAL_ENDS = (".low", ".high")  # as `predict` heads them
 _FIXED_POINT = re.compile(r"[-+]?\d+[.,](\d{2,})")
 
 
@@ -60,45 +62,60 @@ def read_rows(
     rest = [
         (name, cells) for name, cells in _other_columns(table, headings) if not (any(levels) and fold(name) == LEVEL)
     ]
+    ends = {fold(heading + end) for heading in headings.outputs.values() for end in _INTERVAL_ENDS}
+    intervals = [cells for name, cells in rest if fold(name) in ends]
+    rest = [(name, cells) for name, cells in rest if fold(name) not in ends]
     marks = read_marks(table, rest)
     _warn_of_other_columns(table, headings, rest)
 
+    read = {name: heading for name, heading in headings.outputs.items() if name not in study.known_names}
+    texts = study.parsed.text_outputs().difference(study.scored_names)
     outputs = {
-        name: _outputs(table, heading, marks)
-        for name, heading in headings.outputs.items()
-        if name not in study.known_names
+        name: _texts_or_numbers(table, heading) if name in texts else _outputs(table, heading, marks)
+        for name, heading in tracked(read.items(), len(read), "Reading the columns")
     }
-    inputs = {v.name: _values(table, headings.inputs[v.name], v, marks) for v in study.variables}
-    for name, value in study.constants.items():
-        heading = headings.inputs.get(name)
-        by_level = {level.name: level.constants[name] for level in study.levels}
-        own = [by_level.get(level or default_level or "", value) for level in levels]
-        inputs[name] = [_constant(table, row, heading, v) if heading else v for row, v in enumerate(own)]
+    predictions = _predictions(table, intervals, marks)
+    inputs = _inputs(table, study, headings, marks, [level or default_level for level in levels])
     for heading in headings.outputs.values():
         _warn_of_rounded_zeros(table, heading, marks)
     _report_marks(table, marks)
 
     evaluated = bool(outputs) and table.header[0] == "eval_id"  # Dakota lists no designs: its NaN is a failure
-    for row, (line, mark) in enumerate(zip(table.lines, marks, strict=True)):
+    for row, (line, mark) in enumerate(tracked(zip(table.lines, marks, strict=True), len(table), "Reading results")):
         design = {name: values[row] for name, values in inputs.items()}
-        given = {name: values[row] for name, values in outputs.items() if not math.isnan(values[row])}
+        given = {name: values[row] for name, values in outputs.items() if values[row] == values[row]}  # not NaN
         if mark.status in ("failed", "timeout"):
             error = f"Marked as {mark.status} in {path.name}, line {line} ({mark.column}: {mark.text[:200]})"
             yield Row(line, design, given, mark.status, error, level=levels[row] or default_level)
         elif mark.status != "predicted":
-            found = given if mark.status == "ok" and (given or evaluated) else None
+            found = given if mark.status == "ok" and (given or evaluated) and row not in predictions else None
             yield Row(line, design, found, level=levels[row] or default_level)
 
 
 def read_designs(path: Path, study: Study) -> list[Row]:
-    """The variables and constants of every row, read as by `read_rows`. All other columns are ignored."""
+    """The variables, constants and fidelity level of every row, read as by `read_rows`. Other columns are ignored."""
     table, headings = _open(path, replace(study, objectives=(), constraints=(), formulas={}), {})
-    marks = [Mark()] * len(table)
+    if not study.levels and LEVEL in table and LEVEL not in (*headings.used, *result_names(study)):
+        log.warning("%s: the column '%s' is ignored, since the study has no fidelity levels.", path, LEVEL)
+    levels = _levels(table, study, headings) if study.levels else [None] * len(table)
+    inputs = _inputs(table, study, headings, [Mark()] * len(table), levels)
+    return [
+        Row(line, {name: values[row] for name, values in inputs.items()}, None, level=levels[row])
+        for row, line in enumerate(table.lines)
+    ]
+
+
+def _inputs(
+    table: Table, study: Study, headings: Headings, marks: list[Mark], levels: Sequence[str | None]
+) -> dict[str, list[Any]]:
+    """A constant that has no column has its value at the row's level."""
     inputs = {v.name: _values(table, headings.inputs[v.name], v, marks) for v in study.variables}
-    for name, own in study.constants.items():
+    for name, value in study.constants.items():
         heading = headings.inputs.get(name)
-        inputs[name] = [_constant(table, row, heading, own) if heading else own for row in range(len(table))]
-    return [Row(line, {name: v[row] for name, v in inputs.items()}, None) for row, line in enumerate(table.lines)]
+        by_level = {level.name: level.constants[name] for level in study.levels}
+        own = [by_level.get(level or "", value) for level in levels]
+        inputs[name] = [_constant(table, row, heading, v) if heading else v for row, v in enumerate(own)]
+    return inputs
 
 
 def _open(path: Path, study: Study, output_units: Mapping[str, str]) -> tuple[Table, Headings]:
@@ -142,6 +159,18 @@ def _other_columns(table: Table, headings: Headings) -> list[tuple[str, Sequence
     return [(name, cells) for name, cells in rest if not first or name in (*table.header[:first], "xopt_error")]
 
 
+def _predictions(table: Table, intervals: list[Sequence[str]], marks: list[Mark]) -> set[int]:
+    """The rows that have an interval beside an output. Each is judged alone, since a table may hold results too."""
+    rows = {row for cells in intervals for row, cell in enumerate(cells) if not is_missing(cell)}
+    if lines := [table.lines[row] for row in rows if marks[row].status == "ok"]:
+        log.warning(
+            "%s, %s: predictions, since they have NAME.low or NAME.high beside NAME. They are taken as designs to "
+            "simulate. If a simulation gave these values, delete those columns.",
+            *(table.path, listed_numbers("line", lines)),
+        )
+    return rows
+
+
 def _report_marks(table: Table, marks: list[Mark]) -> None:
     found: dict[tuple[str, str], list[int]] = {}
     for line, mark in zip(table.lines, marks, strict=True):
@@ -174,6 +203,8 @@ def _warn_of_other_columns(table: Table, headings: Headings, rest: list[tuple[st
 
 def _warn_of_rounded_zeros(table: Table, heading: str, marks: list[Mark]) -> None:
     """A column with a fixed number of decimals shows 0.0000 for all that is smaller."""
+    if not any(cell.strip() and not cell.strip().strip("+-0.,") for cell in table.cells(heading)):
+        return
     cells = {line: cell.strip() for line, cell, mark in zip(table.lines, table.cells(heading), marks, strict=True)
              if mark.status == "ok" and not is_missing(cell)}  # fmt: skip
     zeros = [line for line, cell in cells.items() if not cell.strip("+-0.,")]
@@ -184,7 +215,7 @@ def _warn_of_rounded_zeros(table: Table, heading: str, marks: list[Mark]) -> Non
         )
 
 
-def _outputs(table: Table, heading: str, marks: list[Mark]) -> list[float]:
+def _outputs(table: Table, heading: str, marks: list[Mark]) -> list[Any]:
     """A word such as FAILED in place of a number is added to `marks`. A failed row may hold anything."""
     with contextlib.suppress(StudyError):
         return list(table.numbers(heading).tolist())
@@ -197,6 +228,15 @@ def _outputs(table: Table, heading: str, marks: list[Mark]) -> list[float]:
                 marks[row] = Mark(failure_word(cell), heading, cell.strip())
             if marks[row].status == "ok":
                 raise
+    return values
+
+
+def _texts_or_numbers(table: Table, heading: str) -> list[Any]:
+    """NaN for an empty cell. A word such as `none` stays text."""
+    values: list[Any] = [math.nan if text is None else text for text in table.texts(heading)]
+    for row in range(len(table)):
+        with contextlib.suppress(StudyError):
+            values[row] = values[row] if math.isnan(number := table.number(row, heading)) else number
     return values
 
 

@@ -81,3 +81,21 @@ def test_what_the_earlier_run_had_and_this_study_has_not_is_named(tmp_path, capl
     new = fabricate(write_study(tmp_path, vocs=vocs % ("m", "", "new")), [], f"warm_start={old}", f"run_dir={old}2")
     assert archived(new)["source"] == ["imported"]
     assert all(words in caplog.text for words in ("varied 'b'", "constant 'old'", "no input 'new'", "'a' in mm"))
+
+
+def test_formulas_are_computed_for_every_row_of_a_long_table(tmp_path):
+    vocs = "vocs: {variables: {a: [0, 3000]}, objectives: {y: MINIMIZE}}\nformulas: {k: 2 * a, y: k + f}"
+    (tmp_path / "old.csv").write_text("a,f,y\n" + "".join(f"{i},{i % 2 or ''},-5\n" for i in range(2100)))
+    columns = archived(fabricate(write_study(tmp_path, vocs=vocs, warm_start="old.csv"), []))
+    assert columns["outputs/y"] == [2 * i + 1 if i % 2 else -5 for i in range(2100)]
+
+
+def test_an_array_of_one_number_fails_in_a_run_and_in_a_warm_start_from_it(orchestrate, tmp_path):
+    vocs = "vocs: {variables: {a: [0, 1]}, objectives: {y: MINIMIZE}}\nformulas: {y: '%s'}"
+    body, miss = 'return {"modes": [1.0, 2.0, 5.0] if call > 1 else [1.0]}', "sum(abs(modes - [1, 2, 3]))"
+    orchestrate("run", write_study(tmp_path, body, vocs % miss, budget=2, retries=0))
+    next = fabricate(write_study(tmp_path, body, vocs % f"1 + {miss}"), [], "warm_start=run", "run_dir=next")
+    first, second = journalled("run")
+    assert (first["status"], first["outputs"]["modes"], second["outputs"]["y"]) == ("failed", 1.0, 2)
+    assert "different lengths, 1 and 3" in first["error"]
+    assert [repr(row["outputs"]["y"]) for row in journalled(next)] == ["nan", "3.0"]

@@ -160,3 +160,17 @@ def test_another_value_of_a_constant_is_kept_aloud(read, caplog, heading, own, s
 def test_zeros_in_a_column_of_fixed_decimals_are_questioned(read, caplog):
     read("x,f,g\n0.1,0.0010,0.0\n0.2,0.0000,0.25\n")
     assert "line 3: f is 0.0000" in caplog.text and "g is" not in caplog.text
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "x,f,f.low,f.high,g,g.low,g.high\n0.1,1,,,2,,\n0.2,0,-1,1,0,0,0\n",
+        "G.High; X ;F;G\n;0,1;1;2\n0,5;0,2;0;0\n",
+        "id,status,x,f,g,f.low,f.high\n0,ok,0.1,1,2,,\n,,0.2,0,0,-1,1\n",
+    ],
+)
+def test_a_row_with_the_interval_of_a_prediction_is_a_design(read, caplog, text):
+    results, designs = read(text)
+    assert (summary(results), designs) == ([(0.1, 1, 2)], [{"x": 0.2}])
+    assert "line 3: predictions" in caplog.text and "not in the study" not in caplog.text
