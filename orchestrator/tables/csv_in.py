@@ -6,6 +6,7 @@ import re
 from collections import Counter
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, field, replace
+from functools import lru_cache
 from itertools import islice
 from pathlib import Path
 
@@ -222,6 +223,7 @@ def _listed(names: Sequence[str]) -> str:
     return ", ".join(shown[:20]) + (", …" if len(shown) > 20 else "")
 
 
+@lru_cache(maxsize=2**14)  # each name that is looked for meets every heading
 def _key(name: str) -> str:
     return fold(name).lstrip("# ")  # numpy's savetxt writes its header as a comment
 

@@ -76,8 +76,9 @@ def read_rows(
     }
     predictions = _predictions(table, intervals, marks)
     inputs = _inputs(table, study, headings, marks, [level or default_level for level in levels])
-    for heading in headings.outputs.values():
-        _warn_of_rounded_zeros(table, heading, marks)
+    for name, heading in read.items():
+        if 0 in outputs[name]:
+            _warn_of_rounded_zeros(table, heading, marks)
     _report_marks(table, marks)
 
     evaluated = bool(outputs) and table.header[0] == "eval_id"  # Dakota lists no designs: its NaN is a failure
@@ -203,8 +204,6 @@ def _warn_of_other_columns(table: Table, headings: Headings, rest: list[tuple[st
 
 def _warn_of_rounded_zeros(table: Table, heading: str, marks: list[Mark]) -> None:
     """A column with a fixed number of decimals shows 0.0000 for all that is smaller."""
-    if not any(cell.strip() and not cell.strip().strip("+-0.,") for cell in table.cells(heading)):
-        return
     cells = {line: cell.strip() for line, cell, mark in zip(table.lines, table.cells(heading), marks, strict=True)
              if mark.status == "ok" and not is_missing(cell)}  # fmt: skip
     zeros = [line for line, cell in cells.items() if not cell.strip("+-0.,")]
