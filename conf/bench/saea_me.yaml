@@ -7,5 +7,7 @@ suite:
   - {problems: *all, n_var: 20, budget: 400}
   - {problems: *all, n_var: 50, budget: 800}
 optimizers: [saea_me]
+settings:
+  saea_me: {crossover: blend}  # as in the authors' code
 seeds: 20
 published: saea_me

@@ -6,8 +6,9 @@ import pytest
 
 from orchestrator.optimizers.base import Setup
 from orchestrator.optimizers.common.history import History, Result
+from orchestrator.optimizers.common.operators import blend
 from orchestrator.optimizers.common.output_models import Prediction
-from orchestrator.optimizers.common.space import Space
+from orchestrator.optimizers.common.space import Axis, Space
 from orchestrator.optimizers.saea_me.optimizer import SAEAME
 from orchestrator.optimizers.saea_me.probe import affecting_variables, probe_points
 from orchestrator.optimizers.saea_me.subset import contributions, subset_order
@@ -139,3 +140,20 @@ def test_the_models_stop_growing_with_the_archive():
     rows = optimizer._training_rows()
     assert len(rows) == 800
     assert set(np.flatnonzero(moocore.is_nondominated(optimizer.history.f))) | {2999} <= set(rows)
+
+
+def test_a_blend_lies_evenly_between_its_parents_and_inherits_a_category_whole():
+    space = Space((Axis(), Axis(levels=5, ordered=False)), n_obj=2)
+    a, b = np.tile([0.2, 0.1], (4000, 1)), np.tile([0.6, 0.9], (4000, 1))
+    children = blend(np.random.default_rng(0), space, a, b)
+    np.testing.assert_allclose(np.quantile(children[:, 0], [0, 0.25, 0.5, 1]), [0.2, 0.3, 0.4, 0.6], atol=0.01)
+    assert set(children[:, 1].round(9)) == {0.1, 0.9}
+
+
+def test_the_blend_crossover_draws_the_search_towards_the_middle():
+    def distance(crossover):
+        optimizer = build(30, crossover=crossover, probe=False, n_initial=20)
+        proposed = [result.x for result in run(optimizer, problem("dtlz2", 30), 30, batch=None)[20:]]
+        return np.abs(np.array(proposed) - 0.5).mean()
+
+    assert distance("blend") < 0.8 * distance("sbx")

@@ -29,6 +29,17 @@ def crossover(
     return np.clip(np.where(rng.random(a.shape) < 0.5, a, middle + beta * half), 0.0, 1.0)
 
 
+def blend(rng: np.random.Generator, space: Space, a: np.ndarray, b: np.ndarray) -> np.ndarray:
+    """One snapped child of each pair of rows, drawn evenly from the box between them (BLX-0).
+
+    A category is inherited whole.
+    """
+    weight = rng.random(a.shape)
+    categories = [j for j, axis in space.discrete_axes.items() if not axis.ordered]
+    weight[:, categories] = weight[:, categories].round()
+    return space.snap(weight * a + (1 - weight) * b)
+
+
 def mutate(
     rng: np.random.Generator, space: Space, x: np.ndarray, eta: float = 20.0, rate: float | None = None
 ) -> np.ndarray:

@@ -2,12 +2,12 @@
 
 from collections.abc import Callable
 from functools import partial
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
 
 from orchestrator.optimizers.base import Optimizer, Setup, require_positive
-from orchestrator.optimizers.common.operators import breed
+from orchestrator.optimizers.common.operators import blend, breed
 from orchestrator.optimizers.common.output_models import OutputModels, Prediction
 from orchestrator.optimizers.common.selection import Population, nsga2_order
 from orchestrator.optimizers.saea_me.probe import affecting_variables, probe_points, variable_sets
@@ -16,6 +16,7 @@ from orchestrator.surrogates.kernels import SquaredExponential
 
 _MAX_TRAINING = 800  # the paper's largest budget
 _MAX_PENDING = 256
+_BLEND_SHARE = 0.7  # children by blend crossover for each member of the population, as in the authors' code
 
 
 class SAEAME(Optimizer):
@@ -42,6 +43,7 @@ class SAEAME(Optimizer):
     The authors' code (github.com/LawernYuen/SAEA-ME) counts the probes against the budget, as here. It differs from
     the paper and from this class: its sentinel is a random point, its lower bounds subtract one standard deviation,
     its design has 11n − 1 points, and its search adds differential evolution, blend crossover and Gaussian mutation.
+    `crossover="blend"` adds that crossover here too.
 
     Additions:
     - Constraints and failures are modelled too (`OutputModels`), and sort by predicted violation.
@@ -60,6 +62,7 @@ class SAEAME(Optimizer):
         generations: int = 30,
         probe: bool = True,
         n_initial: int | None = None,
+        crossover: Literal["sbx", "blend"] = "sbx",
     ) -> None:
         if population is None:
             population = max(_paper_population(setup.space.n_var), 50)
@@ -67,6 +70,7 @@ class SAEAME(Optimizer):
         n_initial = _paper_population(setup.space.n_var) if n_initial is None else n_initial
         super().__init__(setup, n_initial=n_initial, batch_size=k)
         self._size, self._generations, self._probing = population, generations, probe
+        self._blending = crossover == "blend"
         self._elite = Population(_MAX_TRAINING // 2)
         self._models = OutputModels(self.history, partial(SquaredExponential, ard=False), setup.device)
         self._solutions = np.empty((0, self.space.n_var))
@@ -146,6 +150,9 @@ class SAEAME(Optimizer):
             fittest = distinct[nsga2_order(h[distinct, :-1], h[distinct, -1])[:size]]
             x, h = x[fittest], h[fittest]
             children = breed(self.rng, self.space, x, np.arange(len(x)), size)
+            if self._blending:
+                parents = x[self.rng.integers(len(x), size=(2, round(_BLEND_SHARE * size)))]
+                children = np.vstack([children, blend(self.rng, self.space, *parents)])
         return x
 
     def _select(self, predict: Callable[[np.ndarray], Prediction], k: int) -> np.ndarray:
