@@ -8,8 +8,8 @@ import subprocess
 import sys
 from pathlib import Path
 
-from benchmarks import ledger
-from benchmarks.watched import ORCHESTRATE
+from tests.kit import ledger
+from tests.kit.watched import ORCHESTRATE
 
 WORKERS = 16
 

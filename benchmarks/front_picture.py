@@ -8,7 +8,7 @@ import sys
 import numpy as np
 
 import orchestrator
-from benchmarks.browser import chromium
+from tests.kit.browser import chromium
 
 WIDTH, HEIGHT = 720, 400
 SHARPNESS = 2  # pixels for each of the page's

@@ -9,7 +9,7 @@ import sys
 from concurrent.futures import ProcessPoolExecutor
 from pathlib import Path
 
-from benchmarks import ledger
+from tests.kit import ledger
 
 NAMES = [f"x{i + 1}" for i in range(5)]
 

@@ -14,8 +14,8 @@ from simulators.spec import Spec
 
 _STARTS = (
     "ray",
-    "orchestrator.runtime.evaluator",
-    "orchestrator.schedulers.evaluations.task",
+    "orchestrator.execution.ray.actors",
+    "orchestrator.execution.jobs.task",
     "simulators.process.host",
 )
 _USAGE = r"""import re, time

@@ -11,9 +11,9 @@ import time
 from pathlib import Path
 
 import orchestrator
-from benchmarks.browser import chromium, hover_over_front, open_report
-from benchmarks.invented import closing_in, invent, sphere
-from benchmarks.watched import ORCHESTRATE
+from tests.kit.browser import chromium, hover_over_front, open_report
+from tests.kit.invented import closing_in, invent, sphere
+from tests.kit.watched import ORCHESTRATE
 
 EVALUATIONS = 100_000
 VARIABLES = 10

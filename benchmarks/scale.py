@@ -14,7 +14,7 @@ from pathlib import Path
 
 import h5py
 
-from benchmarks.watched import ORCHESTRATE, Watched, wait_for
+from tests.kit.watched import ORCHESTRATE, Watched, wait_for
 
 STUDY = ["simulator=analytic", "optimizer=random", "workers=2", "seed=0"]
 

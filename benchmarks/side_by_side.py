@@ -16,8 +16,9 @@ from pathlib import Path
 import numpy as np
 
 import orchestrator
-from benchmarks import ledger, peers
-from benchmarks.watched import ORCHESTRATE, Watched, wait_for
+from benchmarks import peers
+from tests.kit import ledger
+from tests.kit.watched import ORCHESTRATE, Watched, wait_for
 
 TOOLS = ("ours", "optuna", "xopt")
 WORKERS = 16

@@ -13,10 +13,10 @@ import pandas as pd
 
 import orchestrator
 from benchmarks import surrogate_runs as runs
-from benchmarks.invented import closing_in, invent, sphere
 from benchmarks.report_size import cpu_of_children
-from benchmarks.watched import ORCHESTRATE
 from simulators.photoinjector.design import variables
+from tests.kit.invented import closing_in, invent, sphere
+from tests.kit.watched import ORCHESTRATE
 
 # For each, the number of variables and the noise.
 PROBLEMS = {

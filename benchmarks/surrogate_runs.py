@@ -8,7 +8,6 @@ import numpy as np
 from scipy.stats import norm, qmc
 
 import orchestrator
-from benchmarks.invented import invent
 from orchestrator.archive.front import Front
 from orchestrator.archive.state import RunState
 from orchestrator.config.vocs import read_vocs
@@ -18,6 +17,7 @@ from orchestrator.optimizers.common.history import Result
 from simulators.analytic import make_problem
 from simulators.base import Context
 from simulators.photoinjector import Photoinjector
+from tests.kit.invented import invent
 
 JITTER = 0.03  # of each range
 
@@ -89,16 +89,6 @@ def simulated(file, evaluate, designs):
     if not file.exists():
         file.write_text(json.dumps([design | dict(evaluate(design)) for design in designs], default=float))
     return json.loads(file.read_text())
-
-
-def ishigami(a=7.0, b=0.1):
-    """The VOCS, the function and its total indices in closed form (Ishigami and Homma, 1990)."""
-
-    def evaluate(inputs):
-        return {"y": math.sin(inputs["x1"]) * (1 + b * inputs["x3"] ** 4) + a * math.sin(inputs["x2"]) ** 2}
-
-    first, second, mixed = (1 + b * math.pi**4 / 5) ** 2 / 2, a**2 / 8, 8 * b**2 * math.pi**8 / 225
-    return _vocs(3, -math.pi, math.pi), evaluate, np.array([first + mixed, second, mixed]) / (first + second + mixed)
 
 
 def sobol_g(a=(0, 1, 4.5, 9, 99, 99, 99, 99)):

@@ -1,5 +1,8 @@
 """Errors that a user can fix. The command line prints them without a traceback."""
 
+import contextlib
+import errno
+from collections.abc import Iterator
 from pathlib import Path
 
 
@@ -20,3 +23,19 @@ def brief(error: BaseException) -> str:
     """An error in one line. Ray's name the actor and the node over many, and give the cause in the last."""
     lines = [line for line in str(error).splitlines() if line.strip()]
     return f"{type(error).__name__}: {lines[-1][:300] if lines else ''}"
+
+
+@contextlib.contextmanager
+def disk_errors(run_dir: Path | None = None) -> Iterator[None]:
+    """Turn a failure to write into an error that says what to do."""
+    try:
+        yield
+    except OSError as error:
+        if error.errno is None or isinstance(error, ConnectionError):
+            raise
+        where = error.filename or run_dir or "the run directory"
+        if error.errno in (errno.EACCES, errno.EROFS):
+            raise StudyError(f"Cannot write to {where}: {error.strerror}.") from None
+        full = error.errno in (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)
+        remedy = "The disk is full: make room first." if full else "Check the file system first."
+        raise RunError(f"Cannot write to {where}: {error.strerror}. {remedy}", run_dir) from None

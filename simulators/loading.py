@@ -18,13 +18,20 @@ from simulators.errors import SettingsError
 
 # A file of one of these names beside the study must not replace what the run itself stands on.
 _RESERVED = frozenset({*sys.stdlib_module_names, "orchestrator", "simulators", "ray", "numpy"})
+# Run directories and users' files name these modules by their earlier paths.
+_MOVED = {
+    "orchestrator.runtime.local": "orchestrator.execution.ray.local",
+    "orchestrator.runtime.remote": "orchestrator.execution.ray.existing",
+    "orchestrator.runtime.slurm": "orchestrator.execution.ray.slurm",
+    "orchestrator.schedulers.evaluations.settings": "orchestrator.execution.jobs.settings",
+}
 
 
 def load_object(reference: str, context: Context) -> Any:
     """What `file.py:name`, `package.module:name` or `package.module.name` refers to. Raises `SettingsError`."""
     source, name = _split(reference)
     try:
-        found = _import(source, context)
+        found = _import(_MOVED.get(source, source), context)
     except SettingsError:
         raise
     except (Exception, SystemExit) as error:

@@ -36,7 +36,7 @@ def shared():
 @pytest.fixture(scope="session")
 def shared_ray():
     """One real Ray for all the tests that do not kill it. A run in this process joins it."""
-    from orchestrator.runtime.local import LocalCluster
+    from orchestrator.execution.ray.local import LocalCluster
 
     with LocalCluster().session(cpus=4):
         yield

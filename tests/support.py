@@ -6,12 +6,13 @@ from pathlib import Path
 
 import h5py
 
-from benchmarks.watched import ORCHESTRATE, Watched
-from orchestrator.archive.workdirs import Outcome
+from orchestrator.archive.outcome import Outcome
 from orchestrator.config.compose import Source
-from orchestrator.engine.recorder import Recorder
+from orchestrator.execution.protocol import Ended
+from orchestrator.execution.recorder import Recorder
 from orchestrator.lifecycle.create import new_run
 from orchestrator.lifecycle.plan import make_plan
+from tests.kit.watched import ORCHESTRATE, Watched
 
 VOCS = """
 vocs:
@@ -44,6 +45,7 @@ def write_study(folder, body=PLAIN, vocs=VOCS, **keys):
     body = textwrap.indent(textwrap.dedent(body).strip(), "    ")
     Path(folder, "model.py").write_text(f"{textwrap.dedent(model).format(folder=str(folder))}{body}\n")
     keys = {"budget": 6, "seed": 1, "workers": 1, "run_dir": "run", "optimizer": "random"} | keys
+    keys.setdefault("cluster", "processes")
     keys["simulator"] = {"function": "model.py:evaluate"} | keys.get("simulator", {})
     lines = [f"{key}: {json.dumps(value)}" for key, value in keys.items()]
     study = Path(folder, "study.yaml")
@@ -82,7 +84,7 @@ def journalled(run_dir, kind="result"):
 
 
 def start(folder, *arguments, **options):
-    """`orchestrate` as a process of its own, with a Ray of its own."""
+    """`orchestrate` as a process of its own."""
     return Watched([*ORCHESTRATE, *arguments], folder, Path(folder, "log"), **options)
 
 
@@ -90,13 +92,15 @@ def fabricate(study, results, *overrides):
     """A run directory that holds these (x, outputs) as its results, made without Ray. None leaves a point waiting."""
     plan = make_plan(Source(str(study), overrides))
     with new_run(plan) as run:
-        recorder = Recorder(run, plan.settings)
+        recorder = Recorder(run)
         for id, (x, outputs) in enumerate(results, run.state.next_id):
             inputs = plan.study.decode(x)
             run.add({"type": "ask", "told": id, "asked": 1, "points": [{"id": id, "x": x, "inputs": inputs}]})
             if outputs is not None:
                 fault = plan.study.fault(inputs, outputs)
-                recorder.record(Outcome(id, "failed" if fault else "ok", fault, outputs, started=id, finished=id + 1))
+                recorder.record(
+                    Ended(id, Outcome.FAILED if fault else Outcome.OK, fault, outputs, started=id, finished=id + 1)
+                )
         run.save_archive()
         run.save_status(run.summary.status())
     return run.path

@@ -1,11 +1,15 @@
 """The wheel, outside the checkout."""
 
+import graphlib
+import re
 import subprocess
 import sys
 import sysconfig
 import tomllib
 import venv
 from pathlib import Path
+
+import grimp
 
 from tests.support import archived
 
@@ -35,3 +39,15 @@ def test_the_wheel_runs_a_study_outside_the_checkout(tmp_path):
     assert archived(tmp_path / "run")["status"] == ["ok"] * 4
     call(command, "report", "run", "-o", "report.html")
     assert "#SBATCH" in call(command, "submit", "study/study.yaml", "cluster=slurm", "optimizer=random", "--dry-run")
+
+
+def test_no_files_import_each_other_in_a_circle():
+    graph = grimp.build_graph("orchestrator", "simulators", cache_dir=None)
+    imports = {module: graph.find_modules_directly_imported_by(module) for module in graph.modules}
+    assert len(list(graphlib.TopologicalSorter(imports).static_order())) > 300
+
+
+def test_only_the_recorder_writes_the_journal():
+    source = Path(__file__).parents[1] / "orchestrator"
+    writers = [path.name for path in source.rglob("*.py") if re.search(r"\b_?run\.add\(", path.read_text())]
+    assert writers == ["recorder.py"]

@@ -1,5 +1,5 @@
 # Each evaluation is a batch job. The driver and the model stay on this machine. `workers` is the most jobs at once.
-_target_: orchestrator.schedulers.evaluations.settings:JobsCluster
+_target_: orchestrator.execution.jobs.settings:JobsCluster
 scheduler: null   # slurm, pbs, lsf, sge or htcondor; default: the one whose commands are found
 time: null        # of one job, as in 04:00:00; default: `timeout` and 5 minutes, or else the scheduler's
 partition: null   # or queue

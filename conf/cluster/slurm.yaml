@@ -1,5 +1,5 @@
 # A Ray across the nodes of a Slurm job. The settings are what `orchestrate submit` asks of sbatch.
-_target_: orchestrator.runtime.slurm:SlurmCluster
+_target_: orchestrator.execution.ray.slurm:SlurmCluster
 nodes: 1
 time: null        # of one allocation, as in 04:00:00 or 2-00:00:00; default: the partition's
 partition: null

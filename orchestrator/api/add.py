@@ -5,15 +5,15 @@ import logging
 from collections.abc import Sequence
 from pathlib import Path
 
-from orchestrator.api.running import disk_errors
 from orchestrator.archive import inbox, lock
 from orchestrator.archive.directory import RunDirectory
 from orchestrator.archive.job import SENT
 from orchestrator.archive.journal import Record
 from orchestrator.archive.state import RunState
-from orchestrator.errors import RunError, StudyError
+from orchestrator.errors import RunError, StudyError, disk_errors
+from orchestrator.execution.recorder import Recorder
+from orchestrator.execution.status import job_status
 from orchestrator.lifecycle.warm_start import read_warm_start, tally
-from orchestrator.schedulers.jobs import job_status
 
 log = logging.getLogger(__name__)
 
@@ -41,9 +41,8 @@ def add_rows(folder: Path, source: Path) -> None:
         # A job that is about to start must find the lock free.
         if not lock.is_live(folder) and not (job and job.active):
             with contextlib.suppress(RunError, StudyError), RunDirectory.open(folder, keep_stop_request=True) as run:
-                run.take_inbox()
-                run.save_archive()
-                run.save_status(run.summary.status())
+                Recorder(run).take_inbox()
+                run.save_all()
     log.info("add: %s", tally(records))
     if posted.exists():
         log.info("The run's driver takes them in at its next step, or else at the next `resume`.")

@@ -12,12 +12,12 @@ from typing import Any
 from orchestrator.api.vary import Effect, Result, vary_each
 from orchestrator.archive.copies import Copies, take_copies
 from orchestrator.archive.state import RunState
-from orchestrator.archive.workdirs import Outcome
 from orchestrator.config.compose import Source, absolute
 from orchestrator.config.overrides import parse_override
 from orchestrator.config.vocs import read_study
-from orchestrator.engine.worker import Assignment, Worker, try_seed
 from orchestrator.errors import StudyError
+from orchestrator.execution.protocol import Ended, Task
+from orchestrator.execution.worker import Assignment, Worker, try_seed
 from orchestrator.lifecycle.plan import assignments, make_plan
 from orchestrator.study.conflicts import allowed_point
 
@@ -27,7 +27,7 @@ class Trial:
     """What `check` found by evaluating one point."""
 
     inputs: dict[str, Any]
-    outcome: Outcome
+    outcome: Ended
     workdir: Path
     units: Mapping[str, Mapping[str, str]]
     """Of the `inputs` and of the `outputs`."""
@@ -91,7 +91,7 @@ def run_trials(
             else:
                 (outcome,), differences = _evaluate(assignment, folder, seed, {0: own}), []
             workdir = folder / outcome.workdir
-            if outcome.arrays or any(not path.name.startswith(".done") for path in workdir.iterdir()):
+            if outcome.arrays or any(workdir.iterdir()):
                 removal.pop_all()
             effects = []
             if vary and outcome.status == "ok":
@@ -100,17 +100,17 @@ def run_trials(
     return trials
 
 
-def _evaluate(assignment: Assignment, work: Path, seed: int, designs: Mapping[int, dict[str, Any]]) -> list[Outcome]:
+def _evaluate(assignment: Assignment, work: Path, seed: int, designs: Mapping[int, dict[str, Any]]) -> list[Ended]:
     """The designs, by id, in turn on one new worker."""
     worker = Worker(0, assignment, work)
     try:
         worker.start()
-        return [worker.evaluate(id, inputs, seed=seed) for id, inputs in designs.items()]
+        return [worker.evaluate(Task(id, inputs, seed=seed)) for id, inputs in designs.items()]
     finally:
         worker.close(journalled=False)
 
 
-def _repeat(assignment: Assignment, work: Path, seed: int, inputs: dict[str, Any]) -> tuple[Outcome, list[str]]:
+def _repeat(assignment: Assignment, work: Path, seed: int, inputs: dict[str, Any]) -> tuple[Ended, list[str]]:
     """The outcome of `inputs`, and the differences.
 
     A simulator that is stuck on its first design gives that design's result again, rightly. So the second design is
@@ -136,7 +136,7 @@ def _vary(
     assignment: Assignment,
     seed: int,
     inputs: dict[str, Any],
-    outcome: Outcome,
+    outcome: Ended,
     elsewhere: bool,
     progress: Callable[[str], None],
 ) -> list[Effect]:
@@ -145,7 +145,7 @@ def _vary(
         worker, ids = Worker(0, replace(assignment, keep="none"), Path(work)), itertools.count(1)
 
         def evaluate(design: dict[str, Any]) -> Result:
-            return _result(design, worker.evaluate(next(ids), design, seed=seed))
+            return _result(design, worker.evaluate(Task(next(ids), design, seed=seed)))
 
         try:
             worker.start()
@@ -154,12 +154,12 @@ def _vary(
             worker.close(journalled=False)
 
 
-def _result(inputs: dict[str, Any], outcome: Outcome) -> Result:
+def _result(inputs: dict[str, Any], outcome: Ended) -> Result:
     error = "" if outcome.status == "ok" else outcome.error or outcome.status
     return Result.of(inputs, outcome.outputs, outcome.image, error)
 
 
-def _differences(one: Outcome, other: Outcome, when: str, other_when: str) -> list[str]:
+def _differences(one: Ended, other: Ended, when: str, other_when: str) -> list[str]:
     if one.status != other.status:
         return [f"the status is {one.status} {when}, and {other.status} {other_when}: {one.error or other.error}"]
     pairs = {name: (repr(one.outputs.get(name)), repr(other.outputs.get(name))) for name in one.outputs | other.outputs}

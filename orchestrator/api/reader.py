@@ -12,8 +12,8 @@ from orchestrator.archive.status import Status
 from orchestrator.archive.table import table
 from orchestrator.config.compose import absolute
 from orchestrator.errors import StudyError
+from orchestrator.execution.status import read_status
 from orchestrator.reporting.snapshot import Snapshot
-from orchestrator.schedulers.jobs import read_status
 
 if TYPE_CHECKING:
     import pandas as pd

@@ -1,10 +1,8 @@
 """Run and resume studies from Python. The commands are thin layers over this."""
 
-import contextlib
-import errno
 import logging
 import os
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -14,7 +12,7 @@ from orchestrator.api.reader import Run
 from orchestrator.archive.directory import RunDirectory
 from orchestrator.archive.status import Status
 from orchestrator.config.compose import Source, absolute, merge
-from orchestrator.errors import RunError, StudyError
+from orchestrator.errors import StudyError, disk_errors
 from orchestrator.lifecycle.create import new_run
 from orchestrator.lifecycle.execute import execute
 from orchestrator.lifecycle.plan import CALLABLE, Function, make_plan
@@ -104,19 +102,3 @@ def _execute_aloud(run: RunDirectory, function: Function | None, progress: Calla
             logger.warning("The run in %s has %s. %s", run.path, status.state, status.reason)
     finally:
         logger.removeHandler(logging.lastResort)
-
-
-@contextlib.contextmanager
-def disk_errors(run_dir: Path | None = None) -> Iterator[None]:
-    """Turn a failure to write into an error that says what to do."""
-    try:
-        yield
-    except OSError as error:
-        if error.errno is None or isinstance(error, ConnectionError):
-            raise
-        where = error.filename or run_dir or "the run directory"
-        if error.errno in (errno.EACCES, errno.EROFS):
-            raise StudyError(f"Cannot write to {where}: {error.strerror}.") from None
-        full = error.errno in (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)
-        remedy = "The disk is full: make room first." if full else "Check the file system first."
-        raise RunError(f"Cannot write to {where}: {error.strerror}. {remedy}", run_dir) from None

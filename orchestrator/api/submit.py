@@ -2,36 +2,43 @@
 
 import contextlib
 import logging
+import re
+import shlex
 import time
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path, PurePosixPath
 from typing import Any
 
-from orchestrator.api.running import disk_errors
+from orchestrator.archive import job as job_file
 from orchestrator.archive import lock
 from orchestrator.archive.copies import Copies
 from orchestrator.archive.directory import RunDirectory, refuse_occupied
 from orchestrator.archive.files import write_atomically
-from orchestrator.archive.job import SCRIPT, Job, save_job
+from orchestrator.archive.job import SCRIPT, UNKNOWN, Job, save_job
 from orchestrator.archive.state import RunState
 from orchestrator.config import yaml12
 from orchestrator.config.compose import Source, absolute
 from orchestrator.config.overrides import parse_override
 from orchestrator.config.vocs import read_study
-from orchestrator.engine.resources import Resources
-from orchestrator.errors import RunError, StudyError
+from orchestrator.errors import RunError, StudyError, disk_errors
+from orchestrator.execution.clusters import build_cluster
+from orchestrator.execution.ray import jobs_api
+from orchestrator.execution.ray.existing import RayCluster
+from orchestrator.execution.ray.slurm import SlurmCluster
+from orchestrator.execution.resources import Resources
+from orchestrator.execution.schedulers.commands import SchedulerError
+from orchestrator.execution.schedulers.slurm.adapter import SLURM
+from orchestrator.execution.status import job_status, refuse_second_job
 from orchestrator.lifecycle.create import new_run
 from orchestrator.lifecycle.plan import CALLABLE, assignments, make_plan
 from orchestrator.lifecycle.reopen import CHANGEABLE, changed_config, reopened_run
-from orchestrator.runtime import ray_jobs
-from orchestrator.runtime.remote import RayCluster
-from orchestrator.runtime.session import build_cluster
-from orchestrator.schedulers.base import BatchCluster
-from orchestrator.schedulers.jobs import SCHEDULERS, refuse_second_job
 from simulators import Context
 
 log = logging.getLogger(__name__)
+
+_UNHEARD = re.compile("timed out|Zero Bytes", re.IGNORECASE)  # sbatch has sent the job, and got no answer
+_LOOKS = 3
 
 
 @dataclass(frozen=True)
@@ -83,55 +90,79 @@ class Submission:
     def preview(self) -> str:
         """What `submit` would hand to the cluster."""
         cluster = _detached(self.config)
-        if isinstance(cluster, BatchCluster):
-            return cluster.script(self.run_dir, self._options(cluster, self.run_dir))
-        job = {"address": cluster.jobs_url(), "entrypoint": ray_jobs.entrypoint(self.run_dir)}
+        if isinstance(cluster, SlurmCluster):
+            return cluster.script(self.run_dir, self.config["workers"], self.shapes)
+        job = {"address": cluster.jobs_url(), "entrypoint": jobs_api.entrypoint(self.run_dir)}
         return yaml12.dump(job | {"upload": str(self.run_dir), "folder": cluster.folder})
 
     def submit(self) -> tuple[Path, Job | None]:
         """The run directory and its job. There is none if the budget is spent already."""
         self.preview()  # whatever it refuses is refused before anything is written
         refuse_second_job(self.run_dir)
+        if (last := job_status(self.run_dir)) and last.state == UNKNOWN and not last.id:
+            raise RunError(f"Slurm does not answer, and may have a job for {self.run_dir}. Try again later.")
         cluster = _detached(self.config)
         with contextlib.ExitStack() as stack:
             if isinstance(cluster, RayCluster):
-                client = stack.enter_context(ray_jobs.jobs_client(cluster.jobs_url()))
+                client = stack.enter_context(jobs_api.jobs_client(cluster.jobs_url()))
             stack.enter_context(disk_errors())
             with self.open() as run:  # and closed again, since the job may start at once
                 if run.state.exhausted:
                     return run.path, None
             try:
-                if isinstance(cluster, BatchCluster):
-                    shapes = _shapes(run.state.header["config"], run.copies.context(run.path, 1))  # after `--study`
-                    return run.path, replace(self, shapes=shapes)._to_scheduler(cluster, run.path)
+                if isinstance(cluster, SlurmCluster):
+                    return run.path, _to_slurm(cluster, run)
                 return run.path, self._to_ray(cluster, client, run)
-            except (StudyError, RunError):
-                if self.new:  # so that the same command works once it is fixed
+            except (StudyError, RunError) as error:
+                if self.new and not isinstance(error, _UnheardError):  # so that the same command works once it is fixed
                     _discard(run.path)
                 raise
-
-    def _options(self, cluster: BatchCluster, run_dir: Path) -> dict[str, str]:
-        return cluster.options(run_dir, self.config["workers"], self.shapes)
-
-    def _to_scheduler(self, cluster: BatchCluster, run_dir: Path) -> Job:
-        options = self._options(cluster, run_dir)
-        write_atomically(run_dir / SCRIPT, cluster.script(run_dir, options).encode(errors="surrogateescape"))
-        try:
-            job = SCHEDULERS[cluster.scheduler].submit(run_dir / SCRIPT, options)
-        except RunError as error:
-            raise StudyError(f"The job was not submitted. {error}") from None
-        save_job(run_dir, job)
-        return job
 
     def _to_ray(self, cluster: RayCluster, client: Any, run: RunDirectory) -> Job:
         first = run.state.headers[0]
         name = f"{Path(first['config']['run_dir']).name}-{first['run'][:8]}"  # the same after a move
-        order = ray_jobs.Order(first["run"], str(PurePosixPath(cluster.folder, name)), self.overrides, self.fixed)
-        job = ray_jobs.send(client, run.path, order, self.config["grace"])
+        order = jobs_api.Order(first["run"], str(PurePosixPath(cluster.folder, name)), self.overrides, self.fixed)
+        job = jobs_api.send(client, run.path, order, self.config["grace"])
         log.info("Ray has taken the job %s. Waiting for it to start.", job.id)
-        job = replace(job, place=ray_jobs.wait_for_start(client, job.id))
+        job = replace(job, place=jobs_api.wait_for_start(client, job.id))
         save_job(run.path, job)
         return job
+
+
+class _UnheardError(RunError):
+    """Slurm may yet queue the job."""
+
+
+def _to_slurm(cluster: SlurmCluster, run: RunDirectory) -> Job:
+    """The run directory has a job without an id first, so that a job is looked for if its id is never heard."""
+    config, script = run.state.header["config"], run.path / SCRIPT
+    text = cluster.script(run.path, config["workers"], _shapes(config, run.copies.context(run.path, 1)))
+    write_atomically(script, text.encode(errors="surrogateescape"))
+    save_job(run.path, Job("slurm", ""))
+    try:
+        heard = SLURM.submit(SLURM.commands(), script)
+    except SchedulerError as error:
+        unheard = error.unanswered or _UNHEARD.search(str(error))
+        if not (heard := _look_for(script, _LOOKS if unheard else 1)):
+            if unheard:
+                raise _UnheardError(
+                    f"Slurm did not say whether it took the job. {error}\n"
+                    f"`orchestrate submit {shlex.quote(str(run.path))}` looks for it, and otherwise submits it again."
+                ) from None
+            (run.path / job_file.NAME).unlink()
+            raise StudyError(f"The job was not submitted. {error}") from None
+    id, _, address = heard.partition(";")
+    save_job(run.path, job := Job("slurm", id, address=address))
+    return job
+
+
+def _look_for(script: Path, looks: int) -> str:
+    for look in range(looks):
+        time.sleep(look)
+        with contextlib.suppress(SchedulerError):
+            if (found := SLURM.find(script)) is not None:
+                return found.id
+    return ""
 
 
 def _shapes(config: Mapping[str, Any], files: Context) -> list[Resources]:
@@ -139,9 +170,9 @@ def _shapes(config: Mapping[str, Any], files: Context) -> list[Resources]:
     return [level.resources for level in assignments("", config, read_study(config), files)]
 
 
-def _detached(config: Mapping[str, Any]) -> BatchCluster | RayCluster:
+def _detached(config: Mapping[str, Any]) -> SlurmCluster | RayCluster:
     cluster = build_cluster(config["cluster"])
-    if not isinstance(cluster, BatchCluster | RayCluster):
+    if not isinstance(cluster, SlurmCluster | RayCluster):
         raise StudyError("`submit` needs cluster=slurm or cluster=ray. For any other cluster, use `run` or `resume`.")
     return cluster
 

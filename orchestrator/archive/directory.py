@@ -7,9 +7,9 @@ from collections.abc import Callable, Iterator, Sequence
 from pathlib import Path
 from typing import Any
 
-from orchestrator.archive import checkpoint, hdf5, inbox, job, journal, lock, status
+from orchestrator.archive import checkpoint, hdf5, job, journal, lock, status
 from orchestrator.archive.copies import Copies
-from orchestrator.archive.files import write_atomically
+from orchestrator.archive.files import exists, write_atomically
 from orchestrator.archive.journal import Record
 from orchestrator.archive.state import RunState
 from orchestrator.archive.summary import Summary
@@ -69,7 +69,7 @@ class RunDirectory:
         return Copies(**self.state.header["copies"])
 
     def add(self, record: Record) -> None:
-        """Apply a record to the state. It reaches the disk at the next `commit`."""
+        """For the `Recorder`: apply a record to the state. It reaches the disk at the next `commit`."""
         self.state.apply(record)
         self._uncommitted.append(record)
 
@@ -79,12 +79,6 @@ class RunDirectory:
             self.lock.verify()
             self._journal.append(self._uncommitted)
             self._uncommitted = []
-
-    def end(self, state: str, reason: str = "", *, all_failed: bool = False, out_of_time: bool = False) -> None:
-        """`reason` is for people. What a program needs to know of it is in the flags."""
-        flags = {"all_failed": all_failed} | ({"out_of_time": True} if out_of_time else {})
-        self.add({"type": "end", "state": state, "reason": reason, **flags, "time": time.time()})
-        self.commit()
 
     def save_config(self) -> None:
         """Commits too. The new file waits beside the old one meanwhile, which is how `shown_config` knows a crash."""
@@ -124,22 +118,20 @@ class RunDirectory:
         self._archived_size = self._journal.size
         self._archive_due = began + max(_ARCHIVE_PAUSE, (time.monotonic() - began) / _ARCHIVE_SHARE)
 
+    def save_all(self) -> status.Status:
+        """The archive and the status, for a run whose driver is not at work."""
+        current = self.summary.status()
+        self.save_archive()
+        self.save_status(current)
+        return current
+
     def discard_if_unused(self) -> None:
         """Remove what a new run wrote, unless it has simulated something."""
         if not any(row.source == "simulated" for row in self.state.results):
             for path in (self.path / name for name in (*_OURS, journal.NAME)):
                 shutil.rmtree(path) if path.is_dir() else path.unlink(missing_ok=True)
-
-    def take_inbox(self) -> list[Record]:
-        """Journal what `orchestrate add` has left, and return the `result` and `ask` records that came of it."""
-        taken = []
-        for path in inbox.files(self.path):
-            if (record := inbox.as_record(path, self.state)) is not None:
-                self.add(record)
-                self.commit()
-                taken += record["records"]
-            path.unlink(missing_ok=True)
-        return taken
+            with contextlib.suppress(OSError):
+                (self.path / "jobs").rmdir()
 
     def stop_requested(self) -> bool:
         """Whether `orchestrate stop` has left its request."""
@@ -165,7 +157,7 @@ def _config_file(state: RunState) -> bytes:
 
 def refuse_occupied(path: Path) -> None:
     """Raise a `StudyError` if a new run at `path` would overwrite anything."""
-    if (path / journal.NAME).exists():
+    if exists(path / journal.NAME):
         raise StudyError(f"{path} already holds a run. Carry it on with `orchestrate resume`, or set another run_dir.")
     if path.exists() and not path.is_dir():
         raise StudyError(f"run_dir: {path} is a file, not a folder.")

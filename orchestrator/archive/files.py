@@ -1,4 +1,4 @@
-"""Writing a file so that a crash leaves the old one or the new one, never a part."""
+"""Writing a file so that a crash leaves the old one or the new one, and reading so that an error is no absence."""
 
 import contextlib
 import os
@@ -42,3 +42,28 @@ def sync(path: Path) -> None:
         os.fsync(descriptor)
     finally:
         os.close(descriptor)
+
+
+def exists(path: Path) -> bool:
+    """Raises where it cannot tell, as for a stale NFS handle. From Python 3.14 on, `Path.exists` says no instead."""
+    try:
+        path.stat()
+    except (FileNotFoundError, NotADirectoryError):
+        return False
+    return True
+
+
+def read_if_present(path: Path) -> bytes | None:
+    """None only if there is no such file."""
+    try:
+        return path.read_bytes()
+    except (FileNotFoundError, NotADirectoryError):
+        return None
+
+
+def names_in(folder: Path) -> list[str]:
+    """Empty only if the folder is empty or absent."""
+    try:
+        return sorted(path.name for path in folder.iterdir())
+    except (FileNotFoundError, NotADirectoryError):
+        return []

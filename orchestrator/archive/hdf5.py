@@ -96,7 +96,8 @@ def encode_arrays(outputs: Mapping[str, np.ndarray | Group]) -> bytes:
 def read_arrays(path: Path, names: Iterable[str]) -> dict[str, np.ndarray]:
     """Those of these array outputs, or of these paths within groups, that the file has."""
     found = {}
-    with contextlib.suppress(OSError), h5py.File(path) as file:
+    # Some file systems have no locks. As a stream, it also opens while the caller holds it open with them.
+    with contextlib.suppress(OSError), path.open("rb") as stream, h5py.File(stream, locking=False) as file:
         for name in names:
             if isinstance(node := file.get(escape(name), file.get(name)), h5py.Dataset):
                 found[name] = np.asarray(node[()])

@@ -3,6 +3,7 @@
 Each file becomes one `add` record, which names it. So a crash at any moment applies it once.
 """
 
+import itertools
 import json
 import logging
 import time
@@ -12,7 +13,7 @@ from pathlib import Path
 
 from orchestrator.archive.files import write_atomically
 from orchestrator.archive.journal import Record
-from orchestrator.archive.repeats import new_designs, new_results
+from orchestrator.archive.repeats import awaited, new_designs, new_results
 from orchestrator.archive.state import RunState
 
 NAME = "inbox"
@@ -47,9 +48,16 @@ def as_record(path: Path, state: RunState) -> Record | None:
 
 
 def renumbered(records: Sequence[Record], state: RunState) -> list[Record]:
-    """With the run's next ids, and without the designs and the results that it has, or that come twice."""
+    """Without the designs and the results that the run has, or that come twice.
+
+    They get the run's next ids. But the result of a waiting point gets that point's, so that it is not simulated.
+    """
     results = new_results([record for record in records if record["type"] == "result"], state)
-    designs = new_designs([point for record in records if record["type"] == "ask" for point in record["points"]], state)
-    numbered = [entry | {"id": id} for id, entry in enumerate([*results, *designs], state.next_id)]
+    points = [point for record in records if record["type"] == "ask" for point in record["points"]]
+    designs, waiting, ids = new_designs(points, results, state), awaited(results, state), itertools.count(state.next_id)
+    numbered = [
+        entry | ({"id": waiting[index].id, "x": waiting[index].x} if index in waiting else {"id": next(ids)})
+        for index, entry in enumerate([*results, *designs])
+    ]
     ask = {"type": "ask", "told": 0, "asked": 0, "points": numbered[len(results) :]}
     return numbered[: len(results)] + [ask] * bool(designs)

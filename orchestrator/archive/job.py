@@ -10,6 +10,7 @@ from orchestrator.archive.journal import FORMAT_VERSION
 
 NAME = "job.json"
 SCRIPT = "job.sh"
+SLURM_LOG = "slurm.log"
 GONE, SENT, UNKNOWN = "GONE", "SENT", "UNKNOWN"
 
 
@@ -20,6 +21,7 @@ class Job:
     cluster: str
     """The name of a scheduler, or `ray`."""
     id: str
+    """Empty from just before the submission until the scheduler has answered."""
     starts: int = 0
     """How often the scheduler has started it."""
     finished: int = 0
@@ -68,5 +70,5 @@ def read_job(folder: Path) -> Job | None:
         return None
     typed = all(type(value) is type(getattr(Job("", ""), name)) for name, value in vars(job).items())
     # The id becomes an argument of the scheduler's commands.
-    pattern = r"\w[\w-]*" if job.cluster == "ray" else r"\d{1,12}"
+    pattern = r"\w[\w-]*" if job.cluster == "ray" else r"\d{0,12}"
     return job if typed and re.fullmatch(pattern, job.id, re.ASCII) else None

@@ -25,10 +25,19 @@ def new_results(records: Sequence[Record], state: RunState) -> list[Record]:
     ]
 
 
-def new_designs(points: Sequence[Record], state: RunState) -> list[Record]:
-    """Those that have no result in the run, and do not wait there."""
-    same = _same_designs(state.study, [*state.results, *state.waiting.values()], points)
-    return [point for point, others in zip(points, same, strict=True) if not others]
+def new_designs(points: Sequence[Record], results: Sequence[Record], state: RunState) -> list[Record]:
+    """Those that have no result in the run or among the new `results`, and do not wait there."""
+    same = list(_same_designs(state.study, [*state.results, *state.waiting.values()], [*results, *points]))
+    return [point for point, others in zip(points, same[len(results) :], strict=True) if not others]
+
+
+def awaited(results: Sequence[Record], state: RunState) -> dict[int, Point]:
+    """By their index, the successes that are the results of waiting points. Each point has one at most."""
+    waiting, found = list(state.waiting.values()), dict[int, int]()
+    for index, others in enumerate(_same_designs(state.study, waiting, results)):
+        if results[index]["status"] == "ok" and (same := [i for i in others if i < len(waiting)]):
+            found.setdefault(same[0], index)
+    return {index: waiting[i] for i, index in found.items()}
 
 
 def _same_designs(study: Study, had: Sequence[Evaluation | Point], new: Sequence[Record]) -> Iterator[list[int]]:

@@ -8,6 +8,7 @@ from typing import Any
 
 from orchestrator.archive import journal
 from orchestrator.archive.journal import Record
+from orchestrator.archive.outcome import Outcome
 from orchestrator.archive.spending import Spending
 from orchestrator.config.fidelity import level_configs
 from orchestrator.config.vocs import read_study
@@ -34,6 +35,7 @@ class Evaluation:
     inputs: dict[str, Any]
     outputs: dict[str, Any]
     status: str
+    """The value of an `Outcome` that is a verdict."""
     error: str = ""
     started: float = float("nan")
     finished: float = float("nan")
@@ -204,7 +206,7 @@ class RunState:
         row = _evaluation(record)
         if row.source == "simulated" and row.finished >= row.started:
             seconds = (row.finished - row.started) * self.cpus(row.level)
-            self.spending.charge(row.level, seconds, whole=row.status != "failed")
+            self.spending.charge(row.level, seconds, whole=row.status != Outcome.FAILED)
             self._last_time = max(self._last_time, row.finished)
         return row
 

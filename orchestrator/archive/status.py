@@ -6,13 +6,31 @@ from dataclasses import asdict, dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
-from orchestrator.archive import journal, lock
+from orchestrator.archive import journal
 from orchestrator.archive.job import JobStatus
 from orchestrator.errors import RunError, StudyError
 
 NAME = "status.json"
 STOP_REQUEST = "stop"
 _LARGE_JOURNAL = 10_000_000  # bytes; a smaller one is read whole in about half a second
+
+
+@dataclass(frozen=True)
+class InFlight:
+    """An evaluation that runs, or waits in a scheduler's queue."""
+
+    id: int
+    host: str
+    """Empty while it is queued."""
+    seconds: float = field(compare=False)
+    """Since it began, or since it was queued."""
+    log: str
+    """Its newest log, or its working directory if no log can be seen from here."""
+    queued: bool = False
+    overdue: bool = False
+    """It has run far longer than the others at its fidelity level."""
+    note: str = ""
+    """The scheduler's reason for a wait."""
 
 
 @dataclass(frozen=True)
@@ -46,6 +64,10 @@ class Status:
     """For each fidelity level: its `cost`, and its own `finished`, `ok`, `spent` and `core_hours`."""
     hypervolume_text: str = field(default="", repr=False, compare=False)
     """The hypervolume for people, in the units of the report."""
+    in_flight: list[InFlight] = field(default_factory=list)
+    """The `running` evaluations, the oldest first."""
+    added_waiting: int = 0
+    """How many of the user's own designs have no result yet."""
 
     def __post_init__(self) -> None:
         if not self.levels:
@@ -65,27 +87,6 @@ def encode(status: Status, journal_size: int) -> bytes:
     return json.dumps(saved | shown, indent=1).encode()
 
 
-def read(folder: Path, job: JobStatus | None) -> Status:
-    """The status of the run in `folder`, given what is known of its job."""
-    live = lock.is_live(folder)
-    status = _saved(folder, live)
-    if status is None:
-        from orchestrator.archive.state import RunState
-        from orchestrator.archive.summary import Summary
-
-        status = Summary(RunState.read(folder)).status()
-    status, exhausted = replace(status, job=job), status.spent > status.budget - 1
-    if live:
-        return replace(status, state="running", reason="")
-    if job and job.active and not exhausted:
-        status = replace(status, state="queued", reason="")
-    if status.state == "running":
-        status = replace(status, state="stopped", reason="The driver was killed, or has yet to start.")
-    if status.state == "stopped" and exhausted:
-        status = replace(status, state="finished", reason="")
-    return replace(status, running=0, workers=0, seconds_left=None)
-
-
 def request_stop(folder: Path) -> None:
     """Leave the file that asks the run's driver to stop."""
     try:
@@ -94,14 +95,19 @@ def request_stop(folder: Path) -> None:
         raise StudyError(f"Cannot write to {folder}: {error.strerror}.") from None
 
 
-def _saved(folder: Path, live: bool) -> Status | None:
+def read_saved(folder: Path, live: bool) -> Status | None:
+    """What the status file says, or None if the journal must be read instead."""
     try:
         saved = json.loads((folder / NAME).read_bytes())
-        status = Status(**saved["status"], hypervolume_text=str(saved.get("hypervolume_text", "")))
+        age = max(time.time() - saved["time"], 0)
+        rows = [InFlight(**row | {"seconds": row["seconds"] + age}) for row in saved["status"].get("in_flight", ())]
+        status = Status(
+            **saved["status"] | {"in_flight": rows}, hypervolume_text=str(saved.get("hypervolume_text", ""))
+        )
         known = saved["journal_size"]
         size = (folder / journal.NAME).stat().st_size
         journal.read(folder / journal.NAME, start=size)  # for its check of the format version
-        if not live and "core_hours" not in saved["status"] and size < _LARGE_JOURNAL:  # an earlier release wrote it
+        if not live and "added_waiting" not in saved["status"] and size < _LARGE_JOURNAL:  # an earlier release wrote it
             return None
         if live or known == size:
             return status

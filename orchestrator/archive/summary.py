@@ -1,6 +1,7 @@
 """Keeps a run's front and hypervolume up to date as its results come in."""
 
 import math
+from collections.abc import Sequence
 
 import numpy as np
 
@@ -8,7 +9,7 @@ from orchestrator.analysis.quantity import Quantity, hypervolume_quantity
 from orchestrator.archive.front import Front
 from orchestrator.archive.reference_point import ReferencePoint
 from orchestrator.archive.state import RunState
-from orchestrator.archive.status import Status
+from orchestrator.archive.status import InFlight, Status
 
 
 class Summary:
@@ -23,7 +24,9 @@ class Summary:
         self._hypervolume: float | None = None
         self._hypervolume_text = ""
 
-    def status(self, *, running: int = 0, workers: int = 0, seconds_left: float | None = None) -> Status:
+    def status(
+        self, *, in_flight: Sequence[InFlight] = (), workers: int = 0, seconds_left: float | None = None
+    ) -> Status:
         """The present status. The arguments are what only a live driver knows."""
         state = self._state
         changed = self._front.add(state.results[self._seen :])
@@ -39,7 +42,7 @@ class Summary:
             finished=state.finished,
             ok=state.counts["ok"],
             failed=state.finished - state.counts["ok"],
-            running=running,
+            running=len(in_flight),
             hypervolume=self._hypervolume,
             imported=state.counts["imported"],
             front=len(self._front.members),
@@ -51,6 +54,8 @@ class Summary:
             spent=state.spending.total,
             levels=self._levels(),
             hypervolume_text=self._hypervolume_text,
+            in_flight=list(in_flight),
+            added_waiting=len(state.given & state.waiting.keys()),
         )
 
     def _levels(self) -> dict[str, dict[str, float]]:

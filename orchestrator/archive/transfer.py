@@ -9,6 +9,7 @@ from collections.abc import Sequence
 from pathlib import Path
 
 from orchestrator.archive import journal, lock
+from orchestrator.archive.files import exists
 from orchestrator.archive.state import RunState
 from orchestrator.errors import StudyError
 
@@ -20,7 +21,7 @@ def pack(run_dir: Path, into: Path, part_size: int) -> list[Path]:
         with tarfile.open(fileobj=whole, mode="w:gz", compresslevel=1, dereference=True) as archive:
             # Only what a run is made of: its directory may be one that holds the user's files as well.
             for name in (journal.NAME, "run.log", "study", "arrays", "checkpoints"):
-                if (run_dir / name).exists():
+                if exists(run_dir / name):
                     archive.add(run_dir / name, name)
         whole.seek(0)
         while data := whole.read(part_size):
@@ -66,6 +67,6 @@ def unpack(parts: Sequence[Path], target: Path, *, must_be_current: bool) -> Non
 
 
 def _results(run_dir: Path) -> list[tuple[int, str]]:
-    if not (run_dir / journal.NAME).exists():
+    if not exists(run_dir / journal.NAME):
         return []
     return [(row.id, repr(row.finished)) for row in RunState.read(run_dir).results]

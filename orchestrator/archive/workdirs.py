@@ -1,47 +1,23 @@
-"""Working directories: their names, and the mark that lets a finished simulation outlive its driver."""
+"""Working directories: their names and places, and what is kept of them."""
 
 import contextlib
 import itertools
-import json
 import os
 import shutil
 import tempfile
-from collections.abc import Container, Iterable, Iterator
-from dataclasses import dataclass, field, replace
+from collections.abc import Container, Iterable, Iterator, Sequence
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
+
+from orchestrator.archive.files import names_in
 
 if TYPE_CHECKING:
     from orchestrator.archive.state import RunState
 
 WORK = "work"
 
-_MARK = ".done.json"
-_MARK_ARRAYS = ".done.h5"
 _LOG_BYTES = 256_000  # of each file that is sent back from a node that cannot see the run directory
 _LOGS_BYTES = 8_000_000
-
-
-@dataclass(frozen=True)
-class Outcome:
-    """How one try at one point went."""
-
-    id: int
-    status: str
-    """`ok`, `failed` or `timeout`; or, with no verdict on the point, `lost`, `withdrawn` or `no space`."""
-    error: str = ""
-    outputs: dict[str, Any] = field(default_factory=dict)
-    arrays: list[str] = field(default_factory=list)
-    started: float = float("nan")
-    finished: float = float("nan")
-    host: str = ""
-    worker: int = -1
-    workdir: str = ""
-    kept: bool = False
-    image: bytes | None = None
-    """The HDF5 file of the array outputs."""
-    logs: dict[str, bytes] | None = None
-    """The files to keep, where the worker could not put them into the run directory itself."""
 
 
 def scratch_root(setting: str | bool | None, run: str) -> Path | None:
@@ -56,20 +32,28 @@ def temporary_root(name: str, base: str | None = None) -> Path:
     return Path(base or tempfile.gettempdir()).expanduser() / f"orchestrator-{name}"
 
 
-def create(root: Path, id: int, *taken_in: Path) -> Path:
+def next_try(roots: Sequence[Path], id: int) -> Path:
+    """A path in the first of the `roots`, with a name that none of them has."""
+    names = (f"{id:06d}" if number == 1 else f"{id:06d}.{number}" for number in itertools.count(1))
+    return roots[0] / next(name for name in names if not any(os.path.lexists(root / name) for root in roots))
+
+
+def create(roots: Sequence[Path], id: int, name: str = "") -> Path:
     """A new directory for each try, so that what is left of an earlier one can never pass for a result."""
-    for number in itertools.count(1):
-        name = f"{id:06d}" if number == 1 else f"{id:06d}.{number}"
-        if not any((other / name).exists() for other in taken_in):
-            with contextlib.suppress(FileExistsError):
-                (root / name).mkdir(parents=True)
-                break
-    return root / name
+    path = roots[0] / name if name else next_try(roots, id)
+    while True:
+        try:
+            path.mkdir(parents=True)
+            return path
+        except FileExistsError:
+            if not os.path.lexists(path):  # it is the root that is in the way
+                raise
+            path = next_try(roots, id)
 
 
 def move(workdir: Path, root: Path, id: int) -> Path:
     """Bring a working directory into `root`, which may be on another disk. Returns its new path."""
-    target = create(root, id)
+    target = create([root], id)
     shutil.copytree(workdir, target, symlinks=True, dirs_exist_ok=True)
     shutil.rmtree(workdir, ignore_errors=True)
     return target
@@ -77,36 +61,14 @@ def move(workdir: Path, root: Path, id: int) -> Path:
 
 def latest(roots: Iterable[Path], id: int) -> Path | None:
     """The working directory of the last try at a point, among those that can be seen from here."""
-    tries = [workdir for workdir, number in _listing(roots) if number == id]
+    tries = [workdir for workdir, number in listing(roots) if number == id]
     return max(tries, key=lambda path: (path.stat().st_mtime_ns, len(path.name), path.name), default=None)
-
-
-def mark_complete(workdir: Path, inputs: dict[str, Any], outcome: Outcome) -> None:
-    """A mark that is cut short is no valid JSON, and so counts as none."""
-    with contextlib.suppress(OSError):
-        if outcome.image is not None:
-            (workdir / _MARK_ARRAYS).write_bytes(outcome.image)
-        mark = {"inputs": inputs, "image_size": len(outcome.image or b""), "outcome": vars(outcome) | {"image": None}}
-        (workdir / _MARK).write_text(json.dumps(mark))
-
-
-def completed(roots: Iterable[Path], state: "RunState", only: int | None = None) -> Iterator[Outcome]:
-    """The successes that are marked in working directories but missing from the journal, each once."""
-    found = set()
-    for workdir, id in _listing(roots):
-        if id in state.waiting and id not in found and only in (None, id):
-            with contextlib.suppress(OSError, ValueError, KeyError, TypeError):
-                mark = json.loads((workdir / _MARK).read_bytes())
-                image = (workdir / _MARK_ARRAYS).read_bytes() if mark["image_size"] else None
-                if mark["inputs"] == state.waiting[id].inputs and len(image or b"") == mark["image_size"]:
-                    found.add(id)
-                    yield replace(Outcome(**mark["outcome"]), image=image)
 
 
 def sweep(roots: Iterable[Path], state: "RunState", but: Container[int]) -> None:
     """Remove the directories of interrupted tries, and of successes that are journalled and not to be kept."""
     kept = {row.workdir for row in itertools.chain(state.results, *state.failed_tries.values()) if row.kept}
-    for workdir, id in _listing(roots):
+    for workdir, id in listing(roots):
         if workdir.name not in kept and id not in but:
             shutil.rmtree(workdir, ignore_errors=True)
 
@@ -119,21 +81,29 @@ def read_logs(workdir: Path) -> dict[str, bytes]:
             with contextlib.suppress(OSError), path.open("rb") as file:
                 file.seek(max(path.stat().st_size - _LOG_BYTES, 0))
                 end = file.read(_LOG_BYTES)
-                if not path.name.startswith(".done") and (path.suffix == ".log" or b"\0" not in end):
+                if path.suffix == ".log" or b"\0" not in end:
                     logs[path.name] = end
     return logs
 
 
 def save_logs(root: Path, id: int, logs: dict[str, bytes]) -> str:
     """Write an evaluation's logs into a new working directory under `root`. Returns its name."""
-    workdir = create(root, id)
+    workdir = create([root], id)
     for name, data in logs.items():
         (workdir / Path(name).name).write_bytes(data)
     return workdir.name
 
 
-def _listing(roots: Iterable[Path]) -> Iterator[tuple[Path, int]]:
+def listing(roots: Iterable[Path]) -> Iterator[tuple[Path, int]]:
+    """Each working directory, with its evaluation's id."""
     for root in roots:
-        for workdir in sorted(root.iterdir()) if root.is_dir() else ():
-            if (number := workdir.name.partition(".")[0]).isdecimal():
-                yield workdir, int(number)
+        for name in names_in(root):
+            if (number := name.partition(".")[0]).isdecimal():
+                yield root / name, int(number)
+
+
+def newest_log(workdir: Path) -> Path:
+    """The log that was written to last, or the directory itself if no log can be seen from here."""
+    with contextlib.suppress(OSError):
+        return max(workdir.glob("*.log"), key=lambda log: log.stat().st_mtime_ns, default=workdir)
+    return workdir

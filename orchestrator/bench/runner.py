@@ -11,7 +11,9 @@ from orchestrator.bench.plots import to_html
 from orchestrator.bench.settings import Settings
 from orchestrator.bench.store import Store
 from orchestrator.bench.table import Table, make_table
-from orchestrator.runtime.session import build_cluster, ray_session
+from orchestrator.errors import StudyError
+from orchestrator.execution.clusters import build_cluster
+from orchestrator.execution.ray.session import OnRay
 
 
 def missing_cells(benchmark: Benchmark) -> dict[Cell, str]:
@@ -37,12 +39,10 @@ def run_cells(benchmark: Benchmark, cells: list[Cell]) -> Generator[tuple[Cell, 
     attempt = partial(try_cell, folder=benchmark.folder)
     with ExitStack() as stack:
         results: Iterator[tuple[Cell, Outcome | Crash | Exception]]
-        if _needs_ray(benchmark.settings, cells):
-            from orchestrator.runtime.tasks import run_tasks  # imports Ray
+        if cluster := _ray_for(benchmark.settings, cells):
+            stack.enter_context(cluster.connected(min(benchmark.settings.workers or 1, len(cells))))
+            from orchestrator.execution.ray.tasks import run_tasks  # Ray reads its environment on import
 
-            stack.enter_context(
-                ray_session(benchmark.settings.cluster, min(benchmark.settings.workers or 1, len(cells)))
-            )
             results = stack.enter_context(closing(run_tasks(attempt, cells, benchmark.settings.workers)))
         else:
             results = ((cell, attempt(cell)) for cell in cells)
@@ -71,7 +71,13 @@ def write_results(benchmark: Benchmark) -> Table | None:
     return table
 
 
-def _needs_ray(settings: Settings, cells: list[Cell]) -> bool:
-    if build_cluster(settings.cluster).local:
-        return len(cells) > 1 and settings.workers != 1
-    return bool(cells)
+def _ray_for(settings: Settings, cells: list[Cell]) -> OnRay | None:
+    """None where the cells run one after another in this process."""
+    cluster = build_cluster(settings.cluster)
+    if not cells or (cluster.local and (len(cells) == 1 or settings.workers == 1)):
+        return None
+    if not isinstance(cluster, OnRay):
+        raise StudyError(
+            "`bench` runs its cells on Ray. Use cluster=local, slurm or ray, or cluster=processes workers=1."
+        )
+    return cluster

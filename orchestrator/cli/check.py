@@ -91,7 +91,7 @@ def _show_values(side: str, trials: Sequence["Trial"], columns: Sequence[Mapping
 
 
 def _show_files(workdir: Path) -> None:
-    files = sorted(path for path in workdir.rglob("*") if path.is_file() and not path.name.startswith(".done"))
+    files = sorted(path for path in workdir.rglob("*") if path.is_file())
     if files:
         print(f"Working directory: {workdir}")
     for path in files:

@@ -16,7 +16,7 @@ def conclude(run_dir: Path) -> int:
     from orchestrator.archive.summary import Summary
     from orchestrator.archive.table import heading
     from orchestrator.cli.export import explain_empty, for_people
-    from orchestrator.engine.progress import progress_in_words
+    from orchestrator.engine.progress import added_waiting, progress_in_words
 
     state = RunState.read(run_dir)
     ending = state.ending or {"state": "stopped", "reason": ""}
@@ -38,6 +38,8 @@ def conclude(run_dir: Path) -> int:
         say(ending["reason"])
     status = Summary(state).status()
     say(f"{progress_in_words(status)}, {status.failed} of them failed.")
+    if status.added_waiting:
+        say(added_waiting(status))
     say(f"The results are in {run_dir}")
     if ending.get("all_failed"):
         say("They will run again, with the budget whole. If you fix a file of the study, add --study STUDY.yaml.")

@@ -9,10 +9,11 @@ from orchestrator.cli.ending import EXIT_STATUS, conclude
 def job(run_dir: RunDir) -> None:
     """What a job that `submit` made runs on the cluster."""
     from orchestrator.api import running
+    from orchestrator.errors import disk_errors
+    from orchestrator.execution.ray.jobs_api import announce_start, receive
     from orchestrator.lifecycle.requeue import work_in_job
-    from orchestrator.runtime.ray_jobs import announce_start, receive
 
-    with running.disk_errors(run_dir):
+    with disk_errors(run_dir):
         if received := receive(run_dir):
             run_dir, overrides = received
             announce_once = functools.cache(announce_start)

@@ -6,6 +6,8 @@ import typer
 from orchestrator.cli.arguments import RunDir
 from orchestrator.cli.terminal import printable
 
+_IN_FLIGHT = 20
+
 
 def status(
     run_dir: RunDir,
@@ -20,8 +22,8 @@ def status(
         return
 
     from orchestrator.archive.status import machine_fields
-    from orchestrator.engine.progress import core_hours, describe
-    from orchestrator.schedulers.jobs import read_status
+    from orchestrator.engine.progress import added_waiting, core_hours, describe, in_flight_lines
+    from orchestrator.execution.status import read_status
 
     current = read_status(run_dir)
     if as_json:
@@ -36,7 +38,6 @@ def status(
             f"  {name}: {level['finished']} evaluations at a cost of {level['cost']:.3g} each, "
             f"{level['spent']:.3g} of the budget, {core_hours(level['core_hours'])} core-hours"
         )
-    if current.job:
-        print(printable(current.job.describe()))
-    if current.reason:
-        print(printable(current.reason))
+    notes = [current.job.describe() if current.job else "", current.reason, added_waiting(current)]
+    for line in filter(None, [*in_flight_lines(current, _IN_FLIGHT), *notes]):
+        print(printable(line))

@@ -22,7 +22,7 @@ def submit(
     """Start a study, or carry on a run, as a detached job. Prints the job's id."""
     from orchestrator.api.submit import Submission
     from orchestrator.config.compose import absolute
-    from orchestrator.schedulers.jobs import ray_command
+    from orchestrator.execution.status import ray_command
 
     first, *rest = arguments or [""]
     named, overrides = (first, rest) if first and absolute(first).is_dir() else split_study(arguments)

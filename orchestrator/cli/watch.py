@@ -18,11 +18,11 @@ from orchestrator.archive.state import RunState
 from orchestrator.archive.status import Status, machine_fields
 from orchestrator.cli.terminal import cell
 from orchestrator.cli.text_plots import bar, front_plot, sparkline
-from orchestrator.engine.progress import describe
+from orchestrator.engine.progress import added_waiting, describe, in_flight_lines
+from orchestrator.execution.status import read_status
 from orchestrator.reporting.convergence import hypervolume_curve, trend
 from orchestrator.reporting.failures import causes
 from orchestrator.reporting.snapshot import Snapshot
-from orchestrator.schedulers.jobs import read_status
 
 _PAUSE = 1.0  # seconds
 _SHARE = 0.1  # of a core that watching may take, on a login node that others use too
@@ -76,9 +76,8 @@ def frame(run: Snapshot, width: int, height: int) -> list[Text]:
         Text.assemble(bar(status.spent / status.budget, min(width - 7, 60)), f" {status.spent / status.budget:.0%}"),
         Text(describe(status)),
     ]
-    top += [
-        Text(cell(line)) for line in (status.job and status.job.describe(), *status.reason.splitlines()[:1]) if line
-    ]
+    notes = status.job and status.job.describe(), *status.reason.splitlines()[:1], added_waiting(status)
+    top += [Text(cell(line)) for line in notes if line]
     if len(run.front):
         curve = hypervolume_curve(run)
         if len(curve.values):
@@ -88,7 +87,7 @@ def frame(run: Snapshot, width: int, height: int) -> list[Text]:
     else:
         top.append(Text("There is no feasible point yet." if run.rows else "No evaluation has succeeded yet."))
 
-    bottom = []
+    bottom = [Text(cell(line), "dim", overflow="fold") for line in in_flight_lines(status, height // 12)]
     found, others = causes(run.path, run.state, _CAUSES if height >= 30 else _CAUSES // 2)
     for cause in found:
         headline = Text.assemble((f"{len(cause.rows):,} failed: ", "red"), cell(cause.headline))

@@ -7,62 +7,69 @@ import math
 import signal
 import time
 from collections import Counter
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Collection, Sequence
 from typing import Any
 
 from orchestrator.archive import inbox
-from orchestrator.archive.directory import RunDirectory
-from orchestrator.archive.state import Point
+from orchestrator.archive.outcome import Outcome
+from orchestrator.archive.run_log import RunLogger
+from orchestrator.archive.state import Evaluation, Point
 from orchestrator.archive.status import Status
-from orchestrator.archive.workdirs import Outcome
-from orchestrator.config.settings import Settings
-from orchestrator.engine.events import Broken, Deadline, Events, Started, Stop
-from orchestrator.engine.executor import Executor, Proposer
+from orchestrator.engine.false_start import all_failing, first_failure, only_failures
+from orchestrator.engine.in_flight import Try
 from orchestrator.engine.model import Proposal, as_entry
+from orchestrator.engine.model_host import HostedModel
 from orchestrator.engine.pacing import Pacing
-from orchestrator.engine.recorder import Recorder
-from orchestrator.engine.run_log import RunLogger
+from orchestrator.engine.progress import duration
 from orchestrator.engine.stopping import StopRules
 from orchestrator.engine.waiting import WaitingLine
-from orchestrator.engine.worker import try_seed
+from orchestrator.execution.events import Broken, Deadline, Events, Stop
+from orchestrator.execution.files import TryFiles
+from orchestrator.execution.protocol import Ended, Executor, Progress, Started, Task
+from orchestrator.execution.recorder import Recorder
+from orchestrator.execution.worker import try_seed
 
 log = RunLogger(__name__)
 
 OUT_OF_TIME = "The allocation is about to end."
 _TICK = 0.25  # seconds between looks at the cluster and for a stop request
 _STATUS_PAUSE = 1.0
+_UNTIMED_BUDGET = 3  # for a batch under a limit on hours, before any duration is known; the cheap levels get one unit
 
 
 class Driver:
-    """The loop of a run: it asks the model for points, hands them to workers and records the results."""
+    """It asks the model for points, hands them to the executor and records the results.
+
+    `recovered` are the ids of the tries that the executor has taken over from an earlier driver.
+    """
 
     def __init__(
         self,
-        run: RunDirectory,
-        settings: Settings,
+        recorder: Recorder,
         executor: Executor,
-        model: Proposer,
+        model: HostedModel,
         events: Events,
         show: Callable[[Status], None],
+        recovered: Collection[int] = (),
     ) -> None:
-        self.run, self.state, self.settings = run, run.state, settings
+        self.recorder, self.settings = recorder, recorder.settings
+        self.run, self.state = recorder.run, recorder.run.state
         self.executor, self.model, self.events, self.show = executor, model, events, show
-        self.recorder = Recorder(run, settings)
         self.pacing = Pacing(len(self.state.costs))
-        self.rules = StopRules(run, settings.stop)
-        self.running = dict.fromkeys(executor.attached, math.inf)  # by id, the Unix seconds of the start
-        self.running_levels = Counter(self.state.waiting[id].level for id in self.running)
-        self.queue = WaitingLine(self.state, but=self.running)
-        self.rows_added = False
-        self.space_spent = False
+        self.rules = StopRules(self.run, self.settings.stop, self.pacing)
+        self.running: dict[int, Try] = {}
+        self.running_levels: Counter[int] = Counter()
+        self.queue = WaitingLine(self.state, but=recovered)
+        self.rows_added = self.space_spent = self.signalled = self.draining = self.warned_of_batch = False
+        self.detached = False
+        """Whether simulations were left running for the next driver."""
         self.stop: Stop | Broken | None = None
-        self.signalled = False
         self.end_by = math.inf  # Unix seconds at which running simulations are given up
-        self.draining = False
         self.next_tick = self.next_status = 0.0
-        self.warned_of_batch = False
-        for evaluation in self.state.results[-64:]:
-            self.pacing.simulated(evaluation.finished - evaluation.started, evaluation.level)
+        for row in self.state.results:
+            self._time(row)
+        for id in recovered:
+            self._follow(self.state.waiting[id], self.state.jobs[id]["name"])
 
     def loop(self) -> None:
         """Returns once an `end` record is journalled."""
@@ -79,51 +86,65 @@ class Driver:
         while point := next(filter(self._can_start, self.queue.heads()), None):
             self.queue.pop(point)
             seed = try_seed(self.state.header["config"]["seed"], point.id, self.state.failures[point.id])
-            self.executor.dispatch(point, self.state.shadowed, seed)
-            self.running[point.id] = time.time()
-            self.running_levels[point.level] += 1
+            task = Task(point.id, point.inputs, point.level, seed, frozenset(self.state.shadowed))
+            self._follow(point, task.name)
+            self._handle(self.executor.submit(task))
+
+    def _follow(self, point: Point, name: str) -> None:
+        self.running[point.id] = Try(point.id, point.level, time.time(), TryFiles(self.run.path, name))
+        self.running_levels[point.level] += 1
 
     def _take_added_rows(self) -> None:
         """Only between two proposals, so that the journal has them in the order in which the model hears of them."""
         if self.rows_added and not self.model.busy:
             self.rows_added = False
-            for record in self.run.take_inbox():
+            for record in self.recorder.take_inbox():
                 for point in record.get("points", ()):
                     self.queue.push(point["id"])
+            self.queue.drop_finished()
+            for id in self.running.keys() - self.state.waiting.keys():
+                log.info("The result of evaluation %d was added, so its simulation is ended.", id)
+                self.executor.cancel(id)
 
     def _ask(self) -> None:
-        if self.model.busy or self.space_spent or not self._may_start(-1) or self.rules.stalled():
-            return
-        outstanding = [self.running_levels[level] + self.queue.count(level) for level in range(len(self.state.costs))]
-        affordable = math.floor(self._left_after(outstanding))
+        if not self.model.busy and (wanted := self._wanted()):
+            self.model.ask(self.settings.batch_size if self.settings.mode == "sync" else wanted, self._guidance())
+
+    def _wanted(self) -> int:
+        """How many points to ask the model for."""
+        if self.space_spent or not self._may_start(-1) or self.rules.stalled():
+            return 0
+        affordable = max(math.floor(self._left_after(self._outstanding())), 0)
         if self.settings.mode == "sync":
             # A batch is never cut to the budget, so that an extended run has the points of a longer one.
-            if affordable > 0 and not self.state.waiting:
-                self.model.ask(self.settings.batch_size, self._guidance(outstanding))
-            return
-        wanted = min(self.pacing.wanted(self.executor.size, outstanding), affordable)
-        if wanted > 0:
-            self.model.ask(wanted, self._guidance(outstanding))
+            return 0 if self.state.waiting else affordable
+        return min(self.pacing.wanted(self.executor.size, self._outstanding()), affordable)
 
-    def _guidance(self, outstanding: list[int]) -> dict[str, Any]:
+    def _outstanding(self) -> list[int]:
+        return [self.running_levels[level] + self.queue.count(level) for level in range(len(self.state.costs))]
+
+    def _guidance(self) -> dict[str, Any]:
         """The arguments of `Optimizer.guide`. They are journalled with the points, since some come from the clock."""
-        state, guidance = self.state, dict[str, Any]()
+        state, guidance, sync = self.state, dict[str, Any](), self.settings.mode == "sync"
         if given := self.settings.reference_point:
             objectives = state.study.objectives
             guidance["reference_point"] = [o.sign * given[o.name] if o.name in given else None for o in objectives]
         if state.study.truth:
-            counts = [done + more for done, more in zip(state.spending.finished, outstanding, strict=True)]
-            per_turn = self.pacing.per_turn() if self.settings.mode == "async" else None
-            budget = self.rules.budget(self.executor.size)
-            guidance["account"] = {"budget": budget, "costs": state.costs, "counts": counts, "per_turn": per_turn}
+            counts = [done + more for done, more in zip(state.spending.finished, self._outstanding(), strict=True)]
+            budget = self.rules.budget(self.executor.size) or min(state.budget, _UNTIMED_BUDGET if sync else math.inf)
+            account: dict[str, Any] = {"budget": budget, "costs": state.costs, "counts": counts}
+            account["per_turn"] = None if sync else self.pacing.per_turn()
+            guidance["account"] = account | ({"limited": True} if self.rules.limited else {})
         return guidance
 
     def _handle(self, event: object) -> None:
         match event:
-            case Outcome():
-                self._on_outcome(event)
-            case Started():
-                self.running[event.id] = event.time
+            case Ended():
+                self._on_ended(event)
+            case Started() | Progress():
+                self.running[event.id].hear(event)
+                if isinstance(event, Progress) and event.job is not None:
+                    self.recorder.submitted(event.id, event.job)
             case Proposal():
                 self._on_proposal(event)
             case Stop() | Broken():
@@ -133,29 +154,30 @@ class Driver:
                 starts = "Nothing more" if self.draining else "Only what can finish"
                 log.info("The allocation leaves %.0f s. %s is started.", event.time - time.time(), starts)
 
-    def _on_outcome(self, outcome: Outcome) -> None:
-        del self.running[outcome.id]
-        level = self.state.waiting[outcome.id].level
+    def _on_ended(self, ended: Ended) -> None:
+        level = self.running.pop(ended.id).level
         self.running_levels[level] -= 1
-        if outcome.status == "no space":
-            self._on_stop(Broken(f"{outcome.error} Make room, then resume."))
+        if ended.status is Outcome.NO_SPACE:
+            self._on_stop(Broken(f"{ended.error} Make room, then resume."))
         # The signal that stops the run may have reached the simulation too, which is no fault of the point.
-        signalled = outcome.status in ("failed", "lost") and self.signalled
-        no_verdict = outcome.status in ("no space", "withdrawn") or signalled
-        if no_verdict:
-            self.recorder.interrupted(outcome)
-        if no_verdict or not self.recorder.record(outcome):
-            self.queue.push(outcome.id)
-        elif outcome.status != "failed":
-            self.pacing.simulated(outcome.finished - outcome.started, level)
+        signalled = self.signalled and ended.status in (Outcome.FAILED, Outcome.LOST)
+        if signalled or ended.id not in self.state.waiting:
+            self.recorder.charge(level, ended.finished - ended.started)
+        elif (row := self.recorder.record(ended)) is not None:
+            self._time(row)
+        if ended.id in self.state.waiting:
+            self.queue.push(ended.id)
+
+    def _time(self, row: Evaluation) -> None:
+        if row.source == "simulated" and row.status != Outcome.FAILED:
+            self.pacing.simulated(row.finished - row.started, row.level)
 
     def _on_proposal(self, proposal: Proposal) -> None:
         for warning in proposal.warnings:
             log.warning("%s", warning)
         numbered = enumerate(proposal.points.tolist(), self.state.next_id)
         points = [as_entry(self.state.study, id, x) for id, x in numbered]
-        guidance = {"guidance": proposal.guidance} if proposal.guidance else {}
-        self.run.add({"type": "ask", "told": proposal.told, "asked": proposal.asked, "points": points} | guidance)
+        self.recorder.asked(points, proposal.told, proposal.asked, proposal.guidance)
         for point in points:
             self.queue.push(point["id"])
         if proposal.checkpoint is not None:
@@ -175,7 +197,7 @@ class Driver:
         # Only the user's own word ends simulations that could go on without this process.
         unasked = isinstance(stop, Broken) or stop.signal in (signal.SIGTERM, signal.SIGHUP)
         if unasked and not isinstance(self.stop, Stop) and self.executor.detach():
-            self.running, at_once = dict.fromkeys(self.running, math.inf), True
+            self.detached = at_once = True
         self.end_by = min(self.end_by, time.time() + (0 if at_once else self.settings.grace))
         self.signalled |= signalled
         if self.stop is None:
@@ -194,48 +216,69 @@ class Driver:
         if self.stop is None and self.run.stop_requested():
             self._on_stop(Stop("orchestrate stop"))
         self.rows_added = bool(inbox.files(self.run.path))
-        left = max(self.state.left, 0)
-        self.executor.maintain(useful=0 if self.stop else math.ceil(left / self.state.costs[0]))
-        seconds_left = self.pacing.seconds_left(left, self.executor.size)
-        status = self.run.summary.status(
-            running=len(self.running), workers=self.executor.size, seconds_left=seconds_left
-        )
+        self.run.commit()
+        self.executor.maintain(useful=0 if self.stop else math.ceil(max(self.state.left, 0) / self.state.costs[0]))
+        status = self._status()
         self.show(status)
         if now >= self.next_status:
             self.next_status = now + _STATUS_PAUSE
             self.run.save_status(status)
         self.run.save_archive(when_due=True)
 
+    def _status(self) -> Status:
+        """While a simulation is overdue, there is no telling how long the run will take."""
+        now, usual = time.time(), [self.pacing.overdue_after(level) for level in range(len(self.state.costs))]
+        for each in self.running.values():
+            was, each.overdue = each.overdue, each.seconds(now) > usual[each.level]
+            if each.overdue and not was:
+                log.info(
+                    "Evaluation %d has run for %s, far longer than the others.", each.id, duration(each.seconds(now))
+                )
+        in_flight = [each.shown(now) for each in self.running.values()]
+        left = self.pacing.seconds_left(max(self.state.left, 0), self.executor.size)
+        seconds_left = None if any(row.overdue for row in in_flight) else left
+        return self.run.summary.status(in_flight=in_flight, workers=self.executor.size, seconds_left=seconds_left)
+
     def _left_after(self, counts: Sequence[int]) -> float:
         """The part of the budget that would be left after so many more evaluations at each level."""
         return round(self.state.left - sum(n * cost for n, cost in zip(counts, self.state.costs, strict=True)), 9)
 
     def _in_time(self, level: int) -> bool:
-        return not self.draining and time.time() + self.rules.longest(level) < self.end_by
+        return not self.draining and time.time() + self.pacing.longest(level) < self.end_by
 
     def _may_start(self, level: int) -> bool:
-        if self.stop is not None or self.recorder.all_failing():
+        if self.stop is not None or all_failing(self.state):
             return False
-        return self._in_time(level) and not self.rules.against_starting(level, self.running)
+        return self._in_time(level) and not self.rules.against_starting(level, self.running.values())
 
     def _can_start(self, point: Point) -> bool:
         counts = [self.running_levels[level] + (level == point.level) for level in range(len(self.state.costs))]
         affordable = self._left_after(counts) >= 0 and not self.state.exhausted
-        return affordable and self._may_start(point.level) and self.executor.can_take(point)
+        return affordable and self._may_start(point.level) and self.executor.can_take(point.id, point.level)
+
+    def _deciding_level(self) -> int:
+        """With nothing running: the fidelity level such that the run is over if no simulation may start there.
+
+        Cheaper levels serve the last one, so a run goes on only while that can. But where points wait that may not
+        start, and the model is not to be asked for others, nothing would ever change.
+        """
+        levels = [point.level for point in self.queue.heads()]
+        blocked = levels and not any(map(self._may_start, levels)) and not self.model.busy and not self._wanted()
+        return levels[0] if blocked and self._may_start(-1) else -1
 
     def _end(self) -> bool:
-        rule = self.rules.against_running(self.running, 2 * _TICK) if self.running else ""
+        rule = self.rules.against_running(self.running.values(), 2 * _TICK) if self.running else ""
         if self.running and time.time() < self.end_by and not rule:
             return False
-        # Cheaper levels serve the last one, so a run goes on only while that can.
-        rule = rule or self.rules.against_starting(-1, {})
+        level = -1 if self.running else self._deciding_level()
+        rule = rule or self.rules.against_starting(level, ())
         if not self.state.waiting and not self.model.busy:
             rule = rule or self.rules.stalled()
         spent = self.state.exhausted or (self.space_spent and not self.state.waiting)
-        all_failed = not self.running and (bool(spent and self.recorder.only_failures()) or self.recorder.all_failing())
+        all_failed = not self.running and (bool(spent and only_failures(self.state)) or all_failing(self.state))
         out_of_time = False
         if all_failed:
-            state, reason = "failed", self.recorder.first_failure()
+            state, reason = "failed", first_failure(self.state, self.run.path)
         elif self.state.exhausted:
             state, reason = "finished", ""
         elif spent:
@@ -248,12 +291,11 @@ class Driver:
             state, reason = "stopped", f"Stopped by {self.stop.reason}."
         elif rule:
             state, reason = "finished", rule
-        elif not self._in_time(-1):
+        elif not self._in_time(level):
             state, reason, out_of_time = "stopped", OUT_OF_TIME, True
         else:
             return False
-        for id, since in self.running.items():
-            if since < math.inf:
-                self.recorder.charge(id, time.time() - since)
-        self.run.end(state, reason, all_failed=all_failed, out_of_time=out_of_time)
+        for each in () if self.detached else self.running.values():
+            self.recorder.charge(each.level, each.seconds(time.time()))
+        self.recorder.end(state, reason, all_failed=all_failed, out_of_time=out_of_time)
         return True

@@ -1,19 +1,18 @@
 """The model in another process: its end there, and the driver's end, which rebuilds it whenever it dies."""
 
+import functools
 import os
 import time
-from abc import abstractmethod
-from collections.abc import Callable
 from dataclasses import replace
 from typing import Any
 
 from orchestrator.archive.directory import RunDirectory
-from orchestrator.engine.events import Broken
-from orchestrator.engine.executor import Proposer
+from orchestrator.archive.run_log import RunLogger
 from orchestrator.engine.model import Model, News, OptimizerLog, OptimizerSpec, Proposal, Unseen
-from orchestrator.engine.run_log import RunLogger
-from orchestrator.engine.worker import node_name
 from orchestrator.errors import StudyError, brief
+from orchestrator.execution.clusters import Backend
+from orchestrator.execution.events import Broken, Events
+from orchestrator.execution.worker import node_name
 from orchestrator.optimizers.base import Setup
 from simulators import Context
 
@@ -21,15 +20,13 @@ log = RunLogger(__name__)
 
 _DEATHS_IN_A_ROW = 5
 
-Then = Callable[[Any, BaseException | None], object]
-"""Called in the driver's thread with a value or an error. What it returns is an event."""
-
 
 class ModelHost:
     """The `Model`, in a process that is its own."""
 
-    def build(self, spec: OptimizerSpec, setup: Setup, context: Context, logged: OptimizerLog, has_gpu: bool) -> str:
-        """Returns where it runs."""
+    def __init__(
+        self, spec: OptimizerSpec, setup: Setup, logged: OptimizerLog, context: Context, has_gpu: bool
+    ) -> None:
         # The surrogates are small. One thread leaves the cores to the simulations, and sums in one fixed order.
         os.environ.update(OMP_NUM_THREADS="1", MKL_NUM_THREADS="1", OPENBLAS_NUM_THREADS="1")
         from threadpoolctl import threadpool_limits
@@ -37,7 +34,7 @@ class ModelHost:
         threadpool_limits(1)
         device, remark = _device(setup.device, has_gpu or setup.device == "cuda")
         self._model = Model(spec, replace(setup, device=device), context, logged)
-        return f"{node_name()}, device {device}{remark}"
+        self.place = f"{node_name()}, device {device}{remark}"
 
     def step(self, news: News, n: int | None, guidance: dict[str, Any]) -> Proposal:
         """Tell the optimizer these results, and ask it for `n` points."""
@@ -52,14 +49,17 @@ def _device(setting: str, has_gpu: bool) -> tuple[str, str]:
     if torch.cuda.is_available():
         return "cuda", ""
     if setting == "cuda":
-        raise StudyError("model.device is cuda, but torch cannot use this GPU. Install torch with CUDA, or set `auto`.")
+        raise StudyError(
+            "model.device is cuda, but torch finds no GPU that it can use. Install torch with CUDA, or set `auto`."
+        )
     return "cpu", " (it holds a GPU that torch cannot use)"
 
 
-class HostedModel(Proposer):
-    """The driver's end of a `ModelHost`. A subclass says how to reach it, and calls `_start` once it can."""
+class HostedModel:
+    """The driver's end of a `ModelHost`."""
 
-    def __init__(self, run: RunDirectory, context: Context) -> None:
+    def __init__(self, run: RunDirectory, context: Context, backend: Backend, events: Events) -> None:
+        self._backend, self._events = backend, events
         config = run.state.header["config"]
         self._run, self._spec, self._context = run, OptimizerSpec.of(config), context
         self._setup = Setup(
@@ -67,27 +67,25 @@ class HostedModel(Proposer):
         )
         self._deaths = 0
         self.busy = True
+        """Starting, or working on a proposal."""
+        self._start()
 
     def ask(self, n: int | None, guidance: dict[str, Any]) -> None:
+        """Tell the news and `guidance`, and have a `Proposal` of `n` points come back as an event."""
         self.busy, self._asked_at = True, time.monotonic()
-        self._step(self._unseen.take(), n, guidance, self._proposed)
+        self._events.when_done(self._remote.call("step", self._unseen.take(), n, guidance), self._proposed)
 
-    @abstractmethod
     def close(self) -> None:
-        """End the host, if there is one."""
-
-    @abstractmethod
-    def _launch(self, logged: OptimizerLog, then: Then) -> None:
-        """Start a host and have it `build`."""
-
-    @abstractmethod
-    def _step(self, news: News, n: int | None, guidance: dict[str, Any], then: Then) -> None:
-        """Have the host `step`."""
+        """End the host."""
+        self._remote.kill()
 
     def _start(self) -> None:
         self._run.commit()
-        self._unseen = Unseen(self._run.state)
-        self._launch(OptimizerLog.of(self._run.state, self._run.read_checkpoint()), self._started)
+        self._unseen, self._remote = Unseen(self._run.state), self._backend.launch_model()
+        logged = OptimizerLog.of(self._run.state, self._run.read_checkpoint())
+        build = functools.partial(ModelHost, self._spec, self._setup, logged)
+        users_code = not all(reference.startswith("orchestrator.") for reference in self._spec.references)
+        self._events.when_done(self._remote.start(build, self._context, needs_files=users_code), self._started)
 
     def _started(self, place: str, error: BaseException | None) -> Broken | None:
         if error is not None:
@@ -103,6 +101,8 @@ class HostedModel(Proposer):
         return replace(proposal, seconds=time.monotonic() - self._asked_at)
 
     def _failed(self, error: BaseException) -> Broken | None:
+        if not self._backend.alive():
+            return None
         self.close()
         if isinstance(error, StudyError):
             return Broken(str(error))

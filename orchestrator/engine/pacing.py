@@ -5,6 +5,8 @@ from collections import deque
 from collections.abc import Sequence
 
 _MOST_PER_TURN = 32
+_OVERDUE = 3  # times as long as nine in ten simulations take
+_LEAST_OVERDUE = 2.0  # seconds; less may be the machine's load
 _NEGLIGIBLE = 0.005  # the share of its time that a worker may wait for the sake of a fresher model
 
 
@@ -30,6 +32,21 @@ class Pacing:
     def typical(self) -> float | None:
         """The mean seconds of the recent simulations of the last level; None before the first."""
         return _mean(self._simulations[-1])
+
+    def longest(self, level: int) -> float:
+        """The seconds that a simulation at this fidelity level may take, by the recent ones. 0 before the first."""
+        return max(self._simulations[level], default=0.0)
+
+    def quantile(self, level: int, share: float) -> float:
+        """The seconds within which this share of the recent simulations ended. 0 before the first."""
+        seconds = sorted(self._simulations[level]) or [0.0]
+        return seconds[math.ceil(share * len(seconds)) - 1]
+
+    def overdue_after(self, level: int) -> float:
+        """The seconds from which a simulation has run far longer than the others."""
+        if len(self._simulations[level]) < 2:
+            return math.inf
+        return max(_OVERDUE * self.quantile(level, 0.9), _LEAST_OVERDUE)
 
     def per_turn(self) -> list[int]:
         """For each level, how many points make a worker's turn: more than one if it is quick beside the model."""

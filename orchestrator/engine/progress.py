@@ -2,8 +2,8 @@
 
 import time
 
+from orchestrator.archive.run_log import RunLogger
 from orchestrator.archive.status import Status
-from orchestrator.engine.run_log import RunLogger
 
 log = RunLogger(__name__)
 
@@ -42,11 +42,32 @@ def describe(status: Status) -> str:
     parts = [tally(status, "/"), f"{status.failed} failed"]
     if status.workers:
         parts.append(f"{status.running}/{status.workers} workers busy")
+    if overdue := sum(row.overdue for row in status.in_flight):
+        parts.append(f"{overdue} overdue")
     if status.hypervolume is not None:
         parts.append(f"hypervolume {status.hypervolume_text or format(status.hypervolume, '.5g')}")
     if status.seconds_left and status.seconds_left >= 1:
         parts.append(f"{duration(status.seconds_left)} left")
     return ", ".join(parts)
+
+
+def in_flight_lines(status: Status, most: int) -> list[str]:
+    """A line for each of the oldest evaluations in flight, the overdue ones first."""
+    rows, lines = sorted(status.in_flight, key=lambda row: not row.overdue), []
+    for row in rows[:most]:
+        doing = f"queued for {duration(row.seconds)}" if row.queued else f"{duration(row.seconds)} on {row.host}"
+        remark = "overdue: far longer than the others" if row.overdue else row.note
+        lines.append(f"Evaluation {row.id}: {doing}{f' ({remark})' * bool(remark)}, log {row.log}")
+    return lines + [f"{len(rows) - most} more are in flight. `status --json` lists them all."] * (len(rows) > most)
+
+
+def added_waiting(status: Status) -> str:
+    """A sentence on the user's designs that have no result yet, if there are any."""
+    if not (count := status.added_waiting):
+        return ""
+    waiting = "1 added design still waits" if count == 1 else f"{count} added designs still wait"
+    remedy = " To go on, resume with a larger budget=N." if status.spent > status.budget - 1 else ""
+    return f"{waiting} to be simulated.{remedy}"
 
 
 class ProgressLog:

@@ -29,6 +29,11 @@ class WaitingLine:
         """Take one of the `heads` out."""
         heapq.heappop(self._heaps[head.level])
 
+    def drop_finished(self) -> None:
+        """Forget the points whose results were added by the user."""
+        for heap in self._heaps.values():
+            heap[:] = sorted(entry for entry in heap if entry[1] in self._state.waiting)
+
     def count(self, level: int) -> int:
         """How many points of this level are in line."""
         return len(self._heaps[level])

@@ -16,9 +16,9 @@ from orchestrator.archive.directory import RunDirectory, refuse_occupied
 from orchestrator.archive.journal import FORMAT_VERSION, Record
 from orchestrator.config.compose import absolute
 from orchestrator.errors import StudyError
+from orchestrator.execution.clusters import build_cluster
 from orchestrator.lifecycle.plan import Plan
 from orchestrator.lifecycle.warm_start import read_warm_start
-from orchestrator.runtime.session import build_cluster
 
 log = logging.getLogger(__name__)
 

@@ -19,11 +19,11 @@ from orchestrator.config.settings import Settings, read_arguments, read_settings
 from orchestrator.config.suggest import refuse_unknown
 from orchestrator.config.vocs import read_study
 from orchestrator.engine.model import OptimizerSpec
-from orchestrator.engine.resources import read_resources
-from orchestrator.engine.worker import Assignment
 from orchestrator.errors import StudyError
+from orchestrator.execution.clusters import build_cluster
+from orchestrator.execution.resources import read_resources
+from orchestrator.execution.worker import Assignment
 from orchestrator.optimizers.base import Setup
-from orchestrator.runtime.session import build_cluster
 from orchestrator.study import Study
 from orchestrator.study.conflicts import allowed_point
 from simulators import Context, SettingsError, Simulator

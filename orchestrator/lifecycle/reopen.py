@@ -19,12 +19,13 @@ from orchestrator.config.overrides import Override, parse_override
 from orchestrator.config.settings import read_settings
 from orchestrator.config.suggest import refuse_unknown
 from orchestrator.config.vocs import read_study, read_vocs
-from orchestrator.engine import resources
 from orchestrator.errors import StudyError
+from orchestrator.execution import resources
+from orchestrator.execution.clusters import build_cluster
+from orchestrator.execution.recorder import Recorder
+from orchestrator.execution.status import refuse_second_job
 from orchestrator.lifecycle.create import describe_simulator, stamp
 from orchestrator.lifecycle.plan import CALLABLE, Plan, cluster_block, make_plan
-from orchestrator.runtime.session import build_cluster
-from orchestrator.schedulers.jobs import refuse_second_job
 from orchestrator.study import Study
 
 log = logging.getLogger(__name__)
@@ -51,7 +52,7 @@ def reopened_run(
     """Lock an existing run, apply the changes that a resume allows, and yield it."""
     refuse_second_job(absolute(path))
     with RunDirectory.open(absolute(path), keep_stop_request=keep_stop_request) as run:
-        state = run.state
+        state, recorder = run.state, Recorder(run)
         header = {key: value for key, value in state.header.items() if key not in ("n", "crc")}
         config = copy.deepcopy(header["config"])
         changes = _edits_of_config(run.path, state) + [parse_override(argument) for argument in overrides]
@@ -64,14 +65,14 @@ def reopened_run(
         _apply(changes, config, run.path, Source(**header["source"]))
         header["config"], lowered = config, config["budget"] < state.budget
         if study is not None or config != state.header["config"]:
-            run.add(header | stamp())
+            recorder.change_study(header | stamp())
         if any(change.within("reference_point") for change in changes):
-            run.add({"type": "reference", "point": run.summary.reference_point.to_fix()})
+            recorder.fix_reference_point()
 
         failures = [row.id for row in state.evaluations.values() if row.status != "ok" and row.source == "simulated"]
         if failures and (retry_failed or (state.ending or {}).get("all_failed")):
             log.info("%d failed evaluations will run again, at no further cost to the budget.", len(failures))
-            run.add({"type": "reopen", "ids": failures})
+            recorder.reopen(failures)
         if state.left < 0 and (lowered or not state.study.levels):  # measured costs may have risen after the fact
             raise StudyError(
                 f"budget is {state.budget}, but {state.spending.total:g} evaluations have already finished."

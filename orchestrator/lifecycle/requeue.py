@@ -1,14 +1,19 @@
 """One start of a submitted job: carry on the run, then decide whether the job is to start again."""
 
 import logging
+import os
 from dataclasses import replace
 from pathlib import Path
 
 from orchestrator.archive.job import Job, read_job, save_job
+from orchestrator.archive.journal import Record
+from orchestrator.archive.state import ran_out_of_time
 from orchestrator.errors import RunError, StudyError
+from orchestrator.execution.recorder import Recorder
+from orchestrator.execution.schedulers.slurm.adapter import SLURM, SlurmJob
+from orchestrator.execution.schedulers.slurm.clock import own_job
 from orchestrator.lifecycle.execute import execute
 from orchestrator.lifecycle.reopen import reopened_run
-from orchestrator.schedulers.jobs import SCHEDULERS
 
 log = logging.getLogger(__name__)
 
@@ -24,42 +29,51 @@ _NO_PROGRESS = (
 
 def work_in_job(path: Path) -> bool:
     """Returns whether the job was requeued."""
-    scheduler = next((scheduler for scheduler in SCHEDULERS.values() if scheduler.own_job()), None)
-    if scheduler is None or not (id := scheduler.own_job()):
+    if not (id := os.environ.get(SLURM.id_variable)):
         raise StudyError("This command is for the script of a batch job. Use `orchestrate submit`.")
     with reopened_run(path, as_recorded=True, keep_stop_request=True) as run:
-        job = _count_start(read_job(path), scheduler.name, id, run.state.finished)
+        job, recorder = _count_start(read_job(path), id, run.state.finished), Recorder(run)
         save_job(path, job)
         if run.stop_requested() and not run.state.exhausted:
-            run.end("stopped", "Stopped by orchestrate stop.")
+            recorder.end("stopped", "Stopped by orchestrate stop.")
             return False
         if job.idle > IDLE_STARTS:
-            run.end("failed", _NO_PROGRESS.format(IDLE_STARTS))
+            recorder.end("failed", _NO_PROGRESS.format(IDLE_STARTS))
             return False
         try:
             execute(run)
         except SystemExit:
-            run.end("stopped", "Stopped by a signal while Ray was starting.")
+            recorder.end("stopped", "Stopped by a signal while Ray was starting.")
         except RunError:
             if run.state.ending is None:  # not even that could be written
                 raise
         progress = run.state.finished > job.finished
-        if run.stop_requested() or not scheduler.should_requeue(id, run.state.ending or {}, progress=progress):
+        if run.stop_requested() or not goes_on(run.state.ending or {}, own_job(id), progress=progress):
             return False
         if not progress and job.idle >= IDLE_ALLOCATIONS:
-            run.end("failed", _NO_PROGRESS.format(job.idle))
+            recorder.end("failed", _NO_PROGRESS.format(job.idle))
             return False
     try:  # only now that the lock is free, since the scheduler answers with TERM
         log.info("Requeueing job %s.", id)
-        scheduler.requeue(id)
+        SLURM.scontrol("requeue", id)
     except RunError as error:
         log.warning("The job was not requeued: %s Carry on with `orchestrate submit %s`.", error, path)
         return False
     return True
 
 
-def _count_start(job: Job | None, scheduler: str, id: str, finished: int) -> Job:
-    if job is None or (job.cluster, job.id) != (scheduler, id):  # the script was submitted by hand
-        job = Job(scheduler, id)
+def goes_on(ending: Record, job: SlurmJob | None, *, progress: bool) -> bool:
+    """Whether a job whose run ended like this should requeue itself. Slurm would also revive a cancelled one."""
+    if ending["state"] == "finished" or ending.get("all_failed") or job is None:
+        return False
+    if job.state != "RUNNING":
+        return job.reason == "TimeLimit"
+    # A failure after progress is the machine's, not the study's. If it is not, the next allocation shows that.
+    return job.preempted or ran_out_of_time(ending) or (ending["state"] == "failed" and progress)
+
+
+def _count_start(job: Job | None, id: str, finished: int) -> Job:
+    if job is None or (job.cluster, job.id) != ("slurm", id):  # it was submitted by hand, or unheard
+        job = Job("slurm", id)
     idle = job.idle + 1 if finished == job.finished else 1
     return replace(job, starts=job.starts + 1, idle=idle, finished=finished)

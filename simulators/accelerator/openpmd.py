@@ -13,7 +13,7 @@ _ALIVE, _AT_THE_CATHODE = 1, 0
 
 def read_openpmd(path: Path) -> Beam:
     """The live particles of the file's one bunch or, if none has started, those at the cathode."""
-    with h5py.File(path) as file:
+    with h5py.File(path, locking=False) as file:  # some file systems have no locks
         groups = [file] if "momentum" in file else []
         file.visititems(lambda _, item: groups.append(item.parent) if item.name.endswith("/momentum") else None)
         if len(groups := list(dict.fromkeys(groups))) != 1:

@@ -9,7 +9,6 @@ from typing import Any, Self
 from simulators.accelerator import fortran
 from simulators.accelerator.deck import Deck, Parameter, Place, Reference
 from simulators.errors import SettingsError
-from simulators.impact_t.idle import why_idle
 from simulators.impact_t.names import DUMP, HEADER, LEADING, PARTICLE_FILES, STOP, TIME_STEP, WHOLE, value_name
 
 ADDED = "added_"
@@ -157,9 +156,6 @@ class ImpactDeck(Deck):
         if self._repeated & set(parameter.places):
             raise SettingsError(f"{parameter.name} is written with a repeat count, as in 5*0.0. Write each value out")
         return super().spell(parameter, value)
-
-    def why_idle(self, parameter: Parameter, varied: Mapping[Parameter, Any]) -> str | None:
-        return why_idle(self, parameter, varied)
 
     def with_values(self, values: Mapping[Parameter, Any]) -> Self:
         deck = super().with_values(values)

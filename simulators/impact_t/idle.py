@@ -2,9 +2,10 @@
 
 from collections.abc import Mapping
 from itertools import takewhile
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 from simulators.accelerator.deck import Parameter
+from simulators.impact_t.deck import Element, ImpactDeck
 from simulators.impact_t.names import (
     DIPOLE,
     DUMP,
@@ -19,9 +20,6 @@ from simulators.impact_t.names import (
     value_name,
 )
 
-if TYPE_CHECKING:
-    from simulators.impact_t.deck import Element, ImpactDeck
-
 _SHAPE = {name for line in HEADER[5:8] for name in line[:3]}
 _SCALES = {name for line in HEADER[5:8] for name in line[3:5]}
 OFFSETS = [name for line in HEADER[5:8] for name in line[5:]]
@@ -31,7 +29,7 @@ _TAKE_ERRORS = (1, 5, 105)
 
 
 def why_idle(
-    deck: "ImpactDeck",
+    deck: ImpactDeck,
     parameter: Parameter,
     varied: Mapping[Parameter, Any],
     furthest: float | None = None,
@@ -55,7 +53,7 @@ def why_idle(
     return reasons[0] if all(reasons) else None
 
 
-def _of_header(deck: "ImpactDeck", index: int, name: str, given: set[tuple[int | str, str]]) -> str | None:
+def _of_header(deck: ImpactDeck, index: int, name: str, given: set[tuple[int | str, str]]) -> str | None:
     bunch, last = deck.bunches[index], len(deck.bunches) - 1
     flag = f"Flagdist {bunch['flagdist']:g}"
     if bunch["flagdist"] in PARTICLE_FILES and (name in _SHAPE or (name in _SCALES and bunch["flagdist"] in (16, 166))):
@@ -75,7 +73,7 @@ def _of_header(deck: "ImpactDeck", index: int, name: str, given: set[tuple[int |
 
 
 def _of_element(
-    deck: "ImpactDeck", element: "Element", name: str, given: set[tuple[int | str, str]], furthest: float | None
+    deck: ImpactDeck, element: Element, name: str, given: set[tuple[int | str, str]], furthest: float | None
 ) -> str | None:
     own = {key for label, key in given if label == element.label}
     last = deck.elements[-1]
@@ -102,7 +100,7 @@ def _of_element(
 
 
 def _of_action(
-    deck: "ImpactDeck", element: "Element", name: str, given: set[tuple[int | str, str]], furthest: float | None
+    deck: ImpactDeck, element: Element, name: str, given: set[tuple[int | str, str]], furthest: float | None
 ) -> str | None:
     """For a negative type, such as a collimator or a kick, which acts at one z."""
     if (position := POSITIONS.get(element.type)) is None or (element is deck.elements[-1] and name in ("l", "v1")):

@@ -20,6 +20,12 @@ class Channel:
         data = pickle.dumps(message, pickle.HIGHEST_PROTOCOL)
         self.connection.sendall(len(data).to_bytes(_HEADER) + data)
 
+    def wait(self) -> Any:
+        """The next whole message. Raises `EOFError` when the other side is gone."""
+        while (message := self.receive()) is None:
+            pass
+        return message
+
     def receive(self) -> Any:
         """Read once. The message if that completes it, else `None`. Raises `EOFError` when the other side is gone."""
         try:

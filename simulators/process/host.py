@@ -51,7 +51,7 @@ def serve(descriptor: int) -> None:
         channel.send((*answer, left))
 
     with contextlib.suppress(EOFError, ConnectionError):
-        recipe = _next(channel)
+        recipe = channel.wait()
         try:
             with survivors.importing():
                 simulator = script.load(recipe).build()
@@ -62,14 +62,8 @@ def serve(descriptor: int) -> None:
             return
         reply((None, None))
         while True:
-            inputs, workdir, simulator.seed = _next(channel)
+            inputs, workdir, simulator.seed = channel.wait()
             reply(_evaluate(simulator, inputs, Path(workdir), survivors), Path(workdir))
-
-
-def _next(channel: Channel) -> Any:
-    while (message := channel.receive()) is None:
-        pass
-    return message
 
 
 def _evaluate(simulator: Simulator, inputs: Inputs, workdir: Path, survivors: Survivors) -> Answer:

@@ -9,7 +9,7 @@ import socket
 import sys
 import threading
 import time
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from pathlib import Path
 from typing import Any, Self
 
@@ -40,9 +40,10 @@ _Answer = tuple[type[Exception] | None, Any, Left]
 class _Host:
     """One life of the host process."""
 
-    def __init__(self, context: Context) -> None:
+    def __init__(self, context: Context, changes: Mapping[str, str | None]) -> None:
         threads = dict.fromkeys(THREAD_VARIABLES, str(context.cpus // context.nodes))
-        env = {**mpi_defaults(context), **os.environ, **threads, IN_SANDBOX: "1"}
+        changed = {**mpi_defaults(context), **os.environ, **changes, **threads, IN_SANDBOX: "1"}
+        env = {name: value for name, value in changed.items() if value is not None}
         self._limit = context.memory
         self._memory: MemoryWatch | None = None
         env.setdefault("GFORTRAN_UNBUFFERED_PRECONNECTED", "y")  # or a killed program's last lines are lost
@@ -117,8 +118,9 @@ class Sandbox:
     started again, and from then on works in one fixed folder, whose files move to each evaluation's working directory.
     """
 
-    def __init__(self, spec: Spec) -> None:
-        self.spec = spec
+    def __init__(self, spec: Spec, env: Mapping[str, str | None] | None = None) -> None:
+        """`env` has changes to the host's environment, in which None removes a variable."""
+        self.spec, self._env = spec, env or {}
         self._host: _Host | None = None
         self._busy = threading.RLock()
         self._fixed: Path | None = None
@@ -221,7 +223,7 @@ class Sandbox:
         def remember(data: bytes) -> None:
             output[:] = (output + data)[-(1 << 16) :]
 
-        host = self._host = _Host(self.spec.context)
+        host = self._host = _Host(self.spec.context, self._env)
         answer = self._ask(host, recipe, remember, None)
         if answer is None:
             error, reason = host.death()

@@ -11,7 +11,7 @@ from orchestrator.archive import inbox
 from orchestrator.archive.state import RunState
 from orchestrator.cli.terminal import progress_bar
 from orchestrator.tables import progress
-from tests.support import fabricate, write_study
+from tests.support import calls, fabricate, write_study
 
 VOCS = """
 vocs:
@@ -126,3 +126,17 @@ def test_a_long_import_shows_its_progress_as_lines_or_in_a_terminal_as_a_bar(cli
     with caplog.at_level(logging.INFO, "orchestrator"), progress_bar():
         assert list(progress.tracked("abc", 3, "Importing")) == ["a", "b", "c"]
     assert "━" in terminal.getvalue() and "Importing: 100%" in terminal.getvalue() and not caplog.records
+
+
+@pytest.mark.parametrize("mode", ["sync", "async"])
+def test_a_waiting_design_is_mentioned_and_is_not_simulated_once_its_result_is_added(cli, tmp_path, mode):
+    cli("run", write_study(tmp_path, budget=2, mode=mode, batch_size=1))
+    (tmp_path / "designs.csv").write_text("a,b\n0.1,0.2\n0.3,0.4\n0.5,0.6\n")
+    (tmp_path / "results.csv").write_text("a,b,f,g\n0.3,0.4,7,7\n0.7,0.8,,\n0.7,0.8,8,8\n")
+    cli("add", "run", "designs.csv")
+    assert "3 added designs still wait to be simulated. To go on, resume with a larger" in cli("status", "run").out
+    cli("add", "run", "results.csv")
+    assert "1 added design still waits" in cli("resume", "run", "budget=3").err
+    said = cli("resume", "run", "budget=5").err
+    assert "still wait" not in said and "did not repeat" not in said
+    assert [call["a"] for call in calls(tmp_path)[2:4]] == [0.1, 0.5] and calls(tmp_path)[4]["a"] not in (0.3, 0.7)

@@ -15,10 +15,12 @@ from orchestrator.archive.directory import RunDirectory
 from orchestrator.archive.job import Job, read_job, save_job
 from orchestrator.archive.state import Evaluation, RunState
 from orchestrator.errors import StudyError
+from orchestrator.execution import status as jobs
+from orchestrator.execution.ray import jobs_api
+from orchestrator.execution.ray.slurm import SlurmCluster
+from orchestrator.execution.recorder import Recorder
 from orchestrator.lifecycle import requeue
-from orchestrator.runtime import ray_jobs
-from orchestrator.runtime.slurm import SlurmCluster
-from orchestrator.schedulers import jobs
+from tests.execution.slurm import squeue_script
 
 STUDY = ("optimizer=random", "run_dir=run", "cluster=slurm")
 
@@ -29,16 +31,17 @@ class StandIns:
         folder.mkdir()
         self.write("sbatch", "echo 'Your account has 5 hours left.'; echo '41;big'")
         self.write("scancel", "")
+        self.write("scontrol", "")
         self.show("PENDING")
 
     def write(self, name, script):
         (self.folder / name).write_text(f'#!/bin/sh\necho {name} "$@" >> {self.folder}/calls\n{script}\n')
         (self.folder / name).chmod(0o755)
-        jobs._of_scheduler.cache_clear()
+        jobs._of_slurm.cache_clear()
 
     def show(self, state, requeues=0):
-        fields = f"JobState={state} Reason=Priority Restarts={requeues}\n Command={self.folder.parent}/run/job.sh"
-        self.write("scontrol", f"echo 'JobId=41\n {fields}'")
+        script = self.folder.parent / "run/job.sh"
+        self.write("squeue", squeue_script(State=state, Reason="Priority", RestartCnt=requeues, Command=script))
 
     def calls(self, beginning):
         return [line for line in (self.folder / "calls").read_text().splitlines() if line.startswith(beginning)]
@@ -106,7 +109,7 @@ def test_a_line_of_setup_that_fails_is_named_and_a_false_test_is_harmless(cli, m
 def test_a_job_on_another_cluster_is_looked_for_there(cli, slurm, monkeypatch, printed, variable):
     slurm.write("sbatch", f"""[ "$SLURM_CLUSTERS" = "{variable}" ] && echo '{printed}'""")
     only_there = '[ "$SLURM_CLUSTERS" = big ] || exit 1\n'
-    slurm.write("scontrol", only_there + (slurm.folder / "scontrol").read_text())
+    slurm.write("squeue", only_there + (slurm.folder / "squeue").read_text())
     slurm.write("scancel", only_there)
     monkeypatch.setenv("SLURM_CLUSTERS", variable)
     cli("submit", *STUDY)
@@ -158,6 +161,7 @@ def test_bad_settings_are_refused_before_anything_is_written(cli, tmp_path, argu
 
 def test_without_slurm_or_a_job_the_remedy_is_named(cli, slurm, tmp_path):
     (slurm.folder / "sbatch").unlink()
+    (slurm.folder / "squeue").unlink()
     assert "There is no sbatch on this machine" in cli("submit", *STUDY, code=2).err
     assert not (tmp_path / "run").exists()
     with pytest.raises(StudyError, match="Use `orchestrate submit`"), SlurmCluster().session(cpus=1):
@@ -199,7 +203,7 @@ def allocation(cli, slurm, tmp_path, monkeypatch):
         def execute(run):
             if progress:
                 add_result(run)
-            run.end("stopped", "In any words.", out_of_time=not preempted)
+            Recorder(run).end("stopped", "In any words.", out_of_time=not preempted)
 
         slurm.show("COMPLETING" if preempted else "RUNNING")
         monkeypatch.setenv("SLURM_JOB_ID", "41")
@@ -226,7 +230,7 @@ def test_a_job_that_slurm_requeues_gives_up_in_the_end_too(allocation, tmp_path)
 
 
 def test_stop_reaches_a_queued_job_from_a_host_without_slurm(cli, slurm, allocation, tmp_path):
-    (slurm.folder / "scontrol").unlink()
+    (slurm.folder / "squeue").unlink()
     assert "as soon as it starts" in cli("stop", "run").err
     assert not allocation(progress=True)
     state = RunState.read(tmp_path / "run")
@@ -281,18 +285,31 @@ def test_a_parcel_never_replaces_results_that_it_lacks(cli, tmp_path):
         send()
 
 
-@pytest.mark.parametrize(("squeue", "state"), [("", "GONE"), ("echo 41", "UNKNOWN"), ("exit 1", "UNKNOWN")])
+@pytest.mark.parametrize(("squeue", "state"), [("", "GONE"), ("echo 'Auftrag unbekannt' >&2; exit 1", "UNKNOWN")])
 def test_a_job_is_gone_only_if_slurm_answers_without_it(cli, slurm, squeue, state):
     cli("submit", *STUDY)
-    slurm.write("scontrol", "echo 'Auftrag unbekannt' >&2; exit 1")
     slurm.write("squeue", squeue)
     assert status(cli)["job"]["state"] == state
 
 
+def test_a_submission_without_an_answer_keeps_its_run_and_is_never_made_twice(cli, slurm, tmp_path, monkeypatch):
+    monkeypatch.setattr("orchestrator.api.submit._LOOKS", 1)
+    slurm.write("sbatch", "echo 'sbatch: error: Socket timed out on send/recv operation' >&2; exit 1")
+    slurm.write("squeue", "exit 1")
+    assert f"`orchestrate submit {tmp_path}/run` looks for it" in cli("submit", *STUDY, code=1).err
+    assert "may have a job" in cli("submit", "run", code=1).err
+    slurm.show("PENDING")
+    assert "belongs to Slurm job 41" in cli("submit", "run", code=2).err
+    assert (status(cli)["state"], len(slurm.calls("sbatch"))) == ("queued", 1)
+    slurm.write("squeue", "")
+    slurm.write("sbatch", "echo 42")
+    assert cli("submit", "run").out == "42\n"
+
+
 def test_a_ray_job_tells_its_sender_where_it_runs(tmp_path, capsys):
     place = tmp_path / "100% σ\nx"
-    ray_jobs.announce_start(place)
+    jobs_api.announce_start(place)
     client = SimpleNamespace(
         get_job_info=lambda id: SimpleNamespace(status="RUNNING"), get_job_logs=lambda id: capsys.readouterr().out
     )
-    assert ray_jobs.wait_for_start(client, "job") == str(place)
+    assert jobs_api.wait_for_start(client, "job") == str(place)

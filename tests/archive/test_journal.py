@@ -3,9 +3,9 @@ import math
 import numpy as np
 import pytest
 
-from benchmarks import crash_points
 from orchestrator.archive import checkpoint, journal
 from orchestrator.errors import RunError
+from tests.kit import crash_points
 from tests.support import archived, fabricate, write_study
 
 

@@ -24,15 +24,15 @@ def status(cli, run="run"):
 
 
 @pytest.mark.parametrize("optimizer", ["auto", "nsga2"])
-def test_three_levels_keep_to_the_budget_and_only_the_last_makes_the_front(orchestrate, tmp_path, optimizer):
+def test_three_levels_keep_to_the_budget_and_only_the_last_makes_the_front(cli, tmp_path, optimizer):
     levels = {name: {"constants": {"mesh": mesh}, "cost": cost} for name, mesh, cost in THREE}
     study = write_study(tmp_path, BODY, fidelity=levels, budget=12, optimizer=optimizer, workers=2)
-    assert "units of budget" in orchestrate("run", study).err
+    assert "units of budget" in cli("run", study).err
     counts = Counter(call["mesh"] for call in calls(tmp_path))
     spent = counts[8] / 10 + counts[16] / 4 + counts[32]
     assert min(counts[mesh] for mesh in (8, 16, 32)) >= 4 and 11 < spent <= 12
-    assert status(orchestrate)["spent"] == pytest.approx(spent)
-    assert status(orchestrate)["levels"]["medium"]["finished"] == counts[16]
+    assert status(cli)["spent"] == pytest.approx(spent)
+    assert status(cli)["levels"]["medium"]["finished"] == counts[16]
 
     run = orchestrator.Run("run")
     rows, front = run.evaluations(), run.front()
@@ -44,11 +44,11 @@ def test_three_levels_keep_to_the_budget_and_only_the_last_makes_the_front(orche
     assert "coarse took" in orchestrator.report(run, file=tmp_path / "report.html").read_text()
 
 
-def test_a_synchronous_run_repeats_its_steps_from_the_costs_that_it_measured(orchestrate, tmp_path):
+def test_a_synchronous_run_repeats_its_steps_from_the_costs_that_it_measured(cli, tmp_path):
     body = 'time.sleep(0.02 * inputs["mesh"] / 8)' + BODY
     study = write_study(tmp_path, body, fidelity=MEASURED, budget=8, optimizer="auto", mode="sync")
-    orchestrate("run", study, "stop.core_hours=1")
-    cost = status(orchestrate)["levels"]["coarse"]["cost"]
+    cli("run", study, "stop.core_hours=1")
+    cost = status(cli)["levels"]["coarse"]["cost"]
     seconds = {level: [] for level in (0, 1)}
     for result in journalled("run"):
         seconds[result.get("level", 0)].append(result["finished"] - result["started"])
@@ -56,14 +56,14 @@ def test_a_synchronous_run_repeats_its_steps_from_the_costs_that_it_measured(orc
     assert len({ask["guidance"]["account"]["costs"][0] for ask in journalled("run", "ask")}) > 1
     before = by_id("run")
     shutil.rmtree("run/checkpoints")
-    said = orchestrate("resume", "run", "budget=10").err
+    said = cli("resume", "run", "budget=10").err
     assert "did not repeat" not in said and "model failed" not in said
     assert by_id("run").items() > before.items()
 
 
-def test_a_last_level_that_always_fails_ends_the_run(orchestrate, tmp_path):
+def test_a_last_level_that_always_fails_ends_the_run(cli, tmp_path):
     body = 'assert inputs["mesh"] == 8, "too fine"' + BODY
-    said = orchestrate("run", write_study(tmp_path, body, fidelity=TWO, budget=20), code=1).err
+    said = cli("run", write_study(tmp_path, body, fidelity=TWO, budget=20), code=1).err
     assert "All 8 evaluations at the level 'fine' failed" in said and "too fine" in said
 
 
@@ -83,16 +83,16 @@ def test_each_level_has_its_own_settings_and_timeout(cli, tmp_path):
     assert "Status of guess: ok" in said.out and "Status of slow: timeout" in said.out
 
 
-def test_rows_say_their_level_or_are_refused(orchestrate, tmp_path):
+def test_rows_say_their_level_or_are_refused(cli, tmp_path):
     study = write_study(tmp_path, BODY, fidelity=TWO, budget=2)
     (tmp_path / "plain.csv").write_text("a,b,f,g\n0.5,0.5,-9,-9\n")
     (tmp_path / "rows.csv").write_text("a,b,fidelity,f,g\n0.1,0.9,Fine,1,1\n0.1,0.1,coarse,,\n0.1,0.1,,,\n")
     (tmp_path / "bad.csv").write_text("a,b,fidelity,f,g\n0.5,0.5,medium,1,1\n")
-    assert "plain.csv:fine" in orchestrate("run", study, "warm_start=plain.csv", code=2).err
-    assert "coarse, fine" in orchestrate("run", study, "warm_start=bad.csv", code=2).err
-    orchestrate("run", study, "warm_start=plain.csv:coarse")
-    orchestrate("add", "run", "rows.csv")
-    orchestrate("resume", "run", "budget=4")
+    assert "plain.csv:fine" in cli("run", study, "warm_start=plain.csv", code=2).err
+    assert "coarse, fine" in cli("run", study, "warm_start=bad.csv", code=2).err
+    cli("run", study, "warm_start=plain.csv:coarse")
+    cli("add", "run", "rows.csv")
+    cli("resume", "run", "budget=4")
     rows = orchestrator.Run("run").evaluations()
     given = rows[rows["a"] == 0.1].sort_values("id")
     expected = [[0.1, "fine", 32], [0.1, "coarse", 8], [0.1, "fine", 32]]
@@ -100,22 +100,22 @@ def test_rows_say_their_level_or_are_refused(orchestrate, tmp_path):
     assert rows.loc[rows["f"] == -9, "fidelity"].tolist() == ["coarse"]
     assert -9 not in orchestrator.Run("run").front()["f"].tolist()
 
-    (tmp_path / "all.csv").write_text(orchestrate("export", "run").out)
+    (tmp_path / "all.csv").write_text(cli("export", "run").out)
     for name, source in (("table", "all.csv"), ("folder", "run")):
-        orchestrate("run", study, f"warm_start={source}", f"run_dir={name}", "budget=1")
+        cli("run", study, f"warm_start={source}", f"run_dir={name}", "budget=1")
         assert orchestrator.Run(name).evaluations()["fidelity"][: len(rows)].tolist() == rows["fidelity"].tolist()
     plain = ["fidelity=null", "vocs.constants.mesh=32", "budget=1", "run_dir=plain"]
-    assert "several fidelity levels" in orchestrate("run", study, "warm_start=all.csv", *plain, code=2).err
-    assert "'coarse' are left out" in orchestrate("run", study, "warm_start=run", *plain).err
+    assert "several fidelity levels" in cli("run", study, "warm_start=all.csv", *plain, code=2).err
+    assert "'coarse' are left out" in cli("run", study, "warm_start=run", *plain).err
     assert set(archived("plain")["inputs/mesh"]) == {32} and "fidelity" not in archived("plain")
-    orchestrate("run", study, "warm_start=plain:fine", "run_dir=back", "budget=1")
+    cli("run", study, "warm_start=plain:fine", "run_dir=back", "budget=1")
     assert set(archived("back")["fidelity"]) == {"fine"}
 
-    assert "cannot change" in orchestrate("resume", "run", "fidelity.coarse.cost=2", code=2).err
-    orchestrate("resume", "run", "fidelity.fine.timeout=50", "fidelity.fine.simulator.cpus=2")
+    assert "cannot change" in cli("resume", "run", "fidelity.coarse.cost=2", code=2).err
+    cli("resume", "run", "fidelity.fine.timeout=50", "fidelity.fine.simulator.cpus=2")
     for edit in ({"cost": 2}, {"constants": {"mesh": 16}}, {"simulator": {"kwargs": {"x": 1}}}):
         write_study(tmp_path, BODY, fidelity=TWO | {"coarse": TWO["coarse"] | edit}, budget=2)
-        assert "fidelity.coarse" in orchestrate("resume", "run", "budget=5", code=2).err
+        assert "fidelity.coarse" in cli("resume", "run", "budget=5", code=2).err
 
 
 @pytest.mark.parametrize(

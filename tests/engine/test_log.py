@@ -19,8 +19,8 @@ def heard(caplog):
     return caplog
 
 
-def test_the_log_file_has_every_line_and_the_callers_logger_keeps_its_level(shared_ray, tmp_path, heard, monkeypatch):
-    monkeypatch.setattr("orchestrator.runtime.pool._PATIENCE", 0.0)
+def test_the_log_file_has_every_line_and_the_callers_logger_keeps_its_level(tmp_path, heard, monkeypatch):
+    monkeypatch.setattr("orchestrator.execution.pool._PATIENCE", 0.0)
     levels = set()
     study = write_study(tmp_path, budget=12)
     run = orchestrator.run(study, progress=lambda _: levels.add(logging.getLogger("orchestrator").level))

@@ -12,8 +12,8 @@ import threading
 import numpy as np
 import pytest
 
-from benchmarks.kill_campaign import Campaign
-from benchmarks.watched import ORCHESTRATE, Watched, wait_for
+from tests.kit.kill_campaign import Campaign
+from tests.kit.watched import ORCHESTRATE, Watched, wait_for
 from tests.support import archived, by_id, calls, journalled, start, write_study
 
 pytestmark = pytest.mark.skipif(sys.platform != "linux", reason="finding stray processes needs a subreaper")
@@ -32,7 +32,7 @@ def both_hang(folder):
     wait_for(lambda: (folder / "hangs 3").exists() and (folder / "hangs 4").exists())
 
 
-def test_ctrl_c_in_a_terminal_lets_simulations_finish_and_a_second_stops_at_once(orchestrate, tmp_path):
+def test_ctrl_c_in_a_terminal_lets_simulations_finish_and_a_second_stops_at_once(cli, tmp_path):
     study, shown = write_study(tmp_path, HANGS, workers=2, grace=600), bytearray()
     screen, terminal = pty.openpty()
 
@@ -42,7 +42,9 @@ def test_ctrl_c_in_a_terminal_lets_simulations_finish_and_a_second_stops_at_once
                 shown.extend(file.read(4096))
 
     reader = threading.Thread(target=read_screen)
-    with start(tmp_path, "run", study, stderr=terminal, env=os.environ | {"TERM": "xterm", "COLUMNS": "200"}) as driver:
+    with start(
+        tmp_path, "run", study, "cluster=local", stderr=terminal, env=os.environ | {"TERM": "xterm", "COLUMNS": "200"}
+    ) as driver:
         os.close(terminal)
         reader.start()
         both_hang(tmp_path)
@@ -58,13 +60,14 @@ def test_ctrl_c_in_a_terminal_lets_simulations_finish_and_a_second_stops_at_once
     assert (b"orchestrate resume" in shown, b"Traceback" in shown) == (True, False)
     assert (archived(tmp_path / "run")["status"], len(calls(tmp_path))) == (["ok"] * 3, 4)
     (tmp_path / "fixed").touch()
-    orchestrate("resume", "run")
+    cli("resume", "run")
     assert calls(tmp_path)[3] in calls(tmp_path)[4:]
     assert sorted(archived(tmp_path / "run")["id"]) == list(range(6))
 
 
-def test_sigterm_to_every_process_as_from_scancel_fails_no_point(tmp_path):
-    with start(tmp_path, "run", write_study(tmp_path, HANGS, workers=2)) as driver:
+@pytest.mark.parametrize("cluster", ["local", "processes"])
+def test_sigterm_to_every_process_as_from_scancel_fails_no_point(tmp_path, cluster):
+    with start(tmp_path, "run", write_study(tmp_path, HANGS, workers=2, cluster=cluster)) as driver:
         both_hang(tmp_path)
         wait_for(lambda: len(journalled(tmp_path / "run")) == 2)
         driver.signal_all(signal.SIGTERM)
@@ -74,7 +77,7 @@ def test_sigterm_to_every_process_as_from_scancel_fails_no_point(tmp_path):
     assert "orchestrate resume" in driver.log.read_text()
 
 
-def test_a_killed_synchronous_run_resumes_to_the_points_of_one_never_interrupted(orchestrate, tmp_path):
+def test_a_killed_synchronous_run_resumes_to_the_points_of_one_never_interrupted(cli, tmp_path):
     body = """
         if call == 14:
             import subprocess
@@ -88,9 +91,9 @@ def test_a_killed_synchronous_run_resumes_to_the_points_of_one_never_interrupted
         wait_for((tmp_path / "hangs").exists)
         os.kill(driver.pid, signal.SIGKILL)
         assert driver.strays() == []
-    assert orchestrate("status", "run").out.startswith("stopped")
-    assert "did not repeat" not in orchestrate("resume", "run").err
-    orchestrate("run", study, "optimizer.n_initial=8", "run_dir=whole", "workers=1")
+    assert cli("status", "run").out.startswith("stopped")
+    assert "did not repeat" not in cli("resume", "run").err
+    cli("run", study, "optimizer.n_initial=8", "run_dir=whole", "workers=1")
     np.testing.assert_equal(by_id(tmp_path / "run"), by_id(tmp_path / "whole"))
 
 
@@ -100,7 +103,8 @@ def test_a_short_kill_campaign(tmp_path):
     assert result["kills"] == dict.fromkeys(targets, 1)
 
 
-def test_a_local_run_stays_local(tmp_path):
+@pytest.mark.parametrize("cluster", ["local", "processes"])
+def test_a_local_run_stays_local_and_plain_processes_open_no_port(tmp_path, cluster):
     """The namespace has no way out, but an address and a route, so that any try to leave would show in the trace."""
     if not shutil.which("strace") or subprocess.run(["unshare", "--net", "ip", "link"], capture_output=True).returncode:
         assert not os.environ.get("CI")
@@ -110,11 +114,12 @@ def test_a_local_run_stays_local(tmp_path):
     )
     trace = ["strace", "-f", "--seccomp-bpf", "-qq", "-o", "trace", "-e", "trace=connect,bind,sendto,sendmsg,sendmmsg"]
     run = [*ORCHESTRATE, "run", "simulator=photoinjector", "optimizer=random", "budget=2", "workers=1"]
+    run.append(f"cluster={cluster}")
     env = {name: value for name, value in os.environ.items() if not name.startswith(("RF_TRACK", "RAY_"))}
     with Watched(
         ["unshare", "--net", "bash", "-ec", network, "-", *trace, *run], tmp_path, tmp_path / "log", env=env
     ) as driver:
         assert driver.wait(300) == 0, driver.log.read_text()
     found = re.findall(r'(\w+)\(.*(?:inet_addr\(|inet_pton\(AF_INET6, )"([^"]+)"', (tmp_path / "trace").read_text())
-    assert {"bind", "connect"} <= {call for call, _ in found}
+    assert {"bind", "connect"} <= {call for call, _ in found} if cluster == "local" else not found
     assert {pair for pair in found if pair[1] not in ("127.0.0.1", "::1", "::ffff:127.0.0.1")} == set()

@@ -13,14 +13,13 @@ from scipy.spatial.distance import cdist
 from scipy.stats import norm
 
 import orchestrator
-from benchmarks.invented import invent
-from benchmarks.surrogate_runs import ishigami
 from orchestrator.archive.state import RunState
 from orchestrator.explanation import results
 from orchestrator.reporting.report import model as section
 from orchestrator.surrogates.gaussian_process import GaussianProcess
 from orchestrator.surrogates.inference import Inference
 from orchestrator.surrogates.kernels import SquaredExponential
+from tests.kit.invented import invent, ishigami
 
 SQUARE = {"variables": {"a": [0, 1], "b": [0, 1]}, "objectives": {"y": "MAXIMIZE"}}
 MIXED = {

@@ -1,6 +1,6 @@
 """Runs whose right answers can be worked out by hand."""
 
-from benchmarks.invented import invent
+from tests.kit.invented import invent
 
 VOCS = {
     "variables": {"n": {"range": [0, 9], "type": "int"}, "gap": {"range": [0.001, 0.005], "unit": "m"}},

@@ -6,9 +6,9 @@ import numpy as np
 import pytest
 
 import orchestrator
-from benchmarks import browser as driving
-from benchmarks.browser import hover_over_front, open_report, wait_until_drawn
-from benchmarks.invented import closing_in, invent, sphere
+from tests.kit import browser as driving
+from tests.kit.browser import hover_over_front, open_report, wait_until_drawn
+from tests.kit.invented import closing_in, invent, sphere
 from tests.reporting.cases import VOCS, known_run, run_named
 
 

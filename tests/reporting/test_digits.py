@@ -6,8 +6,8 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from benchmarks.invented import invent
 from orchestrator.analysis.quantity import Quantity
+from tests.kit.invented import invent
 from tests.reporting.cases import known_run
 from tests.reporting.test_report import embedded, words, written
 

@@ -9,10 +9,10 @@ import pytest
 from pymoo.indicators.hv import HV
 
 import orchestrator
-from benchmarks.invented import closing_in, invent, sphere
 from orchestrator.archive.directory import RunDirectory
 from orchestrator.reporting.plots import front as front_plots
 from orchestrator.reporting.plots.parts import wants_log
+from tests.kit.invented import closing_in, invent, sphere
 from tests.reporting.cases import VOCS, known_run, run_named
 
 

@@ -11,7 +11,7 @@ from simulators import Context, SimulationError
 from simulators.process import Sandbox, memory
 from simulators.process.launchers import starts_ranks
 from simulators.spec import Spec
-from tests.runtime.machines import wait_for
+from tests.execution.machines import wait_for
 
 _MODEL = """
 import os, subprocess, sys, time

@@ -3,12 +3,9 @@
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
-from typing import TYPE_CHECKING
+from typing import Protocol
 
 import numpy as np
-
-if TYPE_CHECKING:
-    from orchestrator.optimizers.common.space import Space
 
 Function = Callable[[np.ndarray], np.ndarray]
 
@@ -28,6 +25,19 @@ class EmptyRegionError(ValueError):
     """No point that meets the known constraints was found."""
 
 
+class _Grid(Protocol):
+    """What a region needs of the `Space` that holds it."""
+
+    @property
+    def n_var(self) -> int: ...
+    @property
+    def cells(self) -> np.ndarray: ...
+    def to_grid(self, x: np.ndarray) -> np.ndarray: ...
+    def differentiate(
+        self, function: Function, x: np.ndarray, columns: np.ndarray
+    ) -> tuple[np.ndarray, np.ndarray]: ...
+
+
 @dataclass(frozen=True)
 class Region:
     """Where all of `margins` are at most 0. NaN is not."""
@@ -36,7 +46,7 @@ class Region:
     """From points, (n, n_var), to (n, n_constraints). A discrete coordinate counts as the centre of its cell."""
     columns: np.ndarray
     """The coordinates on which they depend."""
-    space: "Space"
+    space: _Grid
 
     def allows(self, x: np.ndarray) -> np.ndarray:
         """For each point, whether it lies in the region."""

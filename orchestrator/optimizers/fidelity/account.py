@@ -19,6 +19,8 @@ class Account:
     """Of the evaluations that are paid for, running or waiting."""
     per_turn: Sequence[int] | None = None
     """How many points keep a worker busy while the model works. None in a synchronous run."""
+    limited: bool = False
+    """Whether a limit on hours may end the run, so that `budget` is an estimate from the durations so far."""
 
     @property
     def left(self) -> float:

@@ -72,6 +72,8 @@ class MultiFidelity(Optimizer):
         """Points for `n` workers."""
         self._turns = n
         self._forward()
+        if self.account.limited and not self.account.counts[-1]:  # its duration tells what the limit leaves
+            self.give(self.truth, self.by_level[-1].ask(1))
         self.plan()
         self.give_rest()
         return self._answer()

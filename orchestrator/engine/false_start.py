@@ -1,0 +1,45 @@
+"""Telling a study that cannot work from one that merely fails often."""
+
+from pathlib import Path
+
+from orchestrator.archive.state import Evaluation, RunState
+from orchestrator.archive.workdirs import WORK
+
+_FIRST_FAILURES = 8
+_FIRST_MISSING = 3  # a misspelt objective is no matter of luck
+
+
+def all_failing(state: RunState) -> bool:
+    """Whether enough evaluations have failed, and none succeeded, to suspect the study itself.
+
+    Each resume allows twice as many, so that a study that merely fails often gets through. Once a cheap fidelity level
+    has succeeded, the last level is judged alone.
+    """
+    if not (failures := only_failures(state)):
+        return False
+    misspelt = all(_lacks_an_output(state, row) for row in failures)
+    return len(failures) >= (_FIRST_MISSING if misspelt else _FIRST_FAILURES) * 2**state.false_starts
+
+
+def only_failures(state: RunState) -> list[Evaluation]:
+    """The failures that `all_failing` judges by. None once a simulation has succeeded at the last level."""
+    if state.spending.ok[-1] or (state.counts["ok"] and not state.spending.finished[-1]):
+        return []
+    rows = (row for row in state.evaluations.values() if row.source == "simulated")
+    return [row for row in rows if not state.counts["ok"] or row.level == state.study.truth]
+
+
+def first_failure(state: RunState, run_dir: Path) -> str:
+    """The message for a run in which every evaluation failed."""
+    failures, levels = only_failures(state), state.study.levels
+    first = failures[0]
+    files = f"\nIts files are in {run_dir / WORK / first.workdir}" if first.kept else ""
+    at = f" at the level '{levels[first.level].name}'" if levels and len({r.level for r in failures}) == 1 else ""
+    return f"All {len(failures)} evaluations{at} failed. The first, number {first.id}:\n{first.error}{files}"
+
+
+def _lacks_an_output(state: RunState, row: Evaluation) -> bool:
+    """Whether the simulator gave its outputs, and an objective or constraint is not among them."""
+    returned = {*row.outputs, *row.arrays}
+    known = returned | (row.inputs.keys() - state.shadowed)
+    return bool(returned) and not known.issuperset(state.study.scored_names)

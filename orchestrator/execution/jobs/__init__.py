@@ -1,0 +1,1 @@
+"""The backend of `cluster=jobs`: a batch job for each try."""

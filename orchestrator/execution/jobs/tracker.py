@@ -1,0 +1,293 @@
+"""Sees each job from its submission to its end. It waits for the scheduler, so it is not for the driver's thread.
+
+A result counts as soon as its file can be read. A job has ended when the scheduler says so, or when the scheduler does
+not list it and its heartbeat has stopped.
+"""
+
+import contextlib
+import math
+import re
+import time
+from collections import defaultdict
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
+from pathlib import Path
+
+from orchestrator.archive.files import write_atomically
+from orchestrator.archive.journal import Record
+from orchestrator.archive.outcome import Outcome
+from orchestrator.archive.run_log import RunLogger
+from orchestrator.execution import files
+from orchestrator.execution.events import Broken
+from orchestrator.execution.files import CLAIM, LOG, ORDER, RESULT, SCRIPT, UNSTARTED, TryFiles
+from orchestrator.execution.jobs.site import Site
+from orchestrator.execution.jobs.task import Order
+from orchestrator.execution.protocol import Ended, Progress
+from orchestrator.execution.schedulers.base import Listed, Phase
+from orchestrator.execution.schedulers.commands import SchedulerError
+from orchestrator.execution.worker import Assignment
+from simulators.process import logs
+
+log = RunLogger(__name__)
+
+LATE = 120.0
+"""Seconds for which a file system may hide a job's result, or its heartbeat."""
+_PAUSES = 5.0, 30.0  # seconds between two status calls, at first and after half an hour
+_FALSE_STARTS = 3  # rounds of jobs that end before their simulation
+_FIRST_REFUSALS, _REFUSAL_PATIENCE = 3, 3600.0  # for a kind of job that was never taken; seconds for one that was
+_WARNING_PAUSE = 600.0
+_HOPELESS = Phase.STUCK, Phase.FAULTED, Phase.UNFIT  # they stay in the queue until we cancel them
+
+
+@dataclass(eq=False)
+class Job:
+    """One try at one evaluation."""
+
+    files: TryFiles
+    record: Record
+    """As the journal has it."""
+    level: int
+    order: Order | None = None
+    """Until its files are written."""
+    due: bool = False
+    """Whether it is known not to be in the queue, and is to be submitted."""
+    round: int = 0
+    claimed: bool = False
+    since: float = math.inf
+    until: float = math.nan
+    """The Unix seconds at which it was last known to run."""
+    heartbeat: int | None = None
+    note: str = ""
+    silent_since: float | None = None
+    """While the scheduler does not have it: when it last gave a sign of life."""
+    reported: bool = False
+    journalled: bool = False
+
+    @property
+    def evaluation(self) -> int:
+        """The evaluation's id."""
+        return int(self.record["id"])
+
+    @property
+    def id(self) -> str:
+        """The scheduler's, once it is heard."""
+        return str(self.record["job"])
+
+    @property
+    def over(self) -> bool:
+        """Whether its end is journalled, and it has left the queue."""
+        return self.journalled and self.silent_since is not None
+
+
+@dataclass(frozen=True)
+class Refused:
+    """The scheduler will not take the jobs as they are."""
+
+    reason: str
+
+
+class Tracker:
+    """`tell` takes the executor's events, and `Refused`."""
+
+    def __init__(
+        self, site: Site, run_dir: Path, assignments: Sequence[Assignment], tell: Callable[[object], None]
+    ) -> None:
+        self._site, self._scheduler, self._run_dir, self._tell = site, site.scheduler, run_dir, tell
+        self._assignments = assignments
+        self._jobs: dict[str, Job] = {}
+        self._began = time.monotonic()
+        self._next_listing = self._next_look = 0.0
+        self._paused = True  # no job is submitted until the scheduler has answered a status call
+        self._ever_answered = False
+        self._taken: set[int] = set()  # levels
+        self._refusals: list[float] = []
+        self._round = self._false_starts = 0
+        self._said: dict[str, float] = {}
+
+    def add(self, job: Job) -> None:
+        """Follow this job, which is submitted if it is `due`."""
+        self._jobs[job.files.name] = job
+        self._ever_answered |= bool(job.id)
+
+    def release(self, job: Job) -> None:
+        """Its end is journalled, so its files may go."""
+        job.journalled = True
+
+    def step(self) -> bool:
+        """Do what is due, with at most one submission. Returns whether there is more to do at once."""
+        now = time.monotonic()
+        pause = self._site.poll or min(max((now - self._began) / 60, _PAUSES[0]), _PAUSES[1])
+        if self._jobs and now >= min(self._next_look, self._next_listing):
+            listing_due = now >= self._next_listing
+            try:
+                self._look()
+                if listing_due and (self._paused or not all(job.due for job in self._jobs.values())):
+                    self._list()
+            except OSError as error:
+                self._warn("files", f"The jobs' files cannot be read just now, so the jobs are waited for. {error}")
+            self._next_look = time.monotonic() + pause / 5
+            self._next_listing = time.monotonic() + pause if listing_due else self._next_listing
+        job = None if self._paused else next((job for job in self._jobs.values() if job.due), None)
+        if job is not None:
+            self._submit(job)
+        return job is not None
+
+    def cancel(self, jobs: Sequence[Job]) -> None:
+        """End these jobs. One that has a result gives that."""
+        jobs = [job for job in jobs if not job.reported]
+        for job in jobs:
+            if (ended := job.files.result()) is None or not ended.status.is_verdict:
+                ended = Ended(job.evaluation, Outcome.CANCELLED, started=job.since, finished=time.time())
+            self._report(job, ended)
+        self._site.withdraw({job.files: job.id for job in jobs})
+
+    def cancel_waiting(self) -> None:
+        """Those whose simulations have not begun. Taking their claims settles the race with their start."""
+        waiting = [job for job in self._jobs.values() if not job.reported and job.since == math.inf]
+        self.cancel([job for job in waiting if job.order or job.claimed or job.files.claim("")])
+
+    def _look(self) -> None:
+        present = files.listing(self._run_dir)
+        for name, job in list(self._jobs.items()):
+            if not job.reported and not job.claimed and f"{name}.{CLAIM}" in present:
+                job.due, self._false_starts = False, 0
+                self._report_start(job)
+            ended = job.files.result() if not job.reported and f"{name}.{RESULT}" in present else None
+            if ended and ended.status is not Outcome.LOST:  # after which the job may be requeued
+                self._report(job, ended)
+            if job.over:
+                job.files.remove()
+                del self._jobs[name]
+
+    def _list(self) -> None:
+        try:
+            rows = self._scheduler.listing(self._site.call, {job.id for job in self._jobs.values()})
+        except SchedulerError as error:
+            if not self._ever_answered and self._is_final(error, patience=0):
+                self._tell(Refused(f"{self._scheduler.title} lists no jobs. {self._scheduler.limits} {error}"))
+            self._warn("down", f"{self._scheduler.title} does not answer. The jobs go on, and new ones wait. {error}")
+            return
+        if not self._ever_answered:
+            self._refusals.clear()
+        self._paused, self._ever_answered = False, True
+        by_name = defaultdict(list)
+        for row in rows:
+            by_name[row.name].append(row)
+        for name, job in self._jobs.items():
+            if not job.due:
+                self._update(job, by_name[name])
+        if stuck := [row.id for row in rows if row.name in self._jobs and row.phase in _HOPELESS]:
+            with contextlib.suppress(SchedulerError):
+                self._scheduler.cancel(self._site.call, stuck)
+
+    def _update(self, job: Job, rows: Sequence[Listed]) -> None:
+        """There are several rows if a submission that seemed to fail went through after all."""
+        row = max(rows, key=lambda row: (row.phase.queued, row.phase is Phase.RUNNING, row.id == job.id), default=None)
+        if row is not None and not job.id and not job.reported:
+            self._report_id(job, row.id)
+        if row is not None and row.phase.queued and row.phase not in _HOPELESS:
+            job.silent_since = None
+            if not job.reported:
+                self._follow(job, row)
+        elif not job.id and not job.claimed and not job.reported:
+            job.due = True
+        else:
+            last, job.heartbeat = job.heartbeat, job.files.heartbeat()
+            if job.silent_since is None or job.heartbeat != last:
+                job.until = job.until if job.silent_since is None else time.time()
+                job.silent_since = time.monotonic()
+            if not job.reported:
+                self._judge(job, row, time.monotonic() - job.silent_since)
+
+    def _follow(self, job: Job, row: Listed) -> None:
+        """For a job that has its place in the queue."""
+        if row.phase is Phase.RUNNING:
+            job.until = time.time()
+            if job.claimed and job.since == math.inf:
+                self._report_start(job)
+        elif (job.since, job.note) != (math.inf, row.words):
+            job.since, job.note = math.inf, row.words
+            self._tell(Progress(job.evaluation, queued=True, note=row.words))
+        if row.phase is Phase.HELD:
+            self._warn("held", f"{self._title(job)} waits until somebody acts: {row.words}.")
+        elif row.phase is Phase.WAITING and (reason := re.sub(r"\d", "", row.words)) not in self._said:
+            self._said[reason] = math.inf
+            log.info("%s waits: %s.", self._title(job), row.words)
+
+    def _judge(self, job: Job, row: Listed | None, silence: float) -> None:
+        """For a job that has lost its place in the queue, and had left no result at the last look."""
+        saved, began, phase = job.files.result(), job.files.has(CLAIM), row.phase if row else Phase.DONE
+        if saved is not None and saved.status is not Outcome.LOST:
+            self._report(job, saved)
+            return
+        if saved is None and phase is Phase.DONE and silence < LATE and (began or not job.files.has(UNSTARTED)):
+            return
+        how = f"{self._title(job)} ended{f' as {row.words}' if row else ''}"
+        if row and phase is Phase.UNFIT:
+            status, reason = Outcome.CANCELLED, f"it can never start. {row.words}"
+            self._tell(Refused(f"{self._scheduler.title} refuses the job: {reason}"))
+        elif phase is Phase.FAULTED:
+            status, reason = Outcome.FAILED, f"{how}."
+        elif phase is Phase.PREEMPTED or not began:
+            status, reason = Outcome.CANCELLED, f"{how}{'' if began else ', before its simulation began'}."
+            log.warning("%s Evaluation %d is submitted again.", reason, job.evaluation)
+        elif phase is Phase.TIMED_OUT:
+            status, reason = Outcome.TIMEOUT, f"{how}, at the scheduler's time limit. Set a longer cluster.time."
+        else:
+            status, reason = Outcome.LOST, f"{how}, without a result. {saved.error if saved else ''}".strip()
+        reason = logs.with_tail(reason, job.files[LOG])
+        started, finished = (job.since, job.until) if job.since <= job.until else (math.nan, math.nan)
+        ended = saved or Ended(job.evaluation, status, started=started, finished=finished)
+        self._report(job, replace(ended, status=status, error=reason))
+        if not began and phase not in (Phase.PREEMPTED, Phase.FAULTED) and job.round == self._round:
+            self._round, self._false_starts = self._round + 1, self._false_starts + 1  # one round counts once
+            if self._false_starts >= _FALSE_STARTS:
+                self._tell(Broken(f"The jobs do not start. {reason}"))
+
+    def _submit(self, job: Job) -> None:
+        script = self._site.script(job.files, self._assignments[job.level])
+        write_atomically(job.files[SCRIPT], script.encode(errors="surrogateescape"), durable=False)
+        if job.order is not None:
+            job.order.write(job.files)
+        job.order, job.due, job.round = None, False, self._round
+        try:
+            self._report_id(job, self._scheduler.submit(self._site.call, job.files[SCRIPT]))
+        except SchedulerError as error:  # the next listing shows whether it went through all the same
+            self._paused = True
+            if self._is_final(error, _REFUSAL_PATIENCE if job.level in self._taken else 0):
+                self._tell(Refused(f"{self._scheduler.title} refuses the job. {error}"))
+            else:
+                self._warn("refused", f"{self._scheduler.title} has not taken a job, and is asked again later. {error}")
+        else:
+            self._taken.add(job.level)
+            self._refusals.clear()
+
+    def _is_final(self, error: SchedulerError, patience: float) -> bool:
+        """Whether the scheduler has refused so often in a row, and for so long, that waiting will not help."""
+        self._refusals = [] if self._scheduler.may_pass(error) else [*self._refusals, time.monotonic()]
+        return len(self._refusals) >= _FIRST_REFUSALS and time.monotonic() - self._refusals[0] >= patience
+
+    def _report_id(self, job: Job, id: str) -> None:
+        job.record = job.record | {"job": id}
+        self._tell(Progress(job.evaluation, queued=job.since == math.inf, job=job.record))
+
+    def _report_start(self, job: Job) -> None:
+        job.claimed = True
+        self._taken.add(job.level)
+        if (started := job.files.start(job.evaluation)) is not None and started.time < math.inf:
+            job.since = started.time
+            self._tell(started)
+
+    def _report(self, job: Job, ended: Ended) -> None:
+        job.due, job.reported = False, True
+        self._tell(replace(ended, id=job.evaluation))
+        if not ended.status.is_verdict:  # lest it come back to life beside the next try, or be reported again
+            job.files.remove([ORDER])
+
+    def _title(self, job: Job) -> str:
+        return f"{self._scheduler.title} job {job.id or job.files.name}"
+
+    def _warn(self, kind: str, message: str) -> None:
+        if time.monotonic() >= self._said.get(kind, 0):
+            self._said[kind] = time.monotonic() + _WARNING_PAUSE
+            log.warning("%s", message)

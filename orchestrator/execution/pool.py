@@ -1,0 +1,294 @@
+"""The executor of Ray and of plain processes: evaluators, as many as there is room for, replaced when they die.
+
+Levels with equal resources share their workers. Where resources differ, the workers follow the points that wait.
+"""
+
+import concurrent.futures
+import contextlib
+import functools
+import itertools
+import math
+import threading
+import time
+from collections.abc import Callable, Collection, Sequence
+from dataclasses import dataclass, field, replace
+from pathlib import Path
+from typing import Any, Protocol
+
+from orchestrator.archive import workdirs
+from orchestrator.archive.outcome import Outcome
+from orchestrator.archive.run_log import RunLogger
+from orchestrator.errors import StudyError, brief
+from orchestrator.execution import files, placement
+from orchestrator.execution.events import Broken, Deadline, Events, Remote
+from orchestrator.execution.protocol import Ended, Executor, Started, Task
+from orchestrator.execution.resources import Resources
+from orchestrator.execution.worker import Assignment
+from simulators import SettingsError
+
+log = RunLogger(__name__)
+
+_SURVEY_PAUSE = 2.0  # seconds between looks at the cluster's nodes
+_PATIENCE = 30.0  # seconds after which a worker that has no place yet is overdue
+_LINGER = 2.0  # seconds that an idle worker may wait for a point of its own, about what a new one takes to start
+_START_FAILURES = 5
+_CLOSING_TIME = 8.0
+
+
+@dataclass(frozen=True)
+class Session:
+    """What a pool needs to know of its cluster as a whole. It asks often, and no answer may keep it waiting."""
+
+    alive: Callable[[], bool] = lambda: True
+    """False once Ray itself has died."""
+    elastic: bool = False
+    """Whether nodes may yet join."""
+    news: Callable[[], Deadline | None] = lambda: None
+    """What has been learnt of the allocation's end since the last call."""
+
+
+class Machines(Protocol):
+    """What a pool stands on."""
+
+    session: Session = Session()
+
+    def survey(self) -> placement.Nodes:
+        """The nodes that are there now. Raises `ConnectionError` if that cannot be told."""
+
+    def evaluator(self, shape: Resources) -> Remote:
+        """A new `Evaluator`, which begins once it has a place."""
+
+
+def cpus_wanted(workers: int | None, levels: Sequence[Assignment]) -> int:
+    """What one worker, or an explicit number of them, needs."""
+    return (workers or 1) * max(level.resources.cpus for level in levels)
+
+
+@dataclass(eq=False)
+class _Worker(placement.Tenant):
+    number: int
+    remote: Remote
+    since: float
+    """When it was made, or last came free."""
+    started: bool = False
+    host: str = ""
+    roots: dict[int, list[Path]] = field(default_factory=dict)
+
+
+class Pool(Executor):
+    """A task runs under `assignments[task.level]`. `workers` is None for as many as fit."""
+
+    def __init__(
+        self, machines: Machines, run_dir: Path, assignments: Sequence[Assignment], workers: int | None, events: Events
+    ) -> None:
+        self._machines, self._run_dir, self._assignments, self._events = machines, run_dir, assignments, events
+        self._session, self._explicit = machines.session, workers
+        self._shapes = [assignment.resources for assignment in assignments]
+        self._smallest = min(self._shapes)
+        self._running: dict[int, tuple[_Worker, Task]] = {}
+        self._numbers = itertools.count()
+        self._workers: dict[int, _Worker] = {}
+        self._idle: dict[Resources, list[_Worker]] = {shape: [] for shape in self._shapes}
+        self._refused: dict[int, Resources] = {}  # by id, the points that found no worker since the last `maintain`
+        self._leaving: Collection[_Worker] = ()  # they get no more points, since a waiting one needs their room
+        self._size = 0
+        self._start_failures = 0
+        self._last_failure = -1  # the number of the newest worker at that moment
+        self._next_start = 0.0
+        self._complain_at = time.monotonic() + _PATIENCE
+        self._nodes = machines.survey()
+        for shape in self._idle:
+            if not placement.room(shape, self._nodes):
+                if not self._session.elastic:
+                    raise StudyError(placement.misfit(shape, self._nodes))
+                log.warning("%s The run waits for nodes to join.", placement.misfit(shape, self._nodes))
+        (run_dir / files.FOLDER).mkdir(exist_ok=True)
+        self._closed = threading.Event()
+        self._surveyor = threading.Thread(target=self._keep_surveying, daemon=True)
+        self._surveyor.start()
+
+    @property
+    def size(self) -> int:
+        """The workers that are there, or have a place and are starting."""
+        return self._size
+
+    def can_take(self, id: int, level: int) -> bool:
+        if (worker := self._free(self._shapes[level])) is None:
+            self._refused[id] = self._shapes[level]
+        return worker is not None
+
+    def submit(self, task: Task) -> Started:
+        worker = self._free(self._shapes[task.level])
+        assert worker is not None
+        self._idle[worker.shape].remove(worker)
+        self._refused.pop(task.id, None)
+        workdir = workdirs.next_try(worker.roots[task.level], task.id)
+        task, worker.busy = replace(task, workdir=workdir.name), True
+        self._running[task.id] = worker, task
+        self._events.when_done(worker.remote.call("evaluate", task), functools.partial(self._evaluated, task.id))
+        return Started(task.id, time.time(), worker.host, str(workdir))
+
+    def cancel(self, id: int) -> None:
+        if id in self._running:
+            worker, task = self._running[id]
+            worker.remote.call("cancel", task)
+
+    def maintain(self, useful: int) -> None:
+        """Start the workers that are missing, up to `useful`. Those beyond the room call on an autoscaler."""
+        if not self._session.alive():
+            self._events.put(Broken("Ray has died.", gracefully=False))
+            return
+        if (deadline := self._session.news()) is not None:
+            self._events.put(deadline)
+        refused, self._refused = self._refused, {}
+        if len(self._idle) == 1:
+            self._fill(useful)
+        else:
+            self._follow(list(dict.fromkeys(refused[id] for id in sorted(refused))), useful)
+
+    def close(self, *, journalled: bool) -> None:
+        """Ends every simulation."""
+        self._closed.set()
+        self._surveyor.join(1)
+        if self._session.alive():
+            calls = [w.remote.call("close", journalled and not w.busy) for w in self._workers.values() if w.started]
+            concurrent.futures.wait(calls, timeout=_CLOSING_TIME)
+            for worker in list(self._workers.values()):
+                self._remove(worker)
+
+    def _free(self, shape: Resources) -> _Worker | None:
+        return next((worker for worker in self._idle[shape] if worker not in self._leaving), None)
+
+    def _fill(self, useful: int) -> None:
+        """With one shape, the workers need not wait for points to be started."""
+        room = placement.room(self._smallest, self._nodes)
+        wanted = min(self._explicit or max(room, 1), useful)
+        possible = wanted if self._session.elastic else min(wanted, max(room, 1))
+        self._add(self._smallest, possible - len(self._workers))
+        starting = [worker for worker in self._workers.values() if not worker.started]
+        ready = len(self._workers) - len(starting)
+        for worker in starting[::-1][: max(len(self._workers) - max(wanted, room), 0)]:
+            self._remove(worker)
+        self._size = max(ready, min(len(self._workers), room))
+        if (starting or room < wanted) and time.monotonic() > self._complain_at and ready < wanted:
+            self._complain_at = math.inf
+            started = f"{ready} of {wanted} workers have started."
+            if room < wanted:
+                log.warning("%s The cluster has room for %d, with %s. The rest wait.", started, room, self._smallest)
+            elif self._session.elastic and not all(worker.nodes for worker in starting):
+                log.warning("%s Ray has yet to place some. Other jobs may hold the cluster's CPUs.", started)
+            else:
+                log.info("%s The rest are still starting.", started)
+
+    def _follow(self, waiting: Sequence[Resources], useful: int) -> None:
+        """Make room for the shapes that wait, the oldest point's first."""
+        self._leaving = ()
+        for rank, shape in enumerate(waiting if useful else ()):
+            if not self._serve(shape, waiting[:rank], useful):
+                break
+        busy = [worker for worker in self._workers.values() if worker.busy]
+        more = placement.room(self._smallest, placement.left_by(busy, self._nodes))
+        self._size = min(max(len(busy) + more, 1), self._explicit or useful + len(busy))
+
+    def _serve(self, shape: Resources, older: Collection[Resources], useful: int) -> bool:
+        """Returns whether younger points may have what is left."""
+        now, workers, most = time.monotonic(), list(self._workers.values()), self._explicit or math.inf
+        own = [worker for worker in workers if worker.shape == shape]
+        others = [worker for worker in workers if worker.started and worker.shape not in (shape, *older)]
+        if not placement.room(shape, self._nodes):
+            self._add(shape, 1 - len(own))  # for the autoscaler to see
+            return True
+        # Until a worker has its place, another could take the room that was made for it.
+        if any(not w.nodes and now < w.since + _PATIENCE and placement.room(w.shape, self._nodes) for w in workers):
+            return False
+        if any(not worker.nodes for worker in own):  # other jobs hold what we took for free
+            self._leaving = others if not any(worker.started for worker in own) else ()
+            for worker in [worker for worker in self._leaving if not worker.busy]:
+                self._dismiss(worker)
+            return not self._leaving
+        if not all(worker.started for worker in own):
+            return True
+        placed = [worker for worker in workers if worker.nodes]
+        # A shape that has a worker will get its turn, and takes only what nobody uses.
+        movable = [worker for worker in others if not own or (not worker.busy and now > worker.since + _LINGER)]
+        found = placement.in_the_way(shape, self._nodes, placed, movable, most)
+        if found is None:
+            return True
+        leaving = [worker for worker in movable if worker in found]
+        if any(worker.busy for worker in leaving):
+            self._leaving = leaving
+            return False
+        for worker in leaving:
+            self._dismiss(worker)
+            placed.remove(worker)
+        # How many points wait is unknown. The smallest shape fills what is free, and the others double.
+        wanted = useful - len(own) if shape == self._smallest else max(len(own), 1)
+        fitting = placement.room(shape, placement.left_by(placed, self._nodes))
+        self._add(shape, int(min(wanted, fitting, most - len(placed))))
+        return False
+
+    def _keep_surveying(self) -> None:
+        """Not in the driver's thread, since the question blocks while the head is busy or gone."""
+        while not self._closed.wait(_SURVEY_PAUSE) and self._session.alive():
+            with contextlib.suppress(ConnectionError):
+                self._nodes = self._machines.survey()
+
+    def _add(self, shape: Resources, count: int) -> None:
+        levels = {level: self._assignments[level] for level, own in enumerate(self._shapes) if own == shape}
+        for _ in range(count if time.monotonic() >= self._next_start else 0):
+            worker = _Worker(shape, next(self._numbers), self._machines.evaluator(shape), time.monotonic())
+            self._workers[worker.number] = worker
+            self._events.when_done(worker.remote.call("nodes"), functools.partial(_placed, worker))
+            self._events.when_done(worker.remote.start(worker.number, levels), functools.partial(self._started, worker))
+
+    def _started(self, worker: _Worker, where: Any, error: BaseException | None) -> Broken | None:
+        if worker.number not in self._workers:
+            return None
+        if error is None:
+            (worker.host, worker.roots), worker.started, self._start_failures = where, True, 0
+            self._release(worker)
+            self._events.when_done(worker.remote.call("watch"), lambda *_: self._remove(worker))
+        else:
+            if worker.number > self._last_failure:  # those that started together, as on a lost node, count once
+                self._start_failures, self._last_failure = self._start_failures + 1, max(self._workers)
+            self._remove(worker)
+            self._next_start = time.monotonic() + min(0.1 * 2 ** min(self._start_failures, 10), 60)
+            reason = f"A worker could not start: {error if isinstance(error, SettingsError) else brief(error)}"
+            hopeless = isinstance(error, SettingsError) or self._start_failures >= _START_FAILURES
+            if hopeless and not any(other.shape == worker.shape for other in self._workers.values()):
+                return Broken(reason)
+            log.warning("%s", reason)
+        return None
+
+    def _evaluated(self, id: int, ended: Ended, error: BaseException | None) -> Ended:
+        worker, task = self._running.pop(id)
+        worker.busy = False
+        if error is None:
+            if worker.number in self._workers:
+                self._release(worker)
+            return ended
+        self._remove(worker)
+        if isinstance(error, SettingsError):
+            self._events.put(Broken(f"A worker could not start: {error}"))
+        saved = files.TryFiles(self._run_dir, task.name).result()
+        return saved or Ended(id, Outcome.LOST, brief(error), worker=worker.number)
+
+    def _release(self, worker: _Worker) -> None:
+        worker.since = time.monotonic()
+        self._idle[worker.shape].append(worker)
+
+    def _dismiss(self, worker: _Worker) -> None:
+        """An idle worker tidies up and goes. Its last result was journalled before this `maintain`."""
+        del self._workers[worker.number]
+        self._idle[worker.shape].remove(worker)
+        self._events.when_done(worker.remote.call("leave"), lambda *_: worker.remote.kill())
+
+    def _remove(self, worker: _Worker) -> None:
+        if self._workers.pop(worker.number, None):
+            with contextlib.suppress(ValueError):
+                self._idle[worker.shape].remove(worker)
+            worker.remote.kill()
+
+
+def _placed(worker: _Worker, nodes: Sequence[str] | None, error: BaseException | None) -> None:
+    worker.nodes = nodes or ()

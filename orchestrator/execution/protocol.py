@@ -1,0 +1,102 @@
+"""What the driver hands to an executor, and the events that come back."""
+
+import math
+import secrets
+from collections.abc import Collection
+from dataclasses import dataclass, field
+from typing import Any, Protocol
+
+from orchestrator.archive.journal import Record
+from orchestrator.archive.outcome import Outcome
+
+
+@dataclass(frozen=True)
+class Task:
+    """One try at the evaluation `id`."""
+
+    id: int
+    inputs: dict[str, Any]
+    level: int = 0
+    seed: int = 0
+    shadowed: Collection[str] = ()
+    """As in `RunState`."""
+    workdir: str = ""
+    """The name of its working directory, where that was announced beforehand."""
+    name: str = field(default_factory=lambda: f"po{secrets.token_hex(6)}")
+    """No other try has it. It names the try's files, and its job in a scheduler's queue."""
+
+
+@dataclass(frozen=True)
+class Started:
+    """The simulation began at `time`, in Unix seconds."""
+
+    id: int
+    time: float
+    host: str
+    workdir: str
+    """Its path on that host."""
+
+
+@dataclass(frozen=True)
+class Progress:
+    """News of a try that has not ended."""
+
+    id: int
+    queued: bool = False
+    """It waits in a scheduler's queue, perhaps for a second time."""
+    note: str = ""
+    """For people, such as the scheduler's reason for the wait."""
+    job: Record | None = None
+    """What a later driver needs in order to `recover` it. It is journalled."""
+
+
+@dataclass(frozen=True)
+class Ended:
+    """How one try went."""
+
+    id: int
+    status: Outcome
+    error: str = ""
+    outputs: dict[str, Any] = field(default_factory=dict)
+    arrays: list[str] = field(default_factory=list)
+    started: float = math.nan
+    finished: float = math.nan
+    host: str = ""
+    worker: int = -1
+    workdir: str = ""
+    kept: bool = False
+    image: bytes | None = None
+    """The HDF5 file of the array outputs."""
+    logs: dict[str, bytes] | None = None
+    """The files to keep, where the worker could not put them into the run directory itself."""
+
+
+class Executor(Protocol):
+    """Runs tasks. Each ends in exactly one `Ended` among the driver's events. No method waits for a simulation."""
+
+    @property
+    def size(self) -> int:
+        """How many simulations it can run at once."""
+
+    def can_take(self, id: int, level: int) -> bool:
+        """Whether this point could start now. A refusal also tells the executor what kind of worker is wanted."""
+
+    def submit(self, task: Task) -> Started | Progress:
+        """Take a task that `can_take` has allowed. Returns its first event."""
+
+    def cancel(self, id: int) -> None:
+        """End this evaluation's try. It comes back as `CANCELLED`, unless it has just ended in another way."""
+
+    def recover(self, job: Record) -> bool:
+        """Take over a try that has outlived an earlier driver, given its `job` record. Returns whether it can."""
+        return False
+
+    def maintain(self, useful: int) -> None:
+        """Called several times a second, when all its events so far are journalled. Up to `useful` tasks may come."""
+
+    def detach(self) -> bool:
+        """Leave the simulations running for the next driver. Returns whether it can."""
+        return False
+
+    def close(self, *, journalled: bool) -> None:
+        """Called once the loop has ended. `journalled` says that its events so far are safe."""

@@ -1,0 +1,1 @@
+"""The Ray backend, and all else that imports Ray."""

@@ -1,0 +1,126 @@
+"""Ray's actors. There may be thousands, so this module imports little."""
+
+import contextlib
+import os
+import secrets
+import shutil
+import threading
+from collections.abc import Callable, Mapping
+from dataclasses import replace
+from typing import Any
+
+import ray
+from ray.exceptions import RayError
+from ray.util.scheduling_strategies import PlacementGroupSchedulingStrategy
+
+from orchestrator.archive.outcome import Outcome
+from orchestrator.execution import evaluator
+from orchestrator.execution.confinement import Place
+from orchestrator.execution.model_process import ModelServer
+from orchestrator.execution.protocol import Ended, Task
+from orchestrator.execution.ray import cleanup, privacy
+from orchestrator.execution.ray.shipping import Shipment, shipped_folder, unpack
+from orchestrator.execution.worker import Assignment, node_name
+from simulators import Context
+
+_MARKER = "OMPI_MCA_orchestrate_worker"
+"""Ranks are known by this variable. srun and MPICH pass on any, and Open MPI those with its own prefix."""
+
+
+def actor_class(cls: type, **options: Any) -> Any:
+    """Without Ray's record of each call, which only its dashboard reads."""
+    options["enable_task_events"] = False
+    return ray.remote(**options)(cls)
+
+
+class ModelActor(ModelServer):
+    """The model, on a GPU where it has claimed one."""
+
+    def arrive(self, shipment: Shipment | None, build: Callable[[Context, bool], Any], context: Context) -> str:
+        """Fetch the study's files if it needs them, and `serve`."""
+        privacy.restore_home()
+        return self.serve(bool(_here().gpus), build, unpack(context, *shipment) if shipment else context)
+
+
+class Evaluator(evaluator.Evaluator):
+    """On several nodes, `group` is their placement group, and `options` claim one bundle of it."""
+
+    def __init__(self, group: Any, options: Mapping[str, Any]) -> None:
+        self._guards: list[Any] = []
+        if group is not None:
+            marker = os.environ[_MARKER] = secrets.token_hex(16)
+            self._own_guard, guard = NodeGuard(marker), actor_class(NodeGuard, max_concurrency=2, **options)
+            for index in range(1, group.bundle_count):  # these actors die with this one
+                strategy = PlacementGroupSchedulingStrategy(group, index)
+                self._guards.append(guard.options(scheduling_strategy=strategy).remote(marker))
+        super().__init__([_here(), *ray.get([guard.place.remote() for guard in self._guards])])
+
+    def arrive(self, shipment: Shipment, number: int, levels: Mapping[int, Assignment]) -> Any:
+        """Fetch the study's files if this node cannot see them, and `start`."""
+        privacy.restore_home()
+        self._home = shipment[0]
+        here = {
+            k: each.in_context(copies=unpack(each.simulator.context, *shipment).copies) for k, each in levels.items()
+        }
+        return self.start(self._home.path if self._home.visible() else None, number, here)
+
+    def evaluate(self, task: Task) -> Ended:
+        ended = super().evaluate(task)
+        if self._guards and ended.status is not Outcome.OK:
+            for worker in self._workers.values():
+                worker.end_simulator()
+            if lost := self._end_ranks():
+                return replace(ended, status=Outcome.LOST, error=f"The node {lost} was lost.\n{ended.error}")
+        return ended
+
+    def watch(self) -> None:
+        """Also ends when it loses one of its nodes, busy or not."""
+        if self._guards:
+            ray.wait([guard.watch.remote() for guard in self._guards])
+        else:
+            super().watch()
+
+    def leave(self, journalled: bool = True) -> None:
+        super().leave(journalled)
+        if self._guards:
+            self._end_ranks()
+
+    def close(self, journalled: bool) -> None:
+        """Also removes the files that were shipped to this node."""
+        self.leave(journalled)
+        shutil.rmtree(shipped_folder(self._home), ignore_errors=True)
+
+    def _end_ranks(self) -> str:
+        """Returns the names of the nodes that did not answer."""
+        calls = {place.host: guard.sweep.remote() for place, guard in zip(self._places[1:], self._guards, strict=True)}
+        self._own_guard.sweep()
+        for host, call in list(calls.items()):
+            with contextlib.suppress(RayError):
+                ray.get(call)
+                del calls[host]
+        return ", ".join(calls)
+
+
+class NodeGuard:
+    """Holds a further node of an evaluation, and ends its ranks there: when asked, and when its own process dies."""
+
+    def __init__(self, marker: str) -> None:
+        self._marker = marker
+        self._cleanup = cleanup.after_this_process(_MARKER, marker)
+
+    def place(self) -> Place:
+        """Where it is."""
+        return _here()
+
+    def sweep(self) -> None:
+        """Returns once no rank is left."""
+        cleanup.end_marked(_MARKER, self._marker)
+
+    def watch(self) -> None:
+        """Never returns, so that the call fails the moment this actor dies."""
+        threading.Event().wait()
+
+
+def _here() -> Place:
+    context = ray.get_runtime_context()
+    return Place(context.get_node_id(), node_name(), ",".join(context.get_accelerator_ids().get("GPU", ())))

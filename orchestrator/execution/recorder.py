@@ -1,0 +1,146 @@
+"""The one writer of the journal. docs/run-directory.md describes its records."""
+
+import contextlib
+import time
+from collections import Counter
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+from orchestrator.archive import inbox, workdirs
+from orchestrator.archive.directory import RunDirectory
+from orchestrator.archive.journal import Record
+from orchestrator.archive.outcome import Outcome
+from orchestrator.archive.run_log import RunLogger
+from orchestrator.archive.state import Evaluation
+from orchestrator.archive.workdirs import WORK
+from orchestrator.config.settings import read_settings
+from orchestrator.execution.protocol import Ended
+
+log = RunLogger(__name__)
+
+MAX_LOSSES = 4
+"""A point fails once this many workers have died under it."""
+
+
+class Recorder:
+    """Turns what happens into journal records, and decides which points run again.
+
+    A record changes the run's state at once, and reaches the disk at the run directory's next `commit`.
+    """
+
+    def __init__(self, run: RunDirectory) -> None:
+        self.run, self._state = run, run.state
+        self.settings = read_settings(run.state.header["config"])
+        scratch = workdirs.scratch_root(self.settings.simulator.scratch, run.state.header["run"])
+        self.roots: list[Path] = [run.path / WORK, *([scratch] if scratch else [])]
+        """Where this machine may see working directories."""
+        self._losses: Counter[int] = Counter()
+
+    def begin(self, host: str) -> None:
+        """A driver starts work."""
+        self.run.add({"type": "begin", "host": host, "time": time.time()})
+
+    def end(self, state: str, reason: str = "", *, all_failed: bool = False, out_of_time: bool = False) -> None:
+        """Commits too. `reason` is for people. What a program needs to know of it is in the flags."""
+        flags = {"all_failed": all_failed} | ({"out_of_time": True} if out_of_time else {})
+        self.run.add({"type": "end", "state": state, "reason": reason, **flags, "time": time.time()})
+        self.run.commit()
+
+    def change_study(self, header: Record) -> None:
+        """From here on the run goes by this `study` record."""
+        self.run.add(header)
+
+    def fix_reference_point(self) -> None:
+        """Keep the present one, so that hypervolumes can be compared."""
+        self.run.add({"type": "reference", "point": self.run.summary.reference_point.to_fix()})
+
+    def reopen(self, ids: Sequence[int]) -> None:
+        """These failed evaluations are to run again."""
+        self.run.add({"type": "reopen", "ids": list(ids)})
+
+    def asked(self, points: list[Record], told: int, asked: int | None, guidance: Mapping[str, Any] | None) -> None:
+        """The model's new points, with the fields of an `Ask`."""
+        more = {"guidance": guidance} if guidance else {}
+        self.run.add({"type": "ask", "told": told, "asked": asked, "points": points} | more)
+
+    def submitted(self, id: int, job: Record) -> None:
+        """The try at this point is a job that can outlive the driver."""
+        self.run.add(job | {"type": "job", "id": id})
+
+    def take_inbox(self) -> list[Record]:
+        """Journal what `orchestrate add` has left, and return the `result` and `ask` records that came of it."""
+        taken = []
+        for path in inbox.files(self.run.path):
+            if (record := inbox.as_record(path, self._state)) is not None:
+                self.run.add(record)
+                self.run.commit()
+                taken += record["records"]
+            path.unlink(missing_ok=True)
+        return taken
+
+    def record(self, ended: Ended) -> Evaluation | None:
+        """The end of a try at a waiting point. Returns its result, or None if the point is to run again."""
+        id = ended.id
+        if ended.status is Outcome.LOST and self._losses[id] + 1 >= MAX_LOSSES:
+            error = f"Its worker died {MAX_LOSSES} times, as happens when memory runs out.\n{ended.error}"
+            ended = replace(self._with_workdir(ended), status=Outcome.FAILED, error=error, finished=time.time())
+        elif not ended.status.is_verdict:
+            if ended.status is Outcome.LOST:
+                self._losses[id] += 1
+                log.warning("Evaluation %d lost its worker and will run again: %s", id, _cause(ended))
+            self.charge(self._state.waiting[id].level, ended.finished - ended.started)
+            return None
+        elif ended.status is not Outcome.OK and len(self._state.failed_tries.get(id, ())) < self.settings.retries:
+            self.run.add(self._evaluation(ended).record("try"))
+            log.info("Evaluation %d failed and will be tried again: %s", id, _cause(ended))
+            return None
+        if ended.image is not None:
+            self.run.save_arrays(id, ended.image)
+        self.run.add(self._evaluation(ended).record())
+        if ended.status is not Outcome.OK:
+            log.info("Evaluation %d: %s: %s", id, ended.status, _cause(ended))
+        elif self._state.counts[Outcome.OK] == 1:
+            self._warn_of_idle_formulas(ended)
+        if self._state.reference_point is None and self.run.summary.reference_point.to_fix():
+            self.fix_reference_point()
+        return self._state.evaluations[id]
+
+    def charge(self, level: int, seconds: float) -> None:
+        """A try at this fidelity level ran for so long, to no end. NaN stands for one that never began."""
+        if seconds >= 0:
+            record = {"type": "interrupted", "core_seconds": seconds * self._state.cpus(level)}
+            self.run.add(record | ({"level": level} if level else {}))
+
+    def _warn_of_idle_formulas(self, ended: Ended) -> None:
+        study, returned = self._state.study, dict.fromkeys([*ended.outputs, *ended.arrays])
+        for formula in study.parsed.derived:
+            if formula.name not in returned:
+                log.warning(
+                    "%s. Nothing is scored by it, so its column stays empty.", study.lacking(formula.name, returned)
+                )
+
+    def _with_workdir(self, ended: Ended) -> Ended:
+        """A worker that died with its simulation could not say where that ran."""
+        if ended.workdir or self.settings.simulator.keep == "none":
+            return ended
+        work = self.run.path / WORK
+        with contextlib.suppress(OSError):
+            if (found := workdirs.latest(self.roots, ended.id)) is not None:
+                found = found if found.parent == work else workdirs.move(found, work, ended.id)
+                return replace(ended, workdir=found.name, kept=True)
+        return ended
+
+    def _evaluation(self, ended: Ended) -> Evaluation:
+        point = self._state.waiting[ended.id]
+        fields = {name: value for name, value in vars(ended).items() if name not in ("image", "logs")}
+        if ended.logs is not None:
+            fields["workdir"] = workdirs.save_logs(self.run.path / WORK, ended.id, ended.logs)
+        attempts = 1 + len(self._state.failed_tries.get(point.id, ())) + self._losses[point.id]
+        fields["status"] = str(ended.status)
+        return Evaluation(x=point.x, inputs=point.inputs, level=point.level, attempts=attempts, **fields)
+
+
+def _cause(ended: Ended) -> str:
+    return ended.error.partition("\n")[0]

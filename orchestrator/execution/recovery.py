@@ -1,0 +1,117 @@
+"""The one path by which a run takes up the tries that its journal has not heard the end of.
+
+It is the same for every backend, since a run may resume on another than the one that it began on.
+"""
+
+import contextlib
+from collections.abc import Iterator
+from pathlib import Path
+
+from orchestrator.archive import workdirs
+from orchestrator.archive.directory import LOG, RunDirectory
+from orchestrator.archive.journal import Record
+from orchestrator.archive.outcome import Outcome
+from orchestrator.archive.run_log import RunLogger, logging_to
+from orchestrator.execution import files
+from orchestrator.execution.clusters import build_cluster
+from orchestrator.execution.files import ARRAYS, ORDER, RESULT, TryFiles
+from orchestrator.execution.jobs.settings import JobsCluster
+from orchestrator.execution.protocol import Ended, Executor
+from orchestrator.execution.recorder import Recorder
+
+log = RunLogger(__name__)
+
+_LOOKS = 4  # at whether cancelled jobs have left the queue
+
+
+def collect(recorder: Recorder) -> None:
+    """Journal the results that workers have saved, and that no driver has heard of."""
+    run, state = recorder.run, recorder.run.state
+    for ended, job in _saved(recorder):
+        if state.left >= state.costs[state.waiting[ended.id].level]:
+            if ended.status.is_verdict:
+                log.info("Evaluation %d had finished, and its result is collected.", ended.id)
+            recorder.record(ended)
+            if job is not None:
+                run.commit()
+                job.remove([ORDER])
+    run.commit()
+
+
+def recover(recorder: Recorder, executor: Executor | None = None) -> tuple[list[int], int]:
+    """Collect, have `executor` take over the jobs that it can, cancel the others, and remove what is left of them.
+
+    Returns the ids that are taken over, and how many jobs were cancelled. Nothing may have been submitted yet.
+    """
+    collect(recorder)
+    run, state = recorder.run, recorder.run.state
+    left, kept, unwanted = state.left, dict[int, str](), list[Record]()
+    for job in filter(lambda job: _is_at_home(job, run.path), _outstanding_jobs(run)):
+        cost = state.costs[state.waiting[job["id"]].level]
+        wanted = job["study"] == run.copies.place and cost <= left and not state.exhausted
+        if wanted and executor is not None and executor.recover(job):
+            kept[job["id"]], left = job["name"], left - cost
+        else:
+            unwanted.append(job)
+    if kept:
+        log.info("%d jobs are taken over from the last driver.", len(kept))
+    for scheduler in {job["scheduler"] for job in unwanted}:
+        jobs = {TryFiles(run.path, job["name"]): job["job"] for job in unwanted if job["scheduler"] == scheduler}
+        log.info("Cancelling %d jobs. Their points will run again.", len(jobs))
+        _last_settings(run, scheduler).site(scheduler).withdraw(jobs, looks=_LOOKS)
+    for each in files.all_tries(run.path):
+        if each.name not in kept.values():
+            each.remove()
+    if recorder.settings.simulator.keep != "all":
+        workdirs.sweep(recorder.roots, state, but=kept)
+    return list(kept), len(unwanted)
+
+
+def stop_jobs(path: Path) -> int:
+    """For a run without a driver. Returns how many jobs were cancelled."""
+    with RunDirectory.open(path) as run, logging_to(path / LOG):
+        recorder = Recorder(run)
+        _, cancelled = recover(recorder)
+        if run.state.ending is None:
+            recorder.end(*(("finished",) if run.state.exhausted else ("stopped", "Stopped by orchestrate stop.")))
+        run.save_all()
+    return cancelled
+
+
+def _outstanding_jobs(run: RunDirectory) -> list[Record]:
+    """The `job` records of the batch jobs that may wait, run, or have left a result."""
+    present = files.listing(run.path)
+    return [job for job in run.state.jobs.values() if f"{job['name']}.{ORDER}" in present]
+
+
+def _saved(recorder: Recorder) -> Iterator[tuple[Ended, TryFiles | None]]:
+    """The results that count, each with its files if it is that of a job.
+
+    A success counts for any waiting point with its inputs. Another outcome counts only for the job that the journal
+    is waiting for, since it may be journalled already as a failed try. A job that was lost may yet be requeued.
+    """
+    run, state = recorder.run, recorder.run.state
+    jobs = {TryFiles(run.path, job["name"]): job["id"] for job in _outstanding_jobs(run)}
+    places = [(each[RESULT], each[ARRAYS], each) for each in files.all_tries(run.path)]
+    # Runs of formats 1 and 2 may have a result in a working directory instead.
+    marks = [folder for folder, id in workdirs.listing(recorder.roots) if id in state.waiting]
+    for path, arrays, each in [*places, *((mark / ".done.json", mark / ".done.h5", None) for mark in marks)]:
+        ended, inputs = files.read_result(path, arrays)
+        if ended is None or ended.id not in state.waiting:
+            continue
+        if each is not None and jobs.get(each) == ended.id and ended.status is not Outcome.LOST:
+            yield ended, each
+        elif ended.status is Outcome.OK and inputs == state.waiting[ended.id].inputs:
+            yield ended, None
+
+
+def _is_at_home(job: Record, path: Path) -> bool:
+    """The jobs that a copy of a run directory knows of are the original's."""
+    with contextlib.suppress(FileNotFoundError, NotADirectoryError, PermissionError):
+        return path.samefile(job["run_dir"])
+    return False
+
+
+def _last_settings(run: RunDirectory, scheduler: str) -> JobsCluster:
+    clusters = (build_cluster(header["config"]["cluster"]) for header in reversed(run.state.headers))
+    return next((c for c in clusters if isinstance(c, JobsCluster) and c.scheduler in (None, scheduler)), JobsCluster())

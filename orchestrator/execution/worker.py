@@ -1,0 +1,196 @@
+"""One simulation after another, in a sandbox. Every backend runs its tasks through this."""
+
+import contextlib
+import errno
+import os
+import random
+import shutil
+import socket
+import tempfile
+import time
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from orchestrator.archive import workdirs
+from orchestrator.archive.outcome import Outcome
+from orchestrator.execution.protocol import Ended, Task
+from orchestrator.execution.resources import Resources
+from orchestrator.study import Study
+from simulators import Group, SettingsError, SimulationError
+from simulators.errors import SimulationKilledError, SimulationTimeoutError
+from simulators.process import Sandbox
+from simulators.spec import Spec
+
+_MAX_ERROR = 4_000  # characters
+_MAX_OUTPUTS = 10_000
+_PROBE = 64_000  # bytes; a disk that cannot take these is full
+
+
+@dataclass(frozen=True)
+class Assignment:
+    """What the evaluations of one fidelity level share."""
+
+    run: str
+    simulator: Spec
+    study: Study
+    timeout: float | None
+    keep: str
+    scratch: str | bool | None
+
+    @property
+    def resources(self) -> Resources:
+        """What each of them needs."""
+        return Resources.of(self.simulator.context)
+
+    def in_context(self, **changes: Any) -> "Assignment":
+        """With these fields of the simulator's `Context` changed."""
+        return replace(self, simulator=replace(self.simulator, context=replace(self.simulator.context, **changes)))
+
+
+class Worker:
+    """Evaluates one point at a time in a sandbox, and looks after its working directories."""
+
+    def __init__(
+        self, number: int, assignment: Assignment, work: Path | None, env: Mapping[str, str | None] | None = None
+    ) -> None:
+        """`work` is the run directory's folder of working directories, or None if this node cannot see it."""
+        self._number = number
+        self._assignment = assignment
+        self._work = work
+        self._scratch = workdirs.scratch_root(assignment.scratch or work is None, assignment.run)
+        if self._scratch is not None and "$" in str(self._scratch):
+            raise SettingsError(f"simulator.scratch: a variable in {assignment.scratch} is not set on this node")
+        self.roots = [root for root in (self._scratch, work) if root is not None]
+        """It simulates in the first, and may move a working directory to the last."""
+        self._host = node_name()
+        self._sandbox = Sandbox(assignment.simulator, env)
+        self._last: Path | None = None
+        self._running: Task | None = None
+        self._cancelled: Task | None = None
+        self._closing = False
+
+    def start(self) -> None:
+        """Check that the scratch folder can be written to, and start the simulator's process."""
+        if self._scratch is not None:
+            try:
+                self._scratch.mkdir(mode=0o700, parents=True, exist_ok=True)
+                Path(tempfile.mkdtemp(dir=self._scratch)).rmdir()
+            except OSError as error:
+                raise SettingsError(f"simulator.scratch: cannot write to {self._scratch}: {error.strerror}") from None
+        self._sandbox.start()
+
+    def evaluate(self, task: Task) -> Ended:
+        """To be called only once the last result is journalled, since it removes that one's working directory."""
+        self._discard_last()
+        try:
+            workdir = workdirs.create(self.roots, task.id, task.workdir)
+        except OSError as error:
+            return Ended(task.id, Outcome.NO_SPACE, f"Cannot make a working directory on {self._host}: {error}")
+        ended = self._simulate(task, workdir)
+        if ended.status is not Outcome.OK and self._is_unwanted(task):
+            ended = replace(ended, status=Outcome.CANCELLED)
+        elif ended.status is not Outcome.OK and _is_full(workdir if workdir.is_dir() else workdir.parent):
+            ended = replace(ended, status=Outcome.NO_SPACE, error=f"The disk of {workdir} on {self._host} is full.")
+        # Only the driver knows whether a lost try is the last. It sweeps up the others when the run ends.
+        failed = ended.status in (Outcome.FAILED, Outcome.TIMEOUT, Outcome.LOST)
+        kept = self._assignment.keep == "all" or (self._assignment.keep == "failed" and failed)
+        ended = replace(ended, kept=kept)
+        if kept and self._scratch is not None:
+            ended, workdir = self._bring_back(ended, workdir)
+        self._last = None if kept and ended.logs is None else workdir
+        return ended
+
+    def cancel(self, task: Task) -> None:
+        """From another thread, end this task, even if it has yet to begin."""
+        self._cancelled = task
+        while self._running == task:
+            self._sandbox.close()
+            time.sleep(0.01)
+
+    def end_simulator(self) -> None:
+        """End its processes between two evaluations. The next one starts them again."""
+        self._sandbox.close()
+
+    def close(self, *, journalled: bool) -> None:
+        """Ends a running simulation. May be called from another thread."""
+        self._closing = True
+        if (task := self._running) is not None:
+            self.cancel(task)
+        self._sandbox.close()
+        if journalled:
+            self._discard_last()
+        if self._scratch is not None:
+            with contextlib.suppress(OSError):
+                self._scratch.rmdir()
+
+    def _is_unwanted(self, task: Task) -> bool:
+        return self._closing or self._cancelled == task
+
+    def _simulate(self, task: Task, workdir: Path) -> Ended:
+        outputs: Mapping[str, Any] = {}
+        started, self._running = time.time(), task
+        try:
+            if self._is_unwanted(task):
+                raise SimulationKilledError("the simulation was cancelled")
+            outputs = self._sandbox.evaluate(task.inputs, workdir, self._assignment.timeout, seed=task.seed)
+            if len(outputs) > _MAX_OUTPUTS:
+                count, outputs = len(outputs), {}
+                raise SimulationError(f"{count:,} outputs are more than the limit of {_MAX_OUTPUTS:,}. Use an array.")
+            outputs = self._assignment.study.parsed.with_outputs(task.inputs, outputs)
+            error = self._assignment.study.fault(task.inputs, outputs, task.shadowed)
+            status = Outcome.FAILED if error else Outcome.OK
+        except (SimulationKilledError, SettingsError, OSError) as cause:
+            status, error = Outcome.LOST, str(cause)
+        except SimulationError as cause:
+            status, error = Outcome.TIMEOUT if isinstance(cause, SimulationTimeoutError) else Outcome.FAILED, str(cause)
+        finally:
+            finished, self._running = time.time(), None
+        if len(error) > _MAX_ERROR:
+            error = f"{error[: _MAX_ERROR // 4]}\n...\n{error[-_MAX_ERROR * 3 // 4 :]}"
+        arrays = {name: value for name, value in outputs.items() if isinstance(value, np.ndarray | Group)}
+        image = None
+        if arrays:
+            from orchestrator.archive.hdf5 import encode_arrays
+
+            image = encode_arrays(arrays)
+        scalars = {name: value for name, value in outputs.items() if name not in arrays}
+        where = self._host, self._number, workdir.name
+        return Ended(task.id, status, error, scalars, list(arrays), started, finished, *where, image=image)
+
+    def _bring_back(self, ended: Ended, workdir: Path) -> tuple[Ended, Path]:
+        if self._work is not None:
+            with contextlib.suppress(OSError):
+                target = workdirs.move(workdir, self._work, ended.id)
+                return replace(ended, workdir=target.name), target
+        return replace(ended, logs=workdirs.read_logs(workdir)), workdir
+
+    def _discard_last(self) -> None:
+        last, self._last = self._last, None
+        if last is not None:
+            shutil.rmtree(last, ignore_errors=True)
+
+
+def try_seed(seed: int, id: int, failures: int) -> int:
+    """The simulator's seed for one try at one evaluation, whichever worker makes it."""
+    return random.Random(f"{seed} {id} {failures}").getrandbits(32)
+
+
+def node_name() -> str:
+    """Under Slurm, the name that its users know."""
+    return os.environ.get("SLURMD_NODENAME") or socket.gethostname()
+
+
+def _is_full(folder: Path) -> bool:
+    """Found by writing, since the free space shows neither a quota nor a lack of inodes."""
+    try:
+        with tempfile.TemporaryFile(dir=folder) as probe:
+            probe.write(os.urandom(_PROBE))  # random, lest the file system compress it
+            probe.flush()
+            os.fsync(probe.fileno())
+    except OSError as error:
+        return error.errno in (errno.ENOSPC, errno.EDQUOT)
+    return False

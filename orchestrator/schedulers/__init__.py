@@ -1,1 +1,0 @@
-"""Batch systems, each behind the protocol `Scheduler`. None of it imports Ray."""
