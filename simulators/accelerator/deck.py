@@ -95,9 +95,9 @@ class Deck(ABC):
     def references(self) -> list[Reference]:
         """The files that the deck names, apart from `texts`."""
 
-    @abstractmethod
     def why_idle(self, parameter: Parameter, varied: Mapping[Parameter, Any]) -> str | None:
         """Why `parameter` can have no effect, with the remedy. `varied` has one example of the values that are set."""
+        return None
 
     def _text(self, name: str) -> str:
         return self.texts.setdefault(name, self._read(name))

@@ -12,7 +12,6 @@ from typing import Any, Self
 from simulators.accelerator import fortran
 from simulators.accelerator.deck import Deck, Parameter, Place, Reference
 from simulators.beam import ELECTRON_MASS, MASSES
-from simulators.elegant import idle
 from simulators.elegant.flow import Flow
 from simulators.elegant.names import Names
 from simulators.elegant.stages import BEAMS, read_commands, read_stages
@@ -179,13 +178,11 @@ class ElegantDeck(Deck):
         escaped = definition.replace('"', '\\"')
         return self.edited([(self.setup.place.after, f'\n&insert_elements {where}, element_def = "{escaped}" &end\n')])
 
-    def why_idle(
-        self, parameter: Parameter, varied: Mapping[Parameter, Any], reach: idle.Reach | None = None
-    ) -> str | None:
-        """`reach` says what the study takes from the deck, if not just the beam at the end."""
+    def example(self, varied: Mapping[Parameter, Any]) -> "ElegantDeck":
+        """This deck with one example of the values that a study sets."""
         if self._example is None or self._example[0] != varied:  # kept, since each parameter is asked about in turn
             self._example = dict(varied), self.with_defined(varied)
-        return idle.why_idle(self._example[1], parameter.name, reach or idle.Reach())
+        return self._example[1]
 
     def references(self) -> list[Reference]:
         """Any text may name a file, such as a wake's. Some elements take it as `file=x+y`."""

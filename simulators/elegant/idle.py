@@ -3,16 +3,13 @@
 import math
 from collections import defaultdict
 from dataclasses import dataclass
-from typing import TYPE_CHECKING
 
 from simulators.accelerator.deck import Place
+from simulators.elegant.deck import ElegantDeck
 from simulators.elegant.output import Sdds
 from simulators.elegant.stages import BEAMS, REPORTS
 from simulators.elegant.syntax import Command
 from simulators.errors import OutputError
-
-if TYPE_CHECKING:
-    from simulators.elegant.deck import ElegantDeck
 
 _TWISS = {f"{name}_{axis}" for name in ("beta", "alpha", "eta", "etap") for axis in "xy"}
 _MOMENTS = {"emit_x", "emit_y", "emit_nx", "emit_ny", "emit_z", "sigma_s", "sigma_dp", "dp_s_coupling", "beta_z"}
@@ -48,7 +45,7 @@ class Reach:
     """Whether a parser may read anything that elegant writes."""
 
 
-def why_idle(deck: "ElegantDeck", name: str, reach: Reach) -> str | None:
+def why_idle(deck: ElegantDeck, name: str, reach: Reach) -> str | None:
     """Why the parameter `name` cannot change the beam. `deck` has an example of each value that the study sets."""
     places = deck.places(name)
     switches = {c.values[key] for c in deck.commands for key in _SWITCHES & c.values.keys()}
@@ -63,7 +60,7 @@ def why_idle(deck: "ElegantDeck", name: str, reach: Reach) -> str | None:
     return in_lattice and next(iter(reasons), in_lattice)
 
 
-def _command_uses(deck: "ElegantDeck", places: frozenset[Place]) -> list[tuple[Command, str]]:
+def _command_uses(deck: ElegantDeck, places: frozenset[Place]) -> list[tuple[Command, str]]:
     """The keys of commands whose values depend on these places."""
     return [
         (command, key)
@@ -73,7 +70,7 @@ def _command_uses(deck: "ElegantDeck", places: frozenset[Place]) -> list[tuple[C
     ]
 
 
-def _of_key(deck: "ElegantDeck", command: Command, key: str, reach: Reach) -> str | None:
+def _of_key(deck: ElegantDeck, command: Command, key: str, reach: Reach) -> str | None:
     label, beam = f"&{deck.naming.label(command)}", deck.tracked.command(*BEAMS)
     if command.is_set("disable"):
         return f"{label} is disabled"
@@ -99,13 +96,13 @@ def _of_key(deck: "ElegantDeck", command: Command, key: str, reach: Reach) -> st
     return None
 
 
-def _passes_on(deck: "ElegantDeck", setup: Command) -> bool:
+def _passes_on(deck: ElegantDeck, setup: Command) -> bool:
     """Whether a later stage may use what this one changes or writes."""
     stage = next(stage for stage in deck.stages if stage.setup is setup)
     return any(command.name in (*REPORTS, *BEAMS, "alter_elements") for command in stage.commands)
 
 
-def _of_elements(deck: "ElegantDeck", places: frozenset[Place], reach: Reach) -> str | None:
+def _of_elements(deck: ElegantDeck, places: frozenset[Place], reach: Reach) -> str | None:
     flow, stage = deck.flow, deck.tracked
     owner = next((deck.owners[place] for place in places if place in deck.owners), None)
     users = {element for element, _, value in flow.values(stage) if value.sources & places}
@@ -131,7 +128,7 @@ def _of_elements(deck: "ElegantDeck", places: frozenset[Place], reach: Reach) ->
     return "no expression uses it, or it is stored anew before one does. elegant tells capitals from small letters"
 
 
-def _overruled(deck: "ElegantDeck", command: Command, name: str) -> str:
+def _overruled(deck: ElegantDeck, command: Command, name: str) -> str:
     label = deck.naming.label(command)
     if command.name == "alter_elements":
         return f"&{label} sets {name} afterwards. Set {label}:value, or take that command out"
@@ -139,7 +136,7 @@ def _overruled(deck: "ElegantDeck", command: Command, name: str) -> str:
     return f"&{label} leaves {name} to &optimize{', and &save_lattice passes on the result' * saved}"
 
 
-def require_kept(deck: "ElegantDeck", parameters: Sdds) -> None:
+def require_kept(deck: ElegantDeck, parameters: Sdds) -> None:
     """Raise `OutputError` if elegant's list of `parameters` shows that a command overruled what the study set."""
     used: dict[tuple[str, str], list[float]] = defaultdict(list)
     names = ("ElementName", "ElementParameter", "ParameterValue")
@@ -169,7 +166,7 @@ def require_kept(deck: "ElegantDeck", parameters: Sdds) -> None:
 
 
 def _fault(
-    deck: "ElegantDeck", element: str, key: str, places: frozenset[Place], used: list[float], kind: str
+    deck: ElegantDeck, element: str, key: str, places: frozenset[Place], used: list[float], kind: str
 ) -> str | None:
     """`used` has the key's value in each occurrence, and `kind` is the element's type, both as elegant tracked it."""
     own, cause = deck.tracked.type_of(element), f"a command in {deck.names[0]}"

@@ -60,7 +60,8 @@ class Elegant(TrackingCode[ElegantDeck]):
         ]
         fixed = None not in indices
         last = max(index or 0 for index in indices) if fixed else None
-        return self.deck.why_idle(parameter, varied, idle.Reach(last, replaced, bool(self.report.parser)))
+        reach = idle.Reach(last, replaced, bool(self.report.parser))
+        return idle.why_idle(self.deck.example(varied), parameter.name, reach)
 
     def _complete(self, deck: ElegantDeck) -> ElegantDeck:
         name, control = deck.names[0], deck.tracked.command("run_control")
