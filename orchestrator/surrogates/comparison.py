@@ -18,6 +18,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import torch
 from torch import Tensor
+from torch.optim.adamw import adamw
 
 from orchestrator.surrogates.state import glorot_uniform, to_arrays
 
@@ -29,8 +30,6 @@ _GROUPS, _GROUP_SIZE = 4, 12
 # An epoch draws as many pairs as there are, up to so many mini-batches: n² pairs say no more than n ranks.
 _MIN_BATCHES, _MAX_BATCHES = 4, 24
 _PREPARED = 8  # mini-batches at once: more would leave the cache
-
-_relu_gradient = torch.ops.aten.threshold_backward.default
 
 
 class Weights(NamedTuple):
@@ -77,9 +76,10 @@ class ComparisonNetwork:
         self._moments.masked_fill_(self._moments.abs() < 1e-15, 0)
         for step, batch in enumerate(_gathered(inputs, ranks, batches)):
             self._backpropagate(*batch)
-            # The kernel behind torch.optim.AdamW(fused=True), whose wrappers take longer than the step itself.
-            torch._fused_adamw_(
-                *([self._flat], [self._flat_gradient], [mean], [variance], [], [self._n_steps.add_(1)]),
+            # The function behind torch.optim.AdamW, whose bookkeeping takes longer than the step itself.
+            adamw(
+                *([self._flat], [self._flat_gradient], [mean], [variance], [], [self._n_steps]),
+                fused=True,
                 lr=learning_rate * (1 + math.cos(math.pi * step / steps)) / 2,
                 weight_decay=weight_decay,
                 beta1=0.9,
@@ -129,14 +129,14 @@ class ComparisonNetwork:
 
         error = (s - s.mT).sigmoid_().sub_(truth, alpha=0.5).sub_(0.5).view(n_outputs, -1)
         grad.readout.copy_(torch.mm(error, units).view(-1, _UNITS)[:: n_outputs + 1])
-        delta = _relu_gradient(torch.mm(error.T, readout), units, 0)
+        delta = torch.mm(error.T, readout).mul_(units.sign_())  # the sign of a ReLU's output is its slope
         torch.mm(signs.T, delta, out=grad.sign_weight)
         delta = delta.view(groups, size, size, -1)
         delta = torch.cat([delta.sum(dim=2), delta.sum(dim=1)], dim=2).view(groups * size, -1)
         _layer_gradient(features, delta, grad.pair_weight, grad.pair_bias)
-        delta = _relu_gradient(torch.mm(delta, w.pair_weight.T), features, 0)
+        delta = torch.mm(delta, w.pair_weight.T).mul_(features.sign_())
         _layer_gradient(hidden, delta, grad.feature_weight, grad.feature_bias)
-        delta = _relu_gradient(torch.mm(delta, w.feature_weight.T), hidden, 0)
+        delta = torch.mm(delta, w.feature_weight.T).mul_(hidden.sign_())
         _layer_gradient(rows, delta, grad.input_weight, grad.input_bias)
 
     def _per_point(self, inputs: Tensor) -> tuple[Tensor, Tensor, Tensor]:

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 import torch
 from torch.nn.functional import linear
+from torch.optim.adam import adam
 
 from orchestrator.surrogates.state import to_arrays
 
@@ -16,9 +17,6 @@ DOMINATES, DOMINATED, NEITHER = 0, 1, 2
 _BATCH = 128
 _LEAST_SCALE = 0.04
 _PAIRS_AT_ONCE = 1024  # so that a layer's activations stay in the cache
-
-_relu_gradient = torch.ops.aten.threshold_backward.default
-_log_softmax_gradient = torch.ops.aten._log_softmax_backward_data.default
 
 
 class DominanceNet:
@@ -61,12 +59,13 @@ class DominanceNet:
         inputs = self._centred(x)
         parameters = [*self._weights, *self._biases]
         means, variances = ([torch.zeros_like(each) for each in parameters] for _ in range(2))
-        count = torch.zeros((), device=self.device)
+        counts = [torch.zeros((), device=self.device) for _ in parameters]
         for step, (pair, target) in enumerate(zip(pairs, targets, strict=True)):
             gradients = self.gradient(inputs[pair].flatten(1), target)
-            # The kernel behind torch.optim.Adam(fused=True), whose wrappers take longer than the step itself.
-            torch._fused_adam_(
-                *(parameters, gradients, means, variances, [], [count.add_(1)] * len(parameters)),
+            # The function behind torch.optim.Adam, whose bookkeeping takes longer than the step itself.
+            adam(
+                *(parameters, gradients, means, variances, [], counts),
+                fused=True,
                 lr=learning_rate * (1 - step / steps),
                 weight_decay=weight_decay,
                 beta1=0.9,
@@ -84,11 +83,10 @@ class DominanceNet:
         layers = [pairs]
         for weight, bias in zip(self._weights[:-1], self._biases[:-1], strict=True):
             layers.append(linear(layers[-1], weight, bias).relu_())
-        log_p = linear(layers[-1], self._weights[-1], self._biases[-1]).log_softmax(dim=1)
-        slope = torch.zeros_like(log_p).scatter_(1, classes[:, None], -1 / len(pairs))
-        deltas = [_log_softmax_gradient(slope, log_p, 1, log_p.dtype)]
+        p = linear(layers[-1], self._weights[-1], self._biases[-1]).softmax(dim=1)
+        deltas = [p.sub_(torch.zeros_like(p).scatter_(1, classes[:, None], 1)).div_(len(pairs))]
         for weight, layer in zip(self._weights[:0:-1], layers[:0:-1], strict=True):
-            deltas.insert(0, _relu_gradient(torch.mm(deltas[0], weight), layer, 0))
+            deltas.insert(0, torch.mm(deltas[0], weight).mul_(layer.sign()))  # the sign of a ReLU's output is its slope
         weights = [torch.mm(delta.T, layer) for delta, layer in zip(deltas, layers, strict=True)]
         return weights + [delta.sum(dim=0) for delta in deltas]
 

@@ -6,7 +6,6 @@ numpy's view of a tensor on the GPU.
 
 import torch
 from torch.overrides import TorchFunctionMode
-from torch.utils._pytree import tree_leaves, tree_map
 
 CUDA = torch.device("cuda")
 MAY_MIX = {"copy_", "__set__", "_has_compatible_shallow_copy_type"}
@@ -22,7 +21,9 @@ def is_cuda(value):
 
 
 def tensors_in(tree):
-    return [leaf for leaf in tree_leaves(tree) if isinstance(leaf, torch.Tensor)]
+    if isinstance(tree, list | tuple | dict):
+        return [tensor for part in (tree.values() if isinstance(tree, dict) else tree) for tensor in tensors_in(part)]
+    return [tree] if isinstance(tree, torch.Tensor) else []
 
 
 class PretendGpu(TorchFunctionMode):
@@ -46,7 +47,8 @@ class PretendGpu(TorchFunctionMode):
         target = self._target(name, args, kwargs)
         if target is None:
             self._refuse_mixing(name, inputs)
-        args, kwargs = tree_map(lambda value: "cpu" if is_cuda(value) else value, (args, kwargs))
+        args = ["cpu" if is_cuda(value) else value for value in args]
+        kwargs = {key: "cpu" if is_cuda(value) else value for key, value in kwargs.items()}
         result = func(*args, **kwargs)
         self.copies += self._is_copy(name, target, from_gpu)
         if name in MAY_MIX:
