@@ -6,6 +6,7 @@ import numpy as np
 
 from orchestrator.optimizers.auto.models import JointPosterior
 from orchestrator.optimizers.auto.stall import Escape
+from orchestrator.optimizers.auto.steps import usual_ties
 from orchestrator.optimizers.auto.training_data import TrainingData
 
 _MARGIN = 0.15  # of the front's range, between its worst values and the reference point
@@ -87,10 +88,12 @@ def _floors(data: TrainingData, usable: np.ndarray, rng: np.random.Generator) ->
 
     Many an output cannot fall below some value, such as 0, which a Gaussian process never learns. It would promise
     gains beyond that end of the front for ever. So the more results crowd there, the more seldom it is believed.
+    A count has a crowd at each of its values, so only the excess over the usual one is evidence.
     """
     f, front = data.f[usable | (data.rank == 0)], data.f[data.rank == 0]
     best, span = f.min(axis=0), np.ptp(front, axis=0)
     crowd = (f <= best + _CROWDED * np.minimum(span, data.extent[1])).sum(axis=0)
+    crowd = crowd / [usual_ties(values) for values in f.T]
     floored = rng.random(len(best)) > (_FREE_TRIES / crowd) ** 2
     return best, floored & (span.any() or not floored.all())
 

@@ -8,6 +8,7 @@ from scipy.special import ndtr
 
 from orchestrator.optimizers.auto.models import JointPosterior
 from orchestrator.optimizers.auto.optimizer import Auto
+from orchestrator.optimizers.auto.steps import TIE, step_size
 from orchestrator.optimizers.auto.training_data import TrainingData
 from orchestrator.optimizers.common.failures import expected_to_fail
 from orchestrator.optimizers.common.history import History
@@ -19,7 +20,6 @@ _DRAWS = 32
 _EXPLORATION = 0.5, 0.0  # scales the standard deviation of the objectives' corrections, at first and at last
 _CAUTION = 1.0
 _FEWEST_ON_FLOOR = 2
-_ON_FLOOR = 1e-6  # of the range
 
 
 def promote(
@@ -48,8 +48,7 @@ def promote(
         else:
             on_limit = np.abs(z) <= 1e-9 * np.ptp(z)  # as a flag or a count is
             chance *= np.where(on_limit, 1.0, ndtr(-z / deviation.clip(1e-300)))
-    floor = _floor(finer[-1].f)
-    samples, y[:, :m] = np.maximum(samples, floor), np.maximum(y[:, :m], floor)
+    samples, y[:, :m] = _above_floors(samples, finer[-1].f), _above_floors(y[:, :m], finer[-1].f)
     if len(data.failed):
         chance *= torch.as_tensor(posterior.log_success(posterior.tensor(encoded))).exp().cpu().numpy()
     if len(finer[-1]):
@@ -70,12 +69,17 @@ def promote(
     return x[rows[choose(samples[rows], chance[rows], np.vstack(reached), reference, n, rng)]]
 
 
-def _floor(f: np.ndarray) -> np.ndarray:
-    """Each objective's best true value if several results share it, so that an estimate beyond it is an error."""
+def _above_floors(estimates: np.ndarray, f: np.ndarray) -> np.ndarray:
+    """If several true results `f` share an objective's best value, an estimate beyond it is taken for an error.
+
+    Where the objective takes few values, an estimate that is nearer to the next step is believed.
+    """
     if len(f) < _FEWEST_ON_FLOOR:
-        return np.full(f.shape[1], -np.inf)
-    best, span = f.min(axis=0), np.ptp(f, axis=0)
-    return np.where((f < best + _ON_FLOOR * span).sum(axis=0) >= _FEWEST_ON_FLOOR, best, -np.inf)
+        return estimates
+    best, steps = f.min(axis=0), np.array([step_size(values) for values in f.T])
+    shared = (f < best + TIE * np.ptp(f, axis=0)).sum(axis=0) >= _FEWEST_ON_FLOOR
+    next_step = (steps > 0) & (estimates < best - steps / 2)
+    return np.where(shared & ~next_step, np.maximum(estimates, best), estimates)
 
 
 def _estimates(posterior: JointPosterior, data: TrainingData, x: np.ndarray, relation: Relation) -> np.ndarray:
