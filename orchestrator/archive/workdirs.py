@@ -86,6 +86,12 @@ def read_logs(workdir: Path) -> dict[str, bytes]:
     return logs
 
 
+def cut_files(workdir: Path) -> list[str]:
+    """The files of which `read_logs` may have brought only the end."""
+    full = [path for path in sorted(workdir.iterdir()) if path.is_file() and path.stat().st_size == _LOG_BYTES]
+    return [path.name for path in full if path.suffix == ".log" or b"\0" not in path.read_bytes()]
+
+
 def save_logs(root: Path, id: int, logs: dict[str, bytes]) -> str:
     """Write an evaluation's logs into a new working directory under `root`. Returns its name."""
     workdir = create([root], id)
