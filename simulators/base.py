@@ -10,7 +10,7 @@ from typing import Any, ClassVar
 
 import numpy as np
 
-from simulators.errors import SimulationError
+from simulators.errors import SettingsError, SimulationError
 
 Inputs = Mapping[str, Any]
 Outputs = Mapping[str, Any]
@@ -82,6 +82,16 @@ class Simulator(ABC):
     @abstractmethod
     def evaluate(self, inputs: Inputs, workdir: Path) -> Outputs:
         """Numbers, text, arrays or `Group`s by name. `workdir` is new and empty. Raises `SimulationError`."""
+
+    def reread(self, inputs: Inputs, workdir: Path) -> Outputs:
+        """The outputs that the files of an earlier, finished evaluation still give. It runs and writes nothing.
+
+        An output whose file was not kept is left out, or else raises `SimulationError`.
+        """
+        raise SettingsError(
+            f"The simulator {type(self).__name__} cannot read its outputs again from a working directory. "
+            "That takes simulator=command, one of the beam codes, or a class with a `reread` method"
+        )
 
     def vocs(self) -> dict[str, Any] | None:
         """The simulator's own variables, objectives and constraints, spelled as in a study file."""

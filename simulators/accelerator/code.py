@@ -5,6 +5,7 @@ import os
 from abc import abstractmethod
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
 from typing import Any, ClassVar, Generic, TypeVar
 
@@ -54,6 +55,8 @@ class TrackingCode(Simulator, Generic[D]):
     path_settings: ClassVar[Sequence[str]] = ("deck", "files", "parser", "beam.templates")
     program: ClassVar[str]
     """The executable's usual name."""
+    log: ClassVar[str]
+    """The file that takes what it prints."""
 
     def __init__(
         self,
@@ -194,6 +197,31 @@ class TrackingCode(Simulator, Generic[D]):
             ending = f" ({Path(self.command[0]).name} {finished.ending()})" if finished.returncode else ""
             raise type(error)(finished.explain(f"{error}{ending}")) from None
 
+    def reread(self, inputs: Inputs, workdir: Path) -> Outputs:
+        """Without the crests, which only the search for them gives.
+
+        The files are read by the deck that was kept with them, since the study's may have been edited.
+        """
+        name = self._staged_name(self.deck.names[0])
+        paths = (self._folder_in(workdir, depth) for depth in range(len(self.home.parts) + 1))
+        folder = Folder(next((path for path in paths if (path / name).is_file()), workdir))
+        texts = [self._staged_name(text) for text in self.deck.texts if not Path(text).is_absolute()]
+        if absent := [file for file in (*texts, self.log) if not (folder.path / file).is_file()]:
+            raise OutputError(f"the working directory has no {', '.join(absent)}")
+        try:
+            deck = type(self.deck)(partial(self._read_kept, folder), *self.deck.names)
+            return self._measure(deck, folder, Finished(0, folder.path / self.log))
+        except SettingsError as error:
+            raise OutputError(f"with the deck that was simulated, {error}") from None
+        except FileNotFoundError as error:
+            raise OutputError(f"the working directory has no {Path(error.filename).name}") from None
+
+    def _read_kept(self, folder: Folder, name: str) -> str:
+        try:
+            return self._read(name) if Path(name).is_absolute() else read_deck(folder.path / self._staged_name(name))
+        except OSError as error:
+            raise SettingsError(f"cannot read {name}: {error.strerror}") from None
+
     def _launch(self, deck: D, keys: Mapping[str, Any], inputs: Inputs, folder: Folder) -> D:
         """Make this evaluation's bunch, and give the deck that reads it."""
         beam = self.source.make(keys, inputs, folder.path, *self._particle(deck))
@@ -217,10 +245,10 @@ class TrackingCode(Simulator, Generic[D]):
     def _located(self, command: Sequence[str], setting: str) -> list[str]:
         return [str(find_executable(command[0], self.context, setting, self.env)), *command[1:]] if command else []
 
-    def _run(self, arguments: Sequence[str], folder: Folder, log: str, secrets: Sequence[str] = ()) -> Finished:
+    def _run(self, arguments: Sequence[str], folder: Folder, secrets: Sequence[str] = ()) -> Finished:
         command = [*self._located(self.command, "command"), *arguments]
         launcher = self._located(self.launcher, "launcher")
-        return run_program(command, folder.path, log=log, env=self.env, launcher=launcher, secrets=secrets)
+        return run_program(command, folder.path, log=self.log, env=self.env, launcher=launcher, secrets=secrets)
 
     def _original(self, name: str) -> Path:
         return self.context.original(self.home / name)
@@ -280,10 +308,13 @@ class TrackingCode(Simulator, Generic[D]):
                 raise SettingsError(f"cannot change {name}, which is included by its absolute path. Make that relative")
         return deck, companions
 
+    def _folder_in(self, workdir: Path, depth: int) -> Path:
+        """A deck that names `../fields/gun.dat` runs that deep inside the working directory."""
+        return workdir.joinpath(*(["deck"] * depth + list(self.home.parts[1:]))[-depth:]) if depth else workdir
+
     def _stage(self, deck: D, companions: Mapping[str, bool], workdir: Path) -> Folder:
-        # A deck that names `../fields/gun.dat` runs that deep inside the working directory.
         depth = max(Path(os.path.normpath(name)).parts.count("..") for name in (*deck.texts, *companions))
-        folder = workdir.joinpath(*(["deck"] * depth + list(self.home.parts[1:]))[-depth:]) if depth else workdir
+        folder = self._folder_in(workdir, depth)
         folder.mkdir(parents=True, exist_ok=True)
         copies = {target: (self.context.path(original), False) for target, original in self._extras.items()}
         for name in (*companions, *deck.texts):

@@ -2,7 +2,7 @@
 
 import difflib
 import math
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from dataclasses import MISSING, fields, replace
 from pathlib import Path
 from typing import Any
@@ -29,7 +29,7 @@ _RANGES = {"n_particle": (16, 1e8), "pulse_power": (0.5, 50)}
 class _Steps(Command):
     """Programs that are run for the files they write."""
 
-    def _read(self, workdir: Path) -> Outputs:
+    def _read(self, workdir: Path, but: Collection[str] = ()) -> Outputs:
         return {}
 
     def names(self) -> frozenset[str]:

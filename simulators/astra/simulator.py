@@ -30,6 +30,7 @@ class Astra(TrackingCode[AstraDeck]):
 
     path_settings = (*TrackingCode.path_settings, "generator")
     program = "Astra"
+    log = "astra.log"
 
     def __init__(
         self,
@@ -150,7 +151,7 @@ class Astra(TrackingCode[AstraDeck]):
                 output.read_dump(folder.path / made)
             except OutputError as error:
                 raise OutputError(finished.explain(f"the generator failed: {error}")) from None
-        return self._run([deck.names[0]], folder, "astra.log")
+        return self._run([deck.names[0]], folder)
 
     def _measure(self, deck: AstraDeck, folder: Folder, finished: Finished) -> Outputs:
         log = finished.log.read_text(errors="replace")
@@ -159,6 +160,7 @@ class Astra(TrackingCode[AstraDeck]):
             raise ProgramError(f"ASTRA did not finish: {cause[0].strip() if cause else 'its log breaks off'}")
         if deck.is_on("output:phases"):
             return super()._measure(deck, folder, finished)
+        self._check_deck(deck)  # a kept deck was checked against other settings
         return self._from_tables(deck, folder, log)
 
     def _arrivals(self, deck: AstraDeck, folder: Folder, finished: Finished) -> list[Arrival]:

@@ -2,7 +2,7 @@
 
 import json
 import os
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Collection, Mapping, Sequence
 from functools import cached_property
 from pathlib import Path
 from typing import Any
@@ -41,6 +41,7 @@ class Command(Simulator):
     ) -> None:
         super().__init__(context)
         self._steps = _parse_steps(command, steps, launcher, context)
+        self._logs = [step.log for step in self._steps]
         self._env = {"PYTHONDONTWRITEBYTECODE": "1", "PYTHONUNBUFFERED": "1", **environment(env)}
         self._rules = {name: Rule.parse(name, rule) for name, rule in (outputs or {}).items()}
         self._parser = parser
@@ -50,7 +51,7 @@ class Command(Simulator):
         for step in self._steps:
             self._scripts.collect(step.args)
         # A folder or a pattern may take in the leavings of a trial by hand, which must not pass for a result.
-        written = {INPUTS, OUTPUTS, *(step.log for step in self._steps), *(step.stdout for step in self._steps)}
+        written = {INPUTS, OUTPUTS, *self._logs, *(step.stdout for step in self._steps)}
         written |= {*self._templates, *(rule.file for rule in self._rules.values())}
         skipped = {Path(name) for name in written if name}
         self._links = _without(expand_files(links, context, "links"), skipped)
@@ -84,13 +85,26 @@ class Command(Simulator):
     def _link_times(self) -> dict[Path, int]:
         return {name: self.context.path(original).stat().st_mtime_ns for name, original in self._links.items()}
 
-    def _read(self, workdir: Path) -> Outputs:
+    def reread(self, inputs: Inputs, workdir: Path) -> Outputs:
+        files = {name: [rule.file] if rule.file else self._logs for name, rule in self._rules.items()}
+        absent = {name: file for name in files for file in files[name] if not (workdir / file).is_file()}
+        if not (self._rules or self._parser or (workdir / OUTPUTS).is_file()):
+            raise OutputError(f"the working directory has no {OUTPUTS}")
+        outputs = self._read(workdir, but=absent)
+        if absent and not outputs:
+            raise OutputError(f"the working directory has no {', '.join(dict.fromkeys(map(str, absent.values())))}")
+        return outputs
+
+    def _read(self, workdir: Path, but: Collection[str] = ()) -> Outputs:
         outputs: dict[str, Any] = {}
         if not (self._rules or self._parser) or (not self._parser and os.path.lexists(workdir / OUTPUTS)):
             outputs.update(read_json(workdir, OUTPUTS))
         for name, rule in self._rules.items():
+            if name in but:
+                outputs.pop(name, None)  # the rule overrules outputs.json
+                continue
             try:
-                outputs[name] = rule.read(workdir, [step.log for step in self._steps])
+                outputs[name] = rule.read(workdir, self._logs)
             except OutputError as error:
                 raise OutputError(f"output {name}: {error}") from None
         if self._parse is not None:

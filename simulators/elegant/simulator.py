@@ -34,6 +34,7 @@ class Elegant(TrackingCode[ElegantDeck]):
     """Runs elegant, and measures the beam at the end of the beamline or behind an element."""
 
     program = "elegant"
+    log = "elegant.log"
 
     def _open(self, name: str) -> ElegantDeck:
         return ElegantDeck(self._read, name)
@@ -156,7 +157,7 @@ class Elegant(TrackingCode[ElegantDeck]):
             (folder.path / env["RPN_DEFNS"]).write_text(rpn.definitions(deck.texts.values()))
         command = [*self._located(self.command, "command"), deck.names[0]]
         launcher = self._located(self.launcher, "launcher")
-        return run_program(command, folder.path, log="elegant.log", env=env, launcher=launcher)
+        return run_program(command, folder.path, log=self.log, env=env, launcher=launcher)
 
     def _arrivals(self, deck: ElegantDeck, folder: Folder, finished: Finished) -> list[Arrival]:
         log = finished.log.read_text(errors="replace")
@@ -242,4 +243,6 @@ def _read(folder: Folder, name: str) -> output.Sdds:
 
 def _written(deck: ElegantDeck, folder: Folder, key: str) -> output.Sdds:
     """The file that this key of `&run_setup` names."""
-    return _read(folder, deck.tracked.output(deck.setup.text(key)))
+    if not (name := deck.setup.text(key)):
+        raise OutputError(f"elegant was not asked for a `{key}` file in this simulation")
+    return _read(folder, deck.tracked.output(name))

@@ -31,6 +31,7 @@ class Gpt(TrackingCode[GptDeck]):
     """Runs GPT, and measures the beam at a screen or, in a deck without screens, in the last snapshot."""
 
     program = "gpt"
+    log = "gpt.log"
 
     def _refuse_secrets(self, **settings: object) -> None:
         for setting, value in settings.items():
@@ -113,7 +114,7 @@ class Gpt(TrackingCode[GptDeck]):
 
     def _track(self, deck: GptDeck, folder: Folder) -> Finished:
         threads = [] if any(word.startswith("-j") for word in self.command) else [f"-j{self.context.cpus}"]
-        return self._run([*threads, "-v", "-o", _RESULT, deck.names[0]], folder, "gpt.log", [_licence()])
+        return self._run([*threads, "-v", "-o", _RESULT, deck.names[0]], folder, [_licence()])
 
     def _arrivals(self, deck: GptDeck, folder: Folder, finished: Finished) -> list[Arrival]:
         if (failure := _FAILURE.search(finished.log.read_text(errors="replace"))) is not None:

@@ -30,6 +30,14 @@ def dump_at(deck: ImpactDeck, screen: Screen) -> Element | None:
     )
 
 
+def readable_dump(deck: ImpactDeck, screen: Screen) -> Element | None:
+    """As `dump_at`. Raises `SettingsError` if IMPACT-T would not leave the beam at that place in its file."""
+    dump = dump_at(deck, screen)
+    if (reason := _why_not(deck, dump)) is not None:
+        raise SettingsError(f"{deck.names[0]}: {reason}")
+    return dump
+
+
 def z_of(deck: ImpactDeck, screen: Screen) -> float:
     """The z at which `screen` is measured."""
     dump = dump_at(deck, screen)
@@ -63,8 +71,7 @@ def with_screens(deck: ImpactDeck, screens: Sequence[Screen]) -> ImpactDeck:
             unit = max(_FIRST_FREE_UNIT, *(e.bmpstp + len(deck.bunches) for e in deck.elements if e.type < 0), 0)
             deck = deck.with_dump(screen.z, unit)
     for screen in screens:
-        if (reason := _why_not(deck, dump_at(deck, screen))) is not None:
-            raise SettingsError(f"{deck.names[0]}: {reason}")
+        readable_dump(deck, screen)
     return deck
 
 

@@ -29,6 +29,7 @@ class ImpactT(TrackingCode[ImpactDeck]):
     """Runs IMPACT-T, and measures the beam in particle dumps or at the end of the line."""
 
     program = "ImpactTexe"
+    log = output.LOG
 
     def _open(self, name: str) -> ImpactDeck:
         return ImpactDeck(self._read, name)
@@ -102,7 +103,7 @@ class ImpactT(TrackingCode[ImpactDeck]):
         return run_program(command, folder, log=output.LOG, env=self.env, launcher=launcher)
 
     def _track(self, deck: ImpactDeck, folder: Folder) -> Finished:
-        return self._run([], folder, output.LOG)
+        return self._run([], folder)
 
     def _arrivals(self, deck: ImpactDeck, folder: Folder, finished: Finished) -> list[Arrival]:
         results = Results(deck, folder)
@@ -110,7 +111,7 @@ class ImpactT(TrackingCode[ImpactDeck]):
             if _MESH_COLLAPSED.search(finished.tail(5)):
                 raise BeamLostError(f"too little of the beam is left for a space-charge mesh: {results.how_lost()}")
             raise ProgramError(f"IMPACT-T did not finish: {self._why_unfinished(deck, finished)}")
-        return [results.arrival(places.dump_at(deck, screen)) for screen in self.report.screens]
+        return [results.arrival(places.readable_dump(deck, screen)) for screen in self.report.screens]
 
     def _envelope(self, deck: ImpactDeck, folder: Folder, last: Beam) -> Mapping[str, np.ndarray]:
         return Results(deck, folder).envelope(last)

@@ -51,11 +51,14 @@ def serve(descriptor: int) -> None:
         channel.send((*answer, left))
 
     with contextlib.suppress(EOFError, ConnectionError):
-        recipe = channel.wait()
+        recipe, rereading = channel.wait()
         try:
             with survivors.importing():
                 simulator = script.load(recipe).build()
-                simulator.check_installed()
+                if not rereading:
+                    simulator.check_installed()
+                elif type(simulator).reread is Simulator.reread:
+                    simulator.reread({}, Path())  # which says that it cannot
         except BaseException as error:
             known = isinstance(error, errors.SettingsError)
             reply((errors.SettingsError, str(error) if known else f"cannot build the simulator: {_describe(error)}"))
@@ -63,14 +66,14 @@ def serve(descriptor: int) -> None:
         reply((None, None))
         while True:
             inputs, workdir, simulator.seed = channel.wait()
-            reply(_evaluate(simulator, inputs, Path(workdir), survivors), Path(workdir))
+            reply(_evaluate(simulator, rereading, inputs, Path(workdir), survivors), Path(workdir))
 
 
-def _evaluate(simulator: Simulator, inputs: Inputs, workdir: Path, survivors: Survivors) -> Answer:
+def _evaluate(simulator: Simulator, rereading: bool, inputs: Inputs, workdir: Path, survivors: Survivors) -> Answer:
     try:
         os.chdir(workdir)
         survivors.gather(workdir)
-        outputs = plain_outputs(simulator.evaluate(inputs, workdir))
+        outputs = plain_outputs((simulator.reread if rereading else simulator.evaluate)(inputs, workdir))
         if confusion := survivors.confusion(workdir, failed=False):
             raise errors.ProgramError(confusion)
         return None, outputs
@@ -78,6 +81,8 @@ def _evaluate(simulator: Simulator, inputs: Inputs, workdir: Path, survivors: Su
         kind = next(base for base in type(error).__mro__ if base.__module__ == errors.__name__)
         return kind, _shorten(str(error))
     except BaseException as error:
+        if rereading and isinstance(error, errors.SettingsError):  # no other directory would fare better
+            return errors.SettingsError, _shorten(str(error))
         with contextlib.suppress(OSError, ValueError):
             traceback.print_exception(error, file=sys.__stderr__)
         return errors.ProgramError, f"{_describe(error)}\n{survivors.confusion(workdir, failed=True)}".rstrip()

@@ -118,9 +118,12 @@ class Sandbox:
     started again, and from then on works in one fixed folder, whose files move to each evaluation's working directory.
     """
 
-    def __init__(self, spec: Spec, env: Mapping[str, str | None] | None = None) -> None:
-        """`env` has changes to the host's environment, in which None removes a variable."""
-        self.spec, self._env = spec, env or {}
+    def __init__(self, spec: Spec, env: Mapping[str, str | None] | None = None, *, rereading: bool = False) -> None:
+        """`env` has changes to the host's environment, in which None removes a variable.
+
+        With `rereading`, `evaluate` calls the simulator's `reread`, and its programs need not be installed.
+        """
+        self.spec, self._env, self._rereading = spec, env or {}, rereading
         self._host: _Host | None = None
         self._busy = threading.RLock()
         self._fixed: Path | None = None
@@ -184,7 +187,7 @@ class Sandbox:
         error, _, left = answer
         if self._fixed is None or error is not None or left is Left.BUSY:
             self._discard(sink, _EXIT_TIME)
-        if self._fixed is None and left is Left.IDLE:
+        if self._fixed is None and left is Left.IDLE and not self._rereading:
             self._fixed = workdir.with_name(f"worker-{secrets.token_hex(4)}")
 
     def close(self) -> None:
@@ -224,7 +227,7 @@ class Sandbox:
             output[:] = (output + data)[-(1 << 16) :]
 
         host = self._host = _Host(self.spec.context, self._env)
-        answer = self._ask(host, recipe, remember, None)
+        answer = self._ask(host, (recipe, self._rereading), remember, None)
         if answer is None:
             error, reason = host.death()
             message = f"while it was being set up, {reason}\n{logs.last_lines(bytes(output), 15)}".rstrip()
