@@ -229,6 +229,19 @@ def test_files_that_cannot_be_read_are_not_taken_for_absent(queue, monkeypatch, 
     assert (queue.statuses(), len(queue.submitted)) == (["ok"], 1)
 
 
+def test_an_outage_of_the_file_system_is_no_silence_of_the_job(queue):
+    files = queue.add()
+    queue.wait(1)
+    queue.rows.clear()
+    files.claim("0", 5.0)
+    queue.wait(10)
+    queue.now += 1000  # both we and the job hang on the file server, and we come back first
+    queue.wait(6)
+    os.utime(files[CLAIM], (1, 1))
+    queue.wait(100)
+    assert not queue.statuses()
+
+
 def test_nothing_is_submitted_to_a_scheduler_that_has_never_listed_its_jobs(queue):
     queue.down = True
     queue.add()

@@ -56,7 +56,7 @@ def main(files: TryFiles) -> int:
     except OSError as error:
         print(f"The job was cancelled, or {node_name()} does not see the run directory: {error}")
         return 1
-    if (earlier := files.result()) and earlier.status is not Outcome.LOST:
+    if (earlier := _patiently(files.result, _ORDER_PATIENCE)) and earlier.status is not Outcome.LOST:
         return 0
     try:
         worker = Worker(order.number, _on_these_nodes(order), files.run_dir / workdirs.WORK)
@@ -68,7 +68,8 @@ def main(files: TryFiles) -> int:
     saved, workdir = False, workdirs.next_try(worker.roots, order.task.id)
     try:
         job = os.environ.get(SCHEDULERS[order.scheduler].id_variable, "")
-        if files.claim(job, time.time(), node_name(), str(workdir)):
+        # It may have been given up while the simulator's process started.
+        if _still_wanted(files) and files.claim(job, time.time(), node_name(), str(workdir)):
             files.remove([RESULT])  # from before a requeue
             ended = _evaluate(worker, replace(order.task, workdir=workdir.name), files)
             if saved := _still_wanted(files):

@@ -32,6 +32,7 @@ log = RunLogger(__name__)
 
 LATE = 120.0
 """Seconds for which a file system may hide a job's result, or its heartbeat."""
+_LONGEST_GAP = LATE / 3  # that counts as silence between two looks: what kept us from looking may have kept the job too
 _PAUSES = 5.0, 30.0  # seconds between two status calls, at first and after half an hour
 _FALSE_STARTS = 3  # rounds of jobs that end before their simulation
 _FIRST_REFUSALS, _REFUSAL_PATIENCE = 3, 3600.0  # for a kind of job that was never taken; seconds for one that was
@@ -58,8 +59,8 @@ class Job:
     """The Unix seconds at which it was last known to run."""
     heartbeat: int | None = None
     note: str = ""
-    silent_since: float | None = None
-    """While the scheduler does not have it: when it last gave a sign of life."""
+    silence: float | None = None
+    """While the scheduler does not have it: for how many seconds it was seen to give no sign of life."""
     reported: bool = False
     journalled: bool = False
 
@@ -76,7 +77,7 @@ class Job:
     @property
     def over(self) -> bool:
         """Whether its end is journalled, and it has left the queue."""
-        return self.journalled and self.silent_since is not None
+        return self.journalled and self.silence is not None
 
 
 @dataclass(frozen=True)
@@ -96,7 +97,7 @@ class Tracker:
         self._assignments = assignments
         self._jobs: dict[str, Job] = {}
         self._began = time.monotonic()
-        self._next_listing = self._next_look = 0.0
+        self._next_listing = self._next_look = self._last_listing = 0.0
         self._paused = True  # no job is submitted until the scheduler has answered a status call
         self._ever_answered = False
         self._taken: set[int] = set()  # levels
@@ -170,34 +171,38 @@ class Tracker:
         if not self._ever_answered:
             self._refusals.clear()
         self._paused, self._ever_answered = False, True
+        gap, self._last_listing = min(time.monotonic() - self._last_listing, _LONGEST_GAP), time.monotonic()
         by_name = defaultdict(list)
         for row in rows:
             by_name[row.name].append(row)
         for name, job in self._jobs.items():
             if not job.due:
-                self._update(job, by_name[name])
+                self._update(job, by_name[name], gap)
         if stuck := [row.id for row in rows if row.name in self._jobs and row.phase in _HOPELESS]:
             with contextlib.suppress(SchedulerError):
                 self._scheduler.cancel(self._site.call, stuck)
 
-    def _update(self, job: Job, rows: Sequence[Listed]) -> None:
+    def _update(self, job: Job, rows: Sequence[Listed], gap: float) -> None:
         """There are several rows if a submission that seemed to fail went through after all."""
         row = max(rows, key=lambda row: (row.phase.queued, row.phase is Phase.RUNNING, row.id == job.id), default=None)
         if row is not None and not job.id and not job.reported:
             self._report_id(job, row.id)
         if row is not None and row.phase.queued and row.phase not in _HOPELESS:
-            job.silent_since = None
+            job.silence = None
             if not job.reported:
                 self._follow(job, row)
         elif not job.id and not job.claimed and not job.reported:
             job.due = True
         else:
             last, job.heartbeat = job.heartbeat, job.files.heartbeat()
-            if job.silent_since is None or job.heartbeat != last:
-                job.until = job.until if job.silent_since is None else time.time()
-                job.silent_since = time.monotonic()
+            if job.silence is None:
+                job.silence = 0.0
+            elif job.heartbeat != last:
+                job.silence, job.until = 0.0, time.time()
+            else:
+                job.silence += gap
             if not job.reported:
-                self._judge(job, row, time.monotonic() - job.silent_since)
+                self._judge(job, row, job.silence)
 
     def _follow(self, job: Job, row: Listed) -> None:
         """For a job that has its place in the queue."""
