@@ -15,7 +15,7 @@ from orchestrator.archive import lock
 from orchestrator.archive.copies import Copies
 from orchestrator.archive.directory import RunDirectory, refuse_occupied
 from orchestrator.archive.files import write_atomically
-from orchestrator.archive.job import SCRIPT, UNKNOWN, Job, save_job
+from orchestrator.archive.job import SCRIPT, UNKNOWN, Job, read_job, save_job
 from orchestrator.archive.state import RunState
 from orchestrator.config import yaml12
 from orchestrator.config.compose import Source, absolute
@@ -37,7 +37,7 @@ from simulators import Context
 
 log = logging.getLogger(__name__)
 
-_UNHEARD = re.compile("timed out|Zero Bytes", re.IGNORECASE)  # sbatch has sent the job, and got no answer
+_UNHEARD = re.compile("timed out|Zero Bytes|receive failure", re.IGNORECASE)  # sbatch has sent the job, unanswered
 _LOOKS = 3
 
 
@@ -152,7 +152,9 @@ def _to_slurm(cluster: SlurmCluster, run: RunDirectory) -> Job:
             (run.path / job_file.NAME).unlink()
             raise StudyError(f"The job was not submitted. {error}") from None
     id, _, address = heard.partition(";")
-    save_job(run.path, job := Job("slurm", id, address=address))
+    saved = read_job(run.path)  # while sbatch waited for its answer, the job may have counted its first start
+    job = replace(saved or Job("slurm", ""), id=id, address=address)
+    save_job(run.path, job)
     return job
 
 

@@ -306,6 +306,15 @@ def test_a_submission_without_an_answer_keeps_its_run_and_is_never_made_twice(cl
     assert cli("submit", "run").out == "42\n"
 
 
+def test_a_job_that_starts_before_sbatch_gives_up_keeps_its_count(cli, slurm, tmp_path):
+    started = json.dumps({"job": {"cluster": "slurm", "id": "41", "starts": 1, "idle": 1}})
+    failure = "Unable to contact slurm controller (receive failure)"
+    slurm.write("sbatch", f"echo '{started}' > {tmp_path}/run/job.json; echo '{failure}' >&2; exit 1")
+    slurm.write("squeue", f"[ -e asked ] || {{ : > asked; exit 1; }}\n{squeue_script(Command=tmp_path / 'run/job.sh')}")
+    assert cli("submit", *STUDY).out == "41\n"
+    assert read_job(tmp_path / "run") == Job("slurm", "41", starts=1, idle=1)
+
+
 def test_a_ray_job_tells_its_sender_where_it_runs(tmp_path, capsys):
     place = tmp_path / "100% σ\nx"
     jobs_api.announce_start(place)

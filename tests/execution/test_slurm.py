@@ -2,11 +2,12 @@
 
 import json
 import re
+import shutil
 import stat
 
 import pytest
 
-from tests.execution.machines import wait_for
+from tests.execution.machines import SEARCH_PATH, wait_for
 from tests.execution.studies import PacedStudy, allocations, archived_points, assert_exact_budget, records, results
 
 pytestmark = pytest.mark.cluster
@@ -195,6 +196,24 @@ def test_a_job_that_slurm_refuses_leaves_no_run(slurm, shared_folder):
     assert (job["Partition"], job["MinMemoryNode"], job["TimeLimit"]) == ("usual", "1G", "00:30:00")
     assert job["TresPerNode"].endswith("gpu:1")
     assert slurm.login.run("squeue", "--noheader", f"--job={id}", "--format=%k").stdout.strip() == comment
+
+
+def test_a_job_that_slurm_took_although_sbatch_timed_out_is_found_and_never_made_twice(slurm, shared_folder):
+    study = PacedStudy(shared_folder / "unheard", budget=5, run="März 50%j " + "long " * 40 + "run")
+    (wrapper := study.folder / "sbatch").write_text(
+        f'#!/bin/sh\n{shutil.which("sbatch", path=SEARCH_PATH)} "$@" > /dev/null || exit\n'
+        "echo 'sbatch: error: Batch job submission failed: Socket timed out on send/recv operation' >&2; exit 1"
+    )
+    wrapper.chmod(0o755)
+    other = slurm.hold_a_job()
+    id = submit(
+        slurm, study.file, *TWO_NODES, "cluster.sbatch.hold=true", env={"PATH": f"{study.folder}:{SEARCH_PATH}"}
+    )
+    assert (
+        f"Slurm job {id}: PENDING. Reason: JobHeldUser." in slurm.login.run("orchestrate", "status", study.run).stdout
+    )
+    assert f"belongs to Slurm job {id}" in slurm.login.run("orchestrate", "submit", study.run, code=2).stderr
+    assert sorted(slurm.queued()) == sorted([other, id])
 
 
 def test_a_job_that_slurm_has_forgotten_is_gone(slurm):

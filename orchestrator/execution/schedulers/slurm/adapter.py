@@ -125,10 +125,8 @@ class Slurm(Scheduler):
         env: dict[str, str | None] = dict.fromkeys(name for name in call.env if name.startswith("SQUEUE_"))
         env |= {_CLUSTERS: cluster or None, "SLURM_TIME_FORMAT": "%s"}
         columns = "".join(f"{name}:{width}," for name, width in _COLUMNS.items()) + "Command:0"
-        said, jobs = (
-            call("status", "--noheader", "--all", "--states=all", selection, f"--Format={columns}", env=env),
-            [],
-        )
+        said = call("status", "--noheader", "--all", "--states=all", selection, f"--Format={columns}", env=env)
+        jobs = []
         for line in said.split("\n"):
             if line.startswith("CLUSTER:"):
                 cluster = line.split()[-1]
