@@ -9,7 +9,7 @@ from orchestrator.execution.schedulers.commands import Commands, SchedulerError,
 
 # Id, user, queue, name, five columns of sizes, state, time. A `*` ends what was too long for its column.
 # The scheduler's comment follows, on an indented line.
-_ROW = re.compile(r"^(\d+)(\S*) +\S+ +\S+ +(\S+) .* ([A-Z]) +\S+ *$(?:\n {3}(\S.*))?", re.MULTILINE)
+_ROW = re.compile(r"^(\d\S*) +\S+ +\S+ +(\S+) .* ([A-Z]) +\S+ *$(?:\n {3}(\S.*))?", re.MULTILINE)
 _PHASES = {"Q": Phase.WAITING, "W": Phase.WAITING, "T": Phase.WAITING, "H": Phase.HELD, "F": Phase.DONE}
 
 
@@ -41,25 +41,26 @@ class Pbs(Scheduler):
 
     def listing(self, call: Commands, ids: Collection[str]) -> list[Listed]:
         """Only by its id does qstat find a job of another server. It fails for an id that has ended, but goes on."""
-        rows = _rows(call("status", "-w", "-s", "-u", owner()))
-        listed = {row.id for row in rows}
-        if missing := [id for id in ids if id and not {id, id.partition(".")[0]} & listed]:
+        said = call("status", "-w", "-s", "-u", owner())
+        if missing := set(ids) - {"", *(row.id for row in _rows(said, ids))}:
             try:
-                rows += _rows(call("status", "-w", "-s", *missing))
+                said += call("status", "-w", "-s", *sorted(missing))
             except SchedulerError as error:
                 if self.may_pass(error):
                     raise
-                rows += _rows(error.output)
-        return rows
+                said += error.output
+        return _rows(said, ids)
 
     def hosts(self, env: Mapping[str, str]) -> list[str]:
         return Path(env["PBS_NODEFILE"]).read_text().split()
 
 
-def _rows(said: str) -> list[Listed]:
+def _rows(said: str, ids: Collection[str]) -> list[Listed]:
+    """An id that is cut short is completed from `ids`. Its number alone would name a job of the default server."""
     rows = []
-    for number, server, name, state, comment in _ROW.findall(said):
+    for id, name, state, comment in _ROW.findall(said):
+        if id.endswith("*"):
+            id = next((whole for whole in ids if whole.startswith(id[:-1])), id.partition(".")[0])
         phase = Phase.HELD if comment.startswith("Can Never Run") else _PHASES.get(state, Phase.RUNNING)
-        words = f"{state} {comment.strip().removeprefix('--')}".strip()
-        rows.append(Listed(number if server.endswith("*") else number + server, name, phase, words))
+        rows.append(Listed(id, name, phase, f"{state} {comment}".strip()))
     return rows
