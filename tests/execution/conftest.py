@@ -39,6 +39,12 @@ def shared_folder(tmp_path_factory):
     return tmp_path_factory.mktemp("schedulers")
 
 
+@pytest.fixture
+def folder(shared_folder, request):
+    (path := shared_folder / f"{request.node.name[-20:]} 50%j März").mkdir()
+    return path
+
+
 @pytest.fixture(scope="module")
 def daemons(shared_folder):
     with running_slurm(shared_folder) as slurm:

@@ -34,6 +34,7 @@ NodeName=n1 NodeHostname=login NodeAddr=127.0.0.1 Port=7001 CPUs=6 RealMemory=80
 NodeName=n2 NodeHostname=login NodeAddr=10.77.0.1 Port=7002 CPUs=6 RealMemory=8000 Gres=gpu:2
 PartitionName=usual Nodes=n1,n2 Default=YES PriorityTier=1
 PartitionName=graceful Nodes=n1,n2 PriorityTier=1 GraceTime=600
+PartitionName=brief Nodes=n1,n2 PriorityTier=1 MaxTime=1
 PartitionName=urgent Nodes=n1,n2 PriorityTier=2 PreemptMode=OFF
 """
 _ALIVE = ("PENDING", "CONFIGURING", "RUNNING", "SIGNALING", "COMPLETING", "REQUEUED")

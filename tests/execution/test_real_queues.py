@@ -6,7 +6,7 @@ from pathlib import Path
 
 import pytest
 
-from tests.execution.machines import wait_for
+from tests.execution.machines import SEARCH_PATH, wait_for
 from tests.execution.sge import running_sge
 from tests.execution.studies import results
 from tests.execution.test_launchers import LAUNCHERS, SITE
@@ -36,16 +36,14 @@ def queue(request):
     return request.getfixturevalue(request.param)
 
 
-@pytest.fixture
-def folder(shared_folder, request):
-    (path := shared_folder / f"{request.node.name[-20:]} 50%j März").mkdir()
-    return path
-
-
-def start(queue, folder, *arguments):
+def start(queue, folder, *arguments, env=None):
     """Returns the driver, and a function that gives its output."""
-    driver = queue.login.start("orchestrate", *arguments, log=folder / "log", cwd=folder)
+    driver = queue.login.start("orchestrate", *arguments, log=folder / "log", cwd=folder, env=env)
     return driver, (folder / "log").read_text
+
+
+def status(queue, folder):
+    return queue.login.run("orchestrate", "status", folder / "run").stdout
 
 
 def ids(folder):
@@ -92,6 +90,41 @@ def test_grid_engine_may_limit_the_queue_and_go_down(sge, folder):
     assert driver.wait(300) == 0, log()
     assert [(row["status"], row["attempts"]) for row in results(folder / "run")] == [("ok", 1)] * 2
     assert len(calls(folder)) == 2
+
+
+def test_grid_engine_runs_our_build_and_lists_our_jobs_whatever_logname_says(sge, folder):
+    (own := folder / "my 'own' $builds").mkdir()
+    (own / "true").touch(0o755)  # the node has another
+    body = """
+        import shutil
+        return {"f": a, "g": b, "solver": shutil.which("true"), "libraries": os.environ.get("LD_LIBRARY_PATH", "")}
+    """
+    env = {"PATH": f"{own}:{SEARCH_PATH}", "LD_LIBRARY_PATH": str(own), "LOGNAME": "nobody", "USER": "nobody"}
+    study = write_study(folder, body, budget=1)
+    driver, log = start(sge, folder, "run", study, *JOBS, f"cluster.options={sge.hold}", env=env)
+    wait_for(lambda: "waits until somebody acts: hqw" in log() and ids(folder), "the job to be listed", log)
+    sge.login.run(*sge.release, *ids(folder))
+    assert driver.wait(100) == 0, log()
+    (row,) = results(folder / "run")
+    assert (row["outputs"]["solver"], row["outputs"]["libraries"].split(":")[0]) == (str(own / "true"), str(own))
+
+
+def test_a_job_that_one_of_its_partitions_can_never_run_waits_for_the_other_and_says_why(slurm, folder):
+    everything = ["--nodes=2", "--exclusive", "--output=/dev/null", "--wrap=sleep 600"]
+    # One takes the nodes. The other is first in line, where Slurm gives no reason but Resources.
+    others = [slurm.login.run("sbatch", "--parsable", *everything).stdout.strip() for _ in range(2)]
+    study = write_study(folder, budget=1, timeout=600)
+    driver, log = start(slurm, folder, "run", study, *JOBS, "cluster.partition=usual,brief")
+    wait_for(lambda: "waits: PENDING PartitionTimeLimit" in log(), "the reason", log)
+    wait_for(lambda: "(PENDING PartitionTimeLimit)" in status(slurm, folder), "the reason in the status", log)
+    slurm.login.run("scancel", *others)
+    assert driver.wait(100) == 0, log()
+    assert ([row["status"] for row in results(folder / "run")], len(ids(folder))) == (["ok"], 1)
+    assert f"Slurm job {ids(folder)[0]} waits: PENDING PartitionTimeLimit." in (folder / "run/run.log").read_text()
+
+    said = slurm.login.run("orchestrate", "run", study, *JOBS, "cluster.partition=brief", "run_dir=alone", code=2)
+    assert "it can never start. PENDING PartitionTimeLimit" in said.stderr
+    assert not slurm.queued()
 
 
 @pytest.mark.parametrize("partition", ["usual", "graceful"])
