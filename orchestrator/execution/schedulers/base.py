@@ -117,6 +117,7 @@ class Scheduler(Protocol):
 
     def hosts(self, env: Mapping[str, str]) -> list[str]:
         """Inside a job of several nodes, their names, which may repeat."""
+        return []
 
 
 def job_id(pattern: str, said: str) -> str:

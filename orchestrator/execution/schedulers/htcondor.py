@@ -14,6 +14,7 @@ _STATES = {
     "4": (Phase.DONE, "completed"),
     "5": (Phase.FAULTED, "held"),
 }
+_HELD_ON_PURPOSE = "1", "15", "16"  # HoldReasonCode: by condor_hold, by `hold = true`, while its input is spooled
 _MEMORY = 1024  # MiB for each CPU and once more, where the study does not say. HTCondor would hold a job at 128.
 
 
@@ -54,11 +55,12 @@ class HtCondor(Scheduler):
         return job_id(r"^(\d+)\.0\b", call("submit", "-terse", "-", stdin=description, cwd=script.parent))
 
     def listing(self, call: Commands, ids: Collection[str]) -> list[Listed]:
-        said, found = call("status", "-af", "ClusterId", "JobStatus", "JobBatchName", "HoldReason"), []
-        for id, state, name, reason in re.findall(r"^(\d+) (\d) (\S+) (.*)$", said, re.MULTILINE):
+        """A hold that a person asked for says nothing about the point, so it is waited for."""
+        said = call("status", "-af", "ClusterId", "JobStatus", "HoldReasonCode", "JobBatchName", "HoldReason")
+        found = []
+        for id, state, code, name, reason in re.findall(r"^(\d+) (\d) (\S+) (\S+) (.*)$", said, re.MULTILINE):
             phase, words = _STATES.get(state, (Phase.RUNNING, "running"))
-            found.append(Listed(id, name, phase, f"{words} {reason.removeprefix('undefined')}".strip()))
+            if phase is Phase.FAULTED and code in _HELD_ON_PURPOSE:
+                phase = Phase.HELD
+            found.append(Listed(id, name, phase, words if reason == "undefined" else f"{words}: {reason}"))
         return found
-
-    def hosts(self, env: Mapping[str, str]) -> list[str]:
-        return []
