@@ -18,6 +18,8 @@ WORK = "work"
 
 _LOG_BYTES = 256_000  # of each file that is sent back from a node that cannot see the run directory
 _LOGS_BYTES = 8_000_000
+_FILES_BYTES = 256_000_000  # of the whole files that such a node sends back
+_LEFT_OUT = "files-left-out.log"
 
 
 def scratch_root(setting: str | bool | None, run: str) -> Path | None:
@@ -73,6 +75,40 @@ def sweep(roots: Iterable[Path], state: "RunState", but: Container[int]) -> None
             shutil.rmtree(workdir, ignore_errors=True)
 
 
+def prune(workdir: Path, patterns: Iterable[str]) -> bool:
+    """Remove all but the files and folders that match, and what their links lead to. Returns whether any match."""
+    workdir = workdir.resolve()
+    kept = {path for pattern in patterns for path in workdir.glob(pattern)}
+    kept |= {Path(os.path.realpath(path)) for path in kept}
+    above = {parent for path in kept for parent in path.parents}
+    folders = [] if workdir in kept else [workdir]
+    while folders:
+        for path in set(folders.pop().iterdir()) - kept:
+            if path.is_symlink() or not path.is_dir():  # a link is never followed, since it may lead to others' files
+                if path not in above:
+                    path.unlink()
+            elif path in above:
+                folders.append(path)
+            else:
+                shutil.rmtree(path, ignore_errors=True)
+    return bool(kept)
+
+
+def read_files(workdir: Path) -> dict[str, bytes]:
+    """Whole files by their paths, without links to the outside. A note lists the largest, if not all can be sent."""
+    workdir = workdir.resolve()
+    found = [Path(folder, name) for folder, _, names in os.walk(workdir) for name in names]
+    sizes = {path: path.stat().st_size for path in found if path.is_file() and path.resolve().is_relative_to(workdir)}
+    files, room = {}, _FILES_BYTES
+    for path in sorted(sizes, key=sizes.__getitem__):
+        with contextlib.suppress(OSError):
+            if sizes[path] <= room:
+                files[path], room = path.read_bytes(), room - sizes[path]
+    if lost := sorted(str(path.relative_to(workdir)) for path in sizes.keys() - files.keys()):
+        files[workdir / _LEFT_OUT] = os.fsencode("\n".join(lost))
+    return {str(path.relative_to(workdir)): data for path, data in files.items()}
+
+
 def read_logs(workdir: Path) -> dict[str, bytes]:
     """The end of each text file at the top of a working directory, logs first."""
     logs: dict[str, bytes] = {}
@@ -87,16 +123,20 @@ def read_logs(workdir: Path) -> dict[str, bytes]:
 
 
 def cut_files(workdir: Path) -> list[str]:
-    """The files of which `read_logs` may have brought only the end."""
+    """The files that `read_files` has left out, or of which `read_logs` may have brought only the end."""
+    if (workdir / _LEFT_OUT).is_file():
+        return (workdir / _LEFT_OUT).read_text(errors="replace").splitlines()
     full = [path for path in sorted(workdir.iterdir()) if path.is_file() and path.stat().st_size == _LOG_BYTES]
     return [path.name for path in full if path.suffix == ".log" or b"\0" not in path.read_bytes()]
 
 
 def save_logs(root: Path, id: int, logs: dict[str, bytes]) -> str:
-    """Write an evaluation's logs into a new working directory under `root`. Returns its name."""
+    """Write what a node has sent into a new working directory under `root`. Returns its name."""
     workdir = create([root], id)
     for name, data in logs.items():
-        (workdir / Path(name).name).write_bytes(data)
+        if (path := Path(os.path.normpath(workdir / name))).is_relative_to(os.path.normpath(workdir)):
+            path.parent.mkdir(parents=True, exist_ok=True)
+            path.write_bytes(data)
     return workdir.name
 
 
