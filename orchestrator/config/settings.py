@@ -3,9 +3,10 @@
 import inspect
 import typing
 from collections.abc import Callable, Mapping
+from pathlib import PurePosixPath
 from typing import Annotated, Any, Literal
 
-from pydantic import BaseModel, Field, PydanticSchemaGenerationError, TypeAdapter, ValidationError
+from pydantic import BaseModel, BeforeValidator, Field, PydanticSchemaGenerationError, TypeAdapter, ValidationError
 
 from orchestrator.config import yaml12
 from orchestrator.config.suggest import refuse_unknown
@@ -29,11 +30,23 @@ class StopSettings(BaseModel, frozen=True):
     stalled: Count | None = None
 
 
+def _checked_keep(given: Any) -> Any:
+    if not isinstance(given, list) and given not in ("failed", "all", "none"):
+        raise ValueError("it should be 'failed', 'all', 'none' or a list of file patterns")
+    for pattern in given if isinstance(given, list) else ():
+        parts = PurePosixPath(pattern).parts if isinstance(pattern, str) else ()
+        if not parts or pattern.startswith(("/", "~/")) or ".." in parts or "\0" in pattern:
+            raise ValueError("each pattern must name files inside the working directory")
+        if any("**" in part and part != "**" for part in parts):
+            raise ValueError("** stands alone for any folders, as in '**/*.dat'")
+    return given
+
+
 class WorkSettings(BaseModel, frozen=True):
     """The keys under `simulator` that hold for every backend."""
 
     cpus: Count
-    keep: Literal["failed", "all", "none"]
+    keep: Annotated[str | list[str], BeforeValidator(_checked_keep)]
     scratch: str | bool | None
 
 

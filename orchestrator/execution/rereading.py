@@ -39,7 +39,7 @@ def _reread(sandbox: Sandbox, inputs: dict[str, Any], workdir: Path, timeout: fl
     if not workdir.is_dir():
         return f"there is no working directory {workdir}"
     if cut := workdirs.cut_files(workdir):
-        return f"only the end of {', '.join(cut)} came back from a node that could not see the run directory"
+        return f"{', '.join(cut)} did not come back whole from a node that could not see the run directory"
     with tempfile.TemporaryDirectory(prefix="orchestrate-reread-", ignore_cleanup_errors=True) as folder:
         copy = shutil.copytree(workdir, Path(folder, workdir.name), symlinks=True)
         outputs = sandbox.evaluate(inputs, copy, timeout)

@@ -38,7 +38,7 @@ class Assignment:
     simulator: Spec
     study: Study
     timeout: float | None
-    keep: str
+    keep: str | list[str]
     scratch: str | bool | None
 
     @property
@@ -95,13 +95,10 @@ class Worker:
             ended = replace(ended, status=Outcome.CANCELLED)
         elif ended.status is not Outcome.OK and _is_full(workdir if workdir.is_dir() else workdir.parent):
             ended = replace(ended, status=Outcome.NO_SPACE, error=f"The disk of {workdir} on {self._host} is full.")
-        # Only the driver knows whether a lost try is the last. It sweeps up the others when the run ends.
-        failed = ended.status in (Outcome.FAILED, Outcome.TIMEOUT, Outcome.LOST)
-        kept = self._assignment.keep == "all" or (self._assignment.keep == "failed" and failed)
-        ended = replace(ended, kept=kept)
-        if kept and self._scratch is not None:
+        ended = replace(ended, kept=self._keep(ended.status, workdir))
+        if ended.kept and self._scratch is not None:
             ended, workdir = self._bring_back(ended, workdir)
-        self._last = None if kept and ended.logs is None else workdir
+        self._last = None if ended.kept and ended.logs is None else workdir
         return ended
 
     def cancel(self, task: Task) -> None:
@@ -161,12 +158,24 @@ class Worker:
         where = self._host, self._number, workdir.name
         return Ended(task.id, status, error, scalars, list(arrays), started, finished, *where, image=image)
 
+    def _keep(self, status: Outcome, workdir: Path) -> bool:
+        """Remove the files that are not wanted of a success. Returns whether the working directory stays."""
+        keep = self._assignment.keep
+        if status is Outcome.OK and isinstance(keep, list):
+            try:
+                return workdirs.prune(workdir, keep)
+            except OSError:  # no result is lost for a file that cannot be removed
+                return workdir.is_dir()
+        # Only the driver knows whether a lost try is the last. It sweeps up the others when the run ends.
+        return keep == "all" or (keep != "none" and status in (Outcome.FAILED, Outcome.TIMEOUT, Outcome.LOST))
+
     def _bring_back(self, ended: Ended, workdir: Path) -> tuple[Ended, Path]:
         if self._work is not None:
             with contextlib.suppress(OSError):
                 target = workdirs.move(workdir, self._work, ended.id)
                 return replace(ended, workdir=target.name), target
-        return replace(ended, logs=workdirs.read_logs(workdir)), workdir
+        chosen = ended.status is Outcome.OK and isinstance(self._assignment.keep, list)
+        return replace(ended, logs=(workdirs.read_files if chosen else workdirs.read_logs)(workdir)), workdir
 
     def _discard_last(self) -> None:
         last, self._last = self._last, None

@@ -84,7 +84,7 @@ def test_a_parser_runs_in_the_sandbox_and_changes_no_kept_file(tmp_path):
     np.testing.assert_equal(good, {"value": 1.5, "curve": np.array([1.5, 2]), "plot": str(work / "1/plot.png")})
     assert "SIGABRT" in crashed
     assert "FileNotFoundError" in lacking
-    assert "only the end of value.txt" in cut
+    assert "value.txt did not come back whole" in cut
     assert "no working directory" in gone
     assert snapshot(work) == before
 
