@@ -1,13 +1,15 @@
-"""The figures of merit beyond the plain moments, each computed only for a study that uses it."""
+"""The figures of merit beyond the plain moments. All are recorded, so that a later objective finds them."""
 
+import contextlib
 import math
+import warnings
 from collections.abc import Callable, Collection, Iterator
 from functools import partial
 
 import numpy as np
 
 from simulators.beam import Beam, average, emittance, in_own_frame
-from simulators.errors import BeamLostError, OutputError
+from simulators.errors import BeamLostError, OutputError, SimulationError
 
 CORE = 0.95
 SLICES = 20
@@ -15,17 +17,27 @@ _FEWEST = 20  # particles, in the bunch or in a slice. With fewer, an emittance 
 
 
 def figures(beam: Beam, wanted: Collection[str]) -> dict[str, float]:
-    """Those of `FIGURES` that are `wanted`, along and across the beam's own direction."""
+    """All of `FIGURES` that this beam has, along and across its own direction. It must have those that are `wanted`."""
     values = {}
-    for name in FIGURES.keys() & set(wanted):
-        fewest = _FEWEST * (SLICES if name.startswith(("slice", "peak")) else 1)
-        if len(beam) < fewest:
-            raise BeamLostError(f"{name} needs {fewest} particles or more, and the beam has {len(beam)}")
-        with np.errstate(all="ignore"):
-            values[name] = float(FIGURES[name][0](in_own_frame(beam)))
-        if not math.isfinite(values[name]):
-            raise OutputError(f"{name} has no value for this beam, which lacks an emittance or a length")
-    return dict(sorted(values.items()))
+    with np.errstate(all="ignore"), warnings.catch_warnings(action="ignore"):
+        beam = in_own_frame(beam)
+        for name in sorted(FIGURES):
+            try:
+                values[name] = _figure(beam, name)
+            except SimulationError:
+                if name in wanted:
+                    raise
+    return values
+
+
+def _figure(beam: Beam, name: str) -> float:
+    fewest = _FEWEST * (SLICES if name.startswith(("slice", "peak")) else 1)
+    if len(beam) < fewest:
+        raise BeamLostError(f"{name} needs {fewest} particles or more, and the beam has {len(beam)}")
+    with contextlib.suppress(ArithmeticError, ValueError):  # as for a fit that fails, or a core without charge
+        if math.isfinite(value := float(FIGURES[name][0](beam))):
+            return value
+    raise OutputError(f"{name} has no value for this beam, which lacks an emittance or a length")
 
 
 def _covariance(beam: Beam, *coordinates: np.ndarray) -> np.ndarray:
@@ -111,8 +123,4 @@ FIGURES: dict[str, tuple[Callable[[Beam], float], str]] = {
     },
 }
 """How each is computed, and its unit."""
-
-
-def figure_units(wanted: Collection[str]) -> dict[str, str]:
-    """The units of the `wanted` figures that have one."""
-    return {name: unit for name, (_, unit) in FIGURES.items() if unit and name in wanted}
+FIGURE_UNITS = {name: unit for name, (_, unit) in FIGURES.items() if unit}

@@ -13,7 +13,7 @@ from simulators.accelerator import fortran
 from simulators.base import Context, Group, Outputs
 from simulators.beam import DIMENSIONED, Beam, beam_outputs
 from simulators.errors import BeamLostError, OutputError, SettingsError
-from simulators.figures import FIGURES, figure_units, figures
+from simulators.figures import FIGURE_UNITS, FIGURES, figures
 from simulators.loading import load_function, source_files
 from simulators.process.values import plain_outputs
 
@@ -105,11 +105,8 @@ class Report:
 
     def units(self) -> dict[str, str]:
         """The unit of each output that has one."""
-        return {
-            screen.prefix + name: unit
-            for screen in self.screens
-            for name, unit in (DIMENSIONED | figure_units(self._wanted(screen))).items()
-        }
+        units = DIMENSIONED | FIGURE_UNITS
+        return {screen.prefix + name: unit for screen in self.screens for name, unit in units.items()}
 
     def outputs(
         self, arrivals: Sequence[Arrival], folder: Path, envelope: Callable[[Beam], Mapping[str, np.ndarray]]
@@ -134,7 +131,8 @@ class Report:
             self._blank_deflected(arrays, along)
             outputs["envelope"] = Group(arrays)
         parsed = self._parsed([arrival.beam for arrival in arrivals], folder)
-        if taken := sorted(parsed.keys() & outputs.keys()):
+        spare = {screen.prefix + name for screen in self.screens for name in FIGURES} - self._context.wanted
+        if taken := sorted((parsed.keys() & outputs.keys()) - spare):
             raise OutputError(f"{self.parser} returned {taken[0]}, which is an output already. Choose another name")
         return outputs | parsed
 

@@ -9,7 +9,7 @@ from simulators.base import Context, Inputs, Outputs, Simulator, is_undefined, r
 from simulators.beam import DIMENSIONED, beam_outputs
 from simulators.bunch import COPIES
 from simulators.errors import BeamLostError, SettingsError
-from simulators.figures import figure_units, figures
+from simulators.figures import FIGURE_UNITS, figures
 from simulators.photoinjector.cathode import emit
 from simulators.photoinjector.design import read_design, variables
 from simulators.photoinjector.fields import GUN_END
@@ -54,7 +54,7 @@ class Photoinjector(Simulator):
         return {"variables": variables(), "objectives": {"norm_emit_x": "MINIMIZE", "charge": "MAXIMIZE"}}
 
     def units(self) -> Mapping[str, str]:
-        return {**DIMENSIONED, **figure_units(self.context.wanted)}
+        return DIMENSIONED | FIGURE_UNITS
 
     def check(self, inputs: Inputs) -> None:
         read_design({name: value for name, value in self._own(inputs).items() if not is_undefined(value)})

@@ -135,12 +135,13 @@ def test_the_sampling_noise_of_a_slow_beam_is_no_direction(beam):
 
 def test_the_peak_current_of_a_flat_bunch_is_its_charge_over_its_length():
     flat = sample(Bunch(1e-10, 1e-3, 1e-12, n_particle=16_000, pulse="flat", mean_kinetic_energy=1e7))
-    assert figures(flat, ["peak_current"]) == {"peak_current": pytest.approx(100 / 12**0.5, rel=0.02)}
+    assert figures(flat, [])["peak_current"] == pytest.approx(100 / 12**0.5, rel=0.02)
 
 
-def test_only_wanted_figures_are_computed_and_none_of_too_few_particles():
+def test_a_figure_that_a_beam_lacks_is_left_out_unless_it_is_wanted():
     cold = sample(Bunch(1e-10, 1e-3, 1e-12, n_particle=100, mean_kinetic_energy=1e7))
-    assert figures(cold, ["sigma_x"]) == {}
+    found = figures(cold, ["sigma_x"])
+    assert "core_emit_x" in found and not {"slice_emit_x", "twiss_beta_x"} & set(found)
     with pytest.raises(BeamLostError, match="slice_emit_x needs 400 particles"):
         figures(cold, ["slice_emit_x"])
     with pytest.raises(OutputError, match="twiss_beta_x has no value"):

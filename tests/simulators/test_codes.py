@@ -12,6 +12,7 @@ from scipy.linalg import expm
 from simulators import Context, SettingsError, SimulationError
 from simulators.beam import UNITS
 from simulators.errors import BeamLostError, OutputError, ProgramError
+from simulators.figures import FIGURES
 from tests.simulators.codes import BACKENDS, Example, buncher
 from tests.simulators.harness import with_copies, write
 
@@ -76,7 +77,7 @@ def test_each_backend_of_the_swap_example_agrees_with_matrix_optics(code, tmp_pa
             drifts = [np.array([[1, length], [0, 1]]) for length in (0.2, 0.2, 0.9)]
         (a, b), _ = drifts[2] @ lenses[1] @ drifts[1] @ lenses[0] @ drifts[0]
         wanted |= {f"sigma_{axis}": math.hypot(a * 1e-3, b * 1e-3 / gamma_beta), f"norm_emit_{axis}": 1e-6}
-    assert outputs == pytest.approx(wanted, rel=0.01, abs=0)
+    assert {name: outputs[name] for name in UNITS} == pytest.approx(wanted, rel=0.01, abs=0)
 
 
 @pytest.mark.parametrize(
@@ -97,7 +98,7 @@ def test_a_bad_run_that_exits_with_0_fails_with_its_reason(example, fault, error
 
 
 def test_a_good_run_counts_whatever_its_exit_status(example):
-    assert set(example.evaluate(fault="odd status")) == {*UNITS, "particles"}
+    assert set(example.evaluate(fault="odd status")) - set(FIGURES) == {*UNITS, "particles"}
 
 
 def test_lost_particles_do_not_count(example):
@@ -214,7 +215,7 @@ def test_screens_are_added_to_the_deck_and_the_envelope_passes_through_them(exam
         [0.3, 0.5, 1], abs=1e-4
     )
     assert 0 < outputs["half.core_emit_x"] < outputs["half.norm_emit_x"]
-    assert "core_emit_x" not in outputs
+    assert 0 < outputs["core_emit_x"] < outputs["norm_emit_x"]
     sizes = [outputs[f"{screen}sigma_x"] for screen in ("early.", "half.", "")]
     assert outputs["envelope"].arrays["sigma_x"] == pytest.approx(sizes, rel=1e-4)
     with pytest.raises(SettingsError, match=r"simulator\.screens\.far"):
@@ -233,9 +234,9 @@ def test_the_generator_must_make_what_astra_reads(astra):
 
 def test_astras_binary_dumps_and_tables_give_what_its_text_dumps_give(astra):
     astra.settings["save_particles"] = False
-    wanted = pytest.approx(astra.evaluate(fault="lose some"), rel=2e-4, abs=0)
+    wanted = pytest.approx({k: v for k, v in astra.evaluate(fault="lose some").items() if k in UNITS}, rel=2e-4, abs=0)
     astra.edit("High_res = T", "Binary = T")
-    assert astra.evaluate(fault="lose some") == wanted
+    assert {k: v for k, v in astra.evaluate(fault="lose some").items() if k in UNITS} == wanted
     astra.edit("PhaseS = T", "PhaseS = F")
     with pytest.raises(SettingsError, match=r"canonical momenta\. Set PhaseS=T"):
         astra.build().check({})

@@ -9,6 +9,7 @@ from simulators import SettingsError, SimulationError
 from simulators.beam import SPEED_OF_LIGHT, UNITS
 from simulators.elegant.output import read_sdds
 from simulators.errors import BeamLostError, OutputError, ProgramError
+from simulators.figures import FIGURES
 from simulators.inspection import inspect_file
 from tests.simulators.codes import Example, near
 from tests.simulators.harness import write
@@ -50,7 +51,7 @@ def line(tmp_path):
 
 def test_the_outputs_are_elegants_own_final_moments_and_inspect_finds_them(line):
     outputs = line.evaluate({"Q1:K1": 3, "q2.k1": -5, "short": 0.2, "bunched_beam:n_particles_per_bunch": 300.0})
-    assert set(outputs) == set(UNITS)
+    assert set(outputs) - set(FIGURES) == set(UNITS)
     assert (line.workdir / "parts/magnets.lte").read_text() == 'Q1: KQUAD, L="short", K1=3\nQ2: QUAD, L=0.1, K1=-5\n'
     final = read_sdds(line.workdir / "line.fin").parameters
     names = {"sigma_x": "Sx", "sigma_y": "Sy", "sigma_t": "St", "norm_emit_x": "enx", "norm_emit_y": "eny"}

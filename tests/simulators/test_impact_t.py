@@ -12,6 +12,7 @@ from ruamel.yaml import YAML
 from simulators import Context, SettingsError, SimulationError
 from simulators.beam import ELECTRON_MASS, SPEED_OF_LIGHT, UNITS
 from simulators.errors import BeamLostError, OutputError, ProgramError
+from simulators.figures import FIGURES
 from simulators.impact_t.launch import write_particles
 from tests.simulators.codes import Example, buncher, near
 from tests.simulators.harness import write
@@ -266,7 +267,7 @@ def test_a_damaged_output_fails(impact, script, reason):
 def test_the_six_columns_of_older_versions_give_the_same_whatever_the_exit_status(impact):
     scraped = {"BUNCHER:radius": 1e-3}
     outputs = impact.evaluate(scraped)
-    assert set(outputs) == set(UNITS)
+    assert set(outputs) - set(FIGURES) == set(UNITS)
     assert outputs["transmission"] == near(outputs["n_particle"] / 200, 1e-9) != 1
     older = after(impact, "cut -d' ' -f1-6 fort.50 > six; mv six fort.50; exit 3")
     assert impact.evaluate(scraped, **older) == near(outputs, 1e-9)

@@ -128,7 +128,7 @@ def test_outputs_repeat_exactly_and_match_the_saved_particles():
     arrays = first.pop("particles").arrays
     assert evaluate({}, space_charge=True) == first
     assert arrays["position/x"].std() == pytest.approx(first["sigma_x"], rel=1e-9, abs=0)
-    assert set(first) - set(build().units()) == {"n_particle", "transmission"}
+    assert {name for name in set(first) - set(build().units()) if "twiss" not in name} == {"n_particle", "transmission"}
 
 
 @tracks

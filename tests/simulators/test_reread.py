@@ -100,3 +100,13 @@ def test_a_simulator_that_cannot_reread_is_refused(tmp_path, target, settings, r
     write(tmp_path, {"parser.py": PARSER})
     with pytest.raises(StudyError, match=message):
         list(reread(assignment(tmp_path, target, **settings), [({}, tmp_path)] * rows))
+
+
+def test_a_parser_may_name_an_output_like_a_figure_that_the_study_does_not_use(tmp_path):
+    example = buncher(tmp_path)
+    write(example.folder, {"own.py": "def parse(beam): return {'core_emit_x': -1}"})
+    outputs = example.evaluate({"header:np": 64}, parser="own.py:parse")
+    assert outputs["core_emit_x"] == -1 < 0 < outputs["core_emit_y"]
+    assert "peak_current" not in outputs
+    with pytest.raises(SimulationError, match="core_emit_x, which is an output already"):
+        example.build(parser="own.py:parse", wanted=["core_emit_x"]).reread({}, example.workdir)
