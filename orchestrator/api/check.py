@@ -9,9 +9,10 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
+from orchestrator.api.comparison import Comparison, compare
 from orchestrator.api.vary import Effect, Result, vary_each
 from orchestrator.archive.copies import Copies, take_copies
-from orchestrator.archive.state import RunState
+from orchestrator.archive.state import Evaluation, Point, RunState
 from orchestrator.config.compose import Source, absolute
 from orchestrator.config.overrides import parse_override
 from orchestrator.config.vocs import read_study
@@ -37,6 +38,8 @@ class Trial:
     """With `repeat`, the results that depended on what the worker had evaluated before."""
     effects: list[Effect]
     """With `vary`, what moving each variable did. Empty if the first design failed."""
+    comparison: Comparison | None = None
+    """With `at`, at that evaluation's own fidelity level, if it has a result."""
 
 
 def run_trials(
@@ -49,7 +52,7 @@ def run_trials(
     progress: Callable[[str], None] = lambda text: None,
 ) -> list[Trial]:
     """One for each fidelity level. Their working directories are temporary ones, kept for the user to look at."""
-    run_dir, state, design = _find_design(at) if at else (None, None, None)
+    run_dir, state, row = _find_design(at) if at else (None, None, None)
     with contextlib.ExitStack() as stack:
         work = Path(tempfile.mkdtemp(prefix="orchestrate-check-"))
         removal = stack.enter_context(contextlib.ExitStack())
@@ -71,17 +74,22 @@ def run_trials(
             # From copies, as in a run, so that a file that the study forgot to name is missed here too.
             context = take_copies(plan.files(), plan.source.folder, work, revision=0).context(work, 1)
         inputs = study.decode(allowed_point(study))
-        for variable in study.variables if design is not None else ():
-            if variable.name not in (design or {}):
-                raise StudyError(f"{at} has no value for the study's variable '{variable.name}'.")
-            inputs[variable.name] = (design or {})[variable.name]
+        names, own_level = [level.name for level in study.levels] or [""], None
+        seed = try_seed(seed or 0, 0, 0)
+        if state is not None and row is not None:
+            if lacking := [variable.name for variable in study.variables if variable.name not in row.inputs]:
+                raise StudyError(f"{at} has no value for the study's variable '{lacking[0]}'.")
+            inputs |= {variable.name: row.inputs[variable.name] for variable in study.variables}
+            seed = try_seed(state.header["config"]["seed"], row.id, state.failures[row.id])
+            own_level = state.study.levels[row.level].name if state.study.levels else ""
+            if own_level not in names and row.level == state.study.truth:
+                own_level = names[-1]
         inputs = study.with_formulas(inputs)
         if broken := study.broken_constraint(inputs):
             raise StudyError(f"{at} breaks the known constraint on '{broken}', and so is not simulated.")
 
-        seed, trials = try_seed(seed or 0, 0, 0), []
+        trials = []
         all_units = {"inputs": {variable.name: variable.unit for variable in study.variables}, "outputs": units}
-        names = [level.name for level in study.levels] or [""]
         for name, given in zip(names, assignments("check", config, study, context), strict=True):
             assignment, folder = replace(given, keep="all", scratch=None), work / (name and f"level-{name}")
             own = assignment.study.with_formulas(inputs | dict(assignment.study.constants))
@@ -96,7 +104,10 @@ def run_trials(
             effects = []
             if vary and outcome.status == "ok":
                 effects = _vary(assignment, seed, own, outcome, at is None, progress)
-            trials.append(Trial(own, outcome, workdir, all_units, name, differences, effects))
+            comparison = None
+            if name == own_level and run_dir is not None and isinstance(row, Evaluation):
+                comparison = compare(assignment.study, run_dir, row, _result(own, outcome))
+            trials.append(Trial(own, outcome, workdir, all_units, name, differences, effects, comparison))
     return trials
 
 
@@ -166,7 +177,7 @@ def _differences(one: Ended, other: Ended, when: str, other_when: str) -> list[s
     return [f"{name} is {a} {when}, and {b} {other_when}" for name, (a, b) in pairs.items() if a != b]
 
 
-def _find_design(at: str) -> tuple[Path, RunState, dict[str, Any]]:
+def _find_design(at: str) -> tuple[Path, RunState, Evaluation | Point]:
     folder, _, number = at.rpartition(":")
     if not folder or not number.isdecimal():
         raise StudyError(f"--at takes RUN_DIR:ID, such as runs/first:17, not '{at}'.")
@@ -174,4 +185,4 @@ def _find_design(at: str) -> tuple[Path, RunState, dict[str, Any]]:
     found = state.evaluations.get(int(number)) or state.waiting.get(int(number))
     if found is None:
         raise StudyError(f"The run in {folder} has no evaluation {number}. `orchestrate export` lists them.")
-    return absolute(folder), state, found.inputs
+    return absolute(folder), state, found

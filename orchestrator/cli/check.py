@@ -9,6 +9,7 @@ from orchestrator.cli.terminal import cell, printable, say
 
 if TYPE_CHECKING:
     from orchestrator.api.check import Trial
+    from orchestrator.api.comparison import Comparison
 
 _SHOWN_BYTES = 20_000
 _SHOWN_LINES = 60
@@ -16,7 +17,7 @@ _SHOWN_LINES = 60
 
 def check(
     arguments: StudyAndOverrides = None,
-    at: Annotated[str | None, typer.Option(metavar="RUN_DIR:ID", help="Run this evaluation's design again.")] = None,
+    at: Annotated[str | None, typer.Option(metavar="RUN_DIR:ID", help="Run this design again, and compare.")] = None,
     repeat: Annotated[
         bool, typer.Option("--repeat", help="Evaluate two designs in turn, and fail if a result does not repeat.")
     ] = False,
@@ -39,6 +40,11 @@ def check(
         level, outcome = trial.level and f" of {trial.level}", trial.outcome
         print(f"Status{level}: {outcome.status}, after {outcome.finished - outcome.started:.3g} s", flush=True)
     for trial in trials:
+        if trial.comparison is not None:
+            _show_comparison(trial, trial.comparison)
+    if at and not any(trial.comparison for trial in trials):
+        print(f"Not compared: {cell(at)} has no result yet, or is of a fidelity level that this study lacks.")
+    for trial in trials:
         level = trial.level and f" at the level {trial.level}"
         if trial.outcome.status != "ok":
             say(f"Error{level}: {trial.outcome.error}")
@@ -55,6 +61,16 @@ def check(
         raise typer.Exit(1)
     if repeat:
         print("Repeated: two designs gave the same results in any order.")
+
+
+def _show_comparison(trial: "Trial", comparison: "Comparison") -> None:
+    print(f"Compared with the recorded result{trial.level and f' at the level {trial.level}'}:")
+    table = [["", "recorded", "now", "", ""]]
+    for pair in comparison.pairs:
+        unit = trial.units["outputs"].get(pair.name, "")
+        table.append([cell(pair.name), _text(pair.recorded), _text(pair.now), unit, "differs" * pair.differs])
+    _show_table(table)
+    print(printable(comparison.verdict), flush=True)
 
 
 def _show_effects(trial: "Trial", severity: str) -> None:
@@ -75,7 +91,7 @@ def _show_values(side: str, trials: Sequence["Trial"], columns: Sequence[Mapping
     """With several levels, those values that differ stand side by side."""
     print(f"{side.title()}:")
     rows = {
-        name: [f"{v:.9g}" if isinstance(v := column.get(name, "-"), float) else cell(v) for column in columns]
+        name: [_text(column.get(name, "-")) for column in columns]
         for name in dict.fromkeys(name for column in columns for name in column)
     }
     units = trials[0].units[side]
@@ -85,6 +101,15 @@ def _show_values(side: str, trials: Sequence["Trial"], columns: Sequence[Mapping
             print(f"  {cell(name)} = {values[0]} {units.get(name, '')}".rstrip())
         else:
             table.append([cell(name), *values, units.get(name, "")])
+    _show_table(table)
+
+
+def _text(value: Any) -> str:
+    return f"{value:.9g}" if isinstance(value, float) else cell(value)
+
+
+def _show_table(table: Sequence[Sequence[str]]) -> None:
+    """Nothing, if it has only its headings."""
     widths = [max(map(len, column)) for column in zip(*table, strict=True)]
     for row in table if len(table) > 1 else ():
         print("  " + "  ".join(text.ljust(width) for text, width in zip(row, widths, strict=True)).rstrip())
