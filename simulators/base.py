@@ -2,15 +2,17 @@
 
 import math
 import os
+import sys
 from abc import ABC, abstractmethod
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Any, ClassVar
-
-import numpy as np
+from typing import TYPE_CHECKING, Any, ClassVar
 
 from simulators.errors import SettingsError, SimulationError
+
+if TYPE_CHECKING:
+    import numpy as np
 
 Inputs = Mapping[str, Any]
 Outputs = Mapping[str, Any]
@@ -23,7 +25,7 @@ class Group:
     Both mappings are keyed by a path inside the group, such as `position/x`; `attrs[""]` is the group's own.
     """
 
-    arrays: Mapping[str, np.ndarray]
+    arrays: Mapping[str, "np.ndarray"]
     attrs: Mapping[str, Mapping[str, Any]] = field(default_factory=dict)
 
 
@@ -114,7 +116,8 @@ class Simulator(ABC):
 
 def is_undefined(value: Any) -> bool:
     """Whether an input is NaN, as a formula is at a point where it has no value."""
-    return isinstance(value, float | np.floating) and math.isnan(value)
+    numpy = sys.modules.get("numpy")  # importing it would double the time that a sandbox takes to start
+    return isinstance(value, (float, numpy.floating) if numpy else float) and math.isnan(value)
 
 
 def require_defined(inputs: Inputs, names: Iterable[str]) -> None:

@@ -1,14 +1,18 @@
-"""Turn a simulator's answer into plain values, so that none of the user's classes leaves the sandbox."""
+"""Turn a simulator's answer into plain values, so that none of the user's classes leaves the sandbox.
+
+numpy is imported only for an answer that needs it, since it would double the time that a sandbox takes to start.
+"""
 
 import numbers
 import reprlib
 from collections.abc import Mapping
-from typing import Any
-
-import numpy as np
+from typing import TYPE_CHECKING, Any
 
 from simulators.base import Group
 from simulators.errors import OutputError
+
+if TYPE_CHECKING:
+    import numpy as np
 
 
 def plain_outputs(answer: Any) -> dict[str, Any]:
@@ -52,6 +56,8 @@ def _plain(value: Any) -> Any:
         return Group(arrays, attrs)
     if isinstance(value, numbers.Integral) and abs(int(value)) < 2**63:
         return int(value)
+    import numpy as np
+
     array = _numeric(value)
     # An array of one number stays an array, or a formula would combine it with every entry of a longer one.
     if array is not None and (array.size != 1 or (array.ndim and array.dtype.kind != "c")):
@@ -66,7 +72,9 @@ def _plain(value: Any) -> Any:
         return _text(value)
 
 
-def _numeric(value: Any) -> np.ndarray | None:
+def _numeric(value: Any) -> "np.ndarray | None":
+    import numpy as np
+
     try:
         if hasattr(value, "detach"):  # a torch tensor, perhaps on a GPU or with a gradient
             value = value.detach().cpu()
@@ -78,7 +86,9 @@ def _numeric(value: Any) -> np.ndarray | None:
     return array if array.dtype.kind in "biufc" else None
 
 
-def _storable(value: Any) -> np.ndarray:
+def _storable(value: Any) -> "np.ndarray":
+    import numpy as np
+
     array = np.asarray(value)
     return array.astype(str) if array.dtype.hasobject else array
 
