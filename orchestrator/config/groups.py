@@ -4,6 +4,7 @@ Hydra reads YAML 1.1 and takes `${...}` for its own. So it is given the files as
 every `$` masked.
 """
 
+import functools
 import json
 import tempfile
 from collections.abc import Mapping
@@ -59,36 +60,45 @@ def default_choices() -> dict[str, str]:
 
 def compose_groups(choices: Mapping[str, str], folder: Path) -> dict[str, Any]:
     """The configuration that Hydra composes from these options, shipped or in the study's `conf/`."""
-    from hydra import compose, initialize_config_dir
-    from hydra.core.global_hydra import GlobalHydra
     from hydra.errors import HydraException
-    from omegaconf import OmegaConf
     from omegaconf.errors import OmegaConfBaseException
 
-    with tempfile.TemporaryDirectory() as temporary:
-        stage = Path(temporary)
-        primary = yaml12.read(data_folder("conf") / "config.yaml")
-        _stage(
-            primary | {"defaults": [*({g: option} for g, option in choices.items()), "_self_"]}, stage / "config.yaml"
-        )
-        for group, option in choices.items():
-            (stage / group).mkdir()
-            _stage_option(group, option, options(group, folder), stage, ())
-        callers, GlobalHydra.instance().hydra = GlobalHydra.instance().hydra, None  # the caller may use Hydra too
-        try:
-            with initialize_config_dir(str(stage), version_base=None):
-                composed = compose("config")
-        except (HydraException, OmegaConfBaseException) as error:
-            raise StudyError(f"Cannot compose the files in {folder / 'conf'}: {error}") from None
-        finally:
-            GlobalHydra.instance().hydra = callers
-    tree: dict[str, Any] = json.loads(
-        json.dumps(OmegaConf.to_container(composed), ensure_ascii=False).replace(_MASK, "$")
-    )
+    primary = yaml12.read(data_folder("conf") / "config.yaml")
+    defaults = [*({group: option} for group, option in choices.items()), "_self_"]
+    staged = {"config": _masked(primary | {"defaults": defaults})}
+    for group, option in choices.items():
+        _stage_option(group, option, options(group, folder), staged, ())
+    try:
+        tree: dict[str, Any] = json.loads(_compose(tuple(staged.items())).replace(_MASK, "$"))
+    except (HydraException, OmegaConfBaseException) as error:
+        raise StudyError(f"Cannot compose the files in {folder / 'conf'}: {error}") from None
     return tree
 
 
-def _stage_option(group: str, option: str, files: Mapping[str, Path], stage: Path, above: tuple[str, ...]) -> None:
+@functools.lru_cache(maxsize=128)  # Hydra takes a tenth of a second, and a sweep asks the same for every run
+def _compose(staged: tuple[tuple[str, str], ...]) -> str:
+    """As JSON, from the name and text of each file."""
+    from hydra import compose, initialize_config_dir
+    from hydra.core.global_hydra import GlobalHydra
+    from omegaconf import OmegaConf
+
+    with tempfile.TemporaryDirectory() as stage:
+        for name, text in staged:
+            path = Path(stage, f"{name}.yaml")
+            path.parent.mkdir(exist_ok=True)
+            path.write_text(text, encoding="utf-8")
+        callers, GlobalHydra.instance().hydra = GlobalHydra.instance().hydra, None  # the caller may use Hydra too
+        try:
+            with initialize_config_dir(stage, version_base=None):
+                composed = compose("config")
+        finally:
+            GlobalHydra.instance().hydra = callers
+    return json.dumps(OmegaConf.to_container(composed), ensure_ascii=False)
+
+
+def _stage_option(
+    group: str, option: str, files: Mapping[str, Path], staged: dict[str, str], above: tuple[str, ...]
+) -> None:
     if option not in files:
         raise StudyError(f"There is no {group} '{option}'.{suggestion(option, files)}")
     if option in above:
@@ -99,9 +109,9 @@ def _stage_option(group: str, option: str, files: Mapping[str, Path], stage: Pat
         # `astra`, `simulator: astra` and `/simulator/astra` all mean the same here.
         name = next(iter(entry.values()), "") if isinstance(entry, dict) else entry
         parents.append(str(name).split("@")[0].rsplit("/", 1)[-1].removesuffix(".yaml"))
-        _stage_option(group, parents[-1], files, stage, (*above, option))
-    _stage(tree | {"defaults": [*parents, "_self_"]}, stage / group / f"{option}.yaml")
+        _stage_option(group, parents[-1], files, staged, (*above, option))
+    staged[f"{group}/{option}"] = _masked(tree | {"defaults": [*parents, "_self_"]})
 
 
-def _stage(tree: Mapping[str, Any], path: Path) -> None:
-    path.write_text(json.dumps(tree, ensure_ascii=False).replace("$", _MASK), encoding="utf-8")
+def _masked(tree: Mapping[str, Any]) -> str:
+    return json.dumps(tree, ensure_ascii=False).replace("$", _MASK)

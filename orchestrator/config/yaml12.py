@@ -1,6 +1,8 @@
 """YAML by the 1.2 core schema, under which `12:00:00`, `on` and `2026_01` are text and `1e-9` is a number."""
 
+import functools
 import io
+import pickle
 import re
 from collections.abc import Iterator
 from pathlib import Path
@@ -70,7 +72,7 @@ def plain(value: Any) -> Any:
 def parse(text: str, source: str) -> Any:
     """Read YAML 1.2 into plain values. `source` names the text in a `StudyError`."""
     try:
-        node = YAML(typ="safe", pure=True).compose(text)
+        node = _compose(text)
         return None if node is None else _construct(node, source, iter(range(MAX_VALUES)))
     except YAMLError as error:
         mark = getattr(error, "problem_mark", None)
@@ -80,6 +82,12 @@ def parse(text: str, source: str) -> Any:
         raise StudyError(f"{source}{place}: not valid YAML: {problem}.{hint}") from None
     except RecursionError:
         raise StudyError(f"{source} is nested too deeply, or an alias in it refers to itself.") from None
+
+
+@functools.lru_cache(maxsize=64)  # every plan reads the same files of conf/
+def _compose(text: str) -> Node | None:
+    node: Node | None = YAML(typ="safe", pure=True).compose(text)
+    return node
 
 
 def read(path: Path) -> dict[str, Any]:
@@ -108,13 +116,18 @@ class _Representer(SafeRepresenter):
 
 def dump(tree: Any) -> str:
     """Write block-style YAML, with the keys in their given order."""
+    return _dump(pickle.dumps(plain(tree)))
+
+
+@functools.lru_cache(maxsize=8)  # a run writes its configuration into every version of its archive
+def _dump(pickled: bytes) -> str:
     yaml = YAML(typ="safe", pure=True)
     yaml.default_flow_style = False
     yaml.Representer = _Representer
     yaml.sort_base_mapping_type_on_output = False  # type: ignore[assignment]
     yaml.width = 1_000_000
     stream = io.StringIO()
-    yaml.dump(plain(tree), stream)
+    yaml.dump(pickle.loads(pickled), stream)
     return stream.getvalue()
 
 
