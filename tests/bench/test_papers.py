@@ -1,12 +1,14 @@
 import csv
 from collections import Counter
+from pathlib import Path
 
 import pytest
 
-from benchmarks import papers
-from orchestrator.bench import runner
+from orchestrator.bench import papers, runner
 from orchestrator.bench.cell import Crash, Outcome
 from orchestrator.bench.indicators import Curve
+
+CSV = Path(__file__).parents[2] / "docs" / "papers.csv"
 
 
 @pytest.fixture
@@ -25,7 +27,7 @@ def command(tmp_path, monkeypatch):
             return Outcome(Curve([250], [found], [found], [found]), [], 0.0)
 
         monkeypatch.setattr(runner, "try_cell", pretend)
-        status = papers.main([*words, "--workers=1", f"--out={tmp_path / out}", f"--csv={tmp_path / 'papers.csv'}"])
+        status = papers.main(tmp_path / "papers.csv", [*words, "--workers=1", f"--out={tmp_path / out}"])
         with (tmp_path / "papers.csv").open() as file:
             return status, ran, list(csv.DictReader(file))
 
@@ -62,9 +64,9 @@ def test_a_cell_that_fails_leaves_no_value_and_is_tried_again(command):
 
 def test_the_manual_agrees_with_the_csv(tmp_path, capsys):
     copy = tmp_path / "papers.csv"
-    copy.write_bytes(papers.CSV.read_bytes())
-    papers.main(["--no-run", f"--out={tmp_path}", f"--csv={copy}"])
-    assert copy.read_text() == papers.CSV.read_text()
-    assert capsys.readouterr().out in papers.CSV.with_suffix(".md").read_text()
+    copy.write_bytes(CSV.read_bytes())
+    papers.main(CSV, ["--no-run", f"--out={tmp_path}", f"--csv={copy}"])
+    assert copy.read_text() == CSV.read_text()
+    assert capsys.readouterr().out in CSV.with_suffix(".md").read_text()
     counts = Counter(key[0] for key in papers.read_values(copy))
     assert counts == {"crsea": 62, "saea_me": 36, "theta_dea_dp": 16, "theta_dea": 16, "mg_gpo": 15}
