@@ -1,4 +1,5 @@
 import contextlib
+import gc
 import io
 import logging
 import os
@@ -10,9 +11,58 @@ import pytest
 from hypothesis import settings
 
 os.environ.update(RF_TRACK_NO_UPDATE_CHECK="1", RF_TRACK_NO_SPLASH="1", OMP_NUM_THREADS="1", OPENBLAS_NUM_THREADS="1")
+# Hundreds of child interpreters would each compile the product anew.
+os.environ.pop("PYTHONDONTWRITEBYTECODE", None)
+sys.dont_write_bytecode = False
 
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=40, database=None)
 settings.load_profile("seeded")
+
+
+class _SharedRay(contextlib.ExitStack):
+    started = False
+
+    def start(self):
+        from orchestrator.execution.ray.local import LocalCluster
+
+        if not self.started:
+            self.enter_context(LocalCluster().session(cpus=4))
+            self.callback(setattr, self, "started", False)
+            self.started = True
+
+
+_RAY = _SharedRay()
+
+
+def _needs_ray(item):
+    parameters = item.callspec.id.split("-") if hasattr(item, "callspec") else []
+    return "shared_ray" in item.fixturenames or "ray" in parameters
+
+
+@pytest.hookimpl(wrapper=True)
+def pytest_collection():
+    """Imports make millions of objects that stay, which the garbage collector would search again and again."""
+    gc.disable()
+    try:
+        return (yield)
+    finally:
+        gc.freeze()
+        gc.enable()
+
+
+def pytest_collection_modifyitems(items):
+    """The tests of the shared Ray come first, so that one of xdist's workers gets them all."""
+    items.sort(key=lambda item: item.get_closest_marker("cluster") is not None or not _needs_ray(item))
+
+
+@pytest.hookimpl(wrapper=True)
+def pytest_runtest_teardown(nextitem):
+    """Even an idle Ray takes CPU time."""
+    try:
+        return (yield)
+    finally:
+        if nextitem is None or not _needs_ray(nextitem):
+            _RAY.close()
 
 
 @pytest.hookimpl(wrapper=True)
@@ -24,6 +74,10 @@ def pytest_runtest_makereport():
     return report
 
 
+def pytest_sessionfinish():
+    _RAY.close()
+
+
 @pytest.fixture(scope="session")
 def shared():
     """The folder of real simulator files and papers, which lies beside the checkout and is not part of it."""
@@ -33,13 +87,10 @@ def shared():
     return folder
 
 
-@pytest.fixture(scope="session")
+@pytest.fixture
 def shared_ray():
     """One real Ray for all the tests that do not kill it. A run in this process joins it."""
-    from orchestrator.execution.ray.local import LocalCluster
-
-    with LocalCluster().session(cpus=4):
-        yield
+    _RAY.start()
 
 
 @dataclass

@@ -11,6 +11,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 
+import orchestrator
 from orchestrator.config import yaml12
 from orchestrator.config.compose import Source, merge
 from orchestrator.errors import StudyError
@@ -21,6 +22,7 @@ from tests.support import fabricate
 ROOT = Path(__file__).parents[1]
 PAGES = sorted(str(page.relative_to(ROOT)) for pattern in ("*.md", "docs/**/*.md") for page in ROOT.glob(pattern))
 NEED_A_NETWORK = ("git", "pip", "ssh", "rsync", "ray")
+WITHOUT_RAY = "cluster=processes"
 TUBE = ROOT / "examples" / "function"
 VOCS = "vocs: {variables: {angle: [0, 10]}, objectives: {drag: MINIMIZE}}"  # for a block that has none
 XOPT = """
@@ -153,9 +155,7 @@ class Reader:
         elif words[0] == "run" and on_cluster:
             words += ["--cfg"]
         elif words[0] == "run":
-            if "  deck:" in self.orchestrate(*words, "--cfg").out:  # Ray's workers began with another PATH
-                words += [f"simulator.env.PATH={os.environ['PATH']}"]
-            words += ["workers=1"]  # each worker takes a second to start
+            words += ["workers=1", WITHOUT_RAY]
             if shorten:
                 words += ["budget=2"] if "optimizer" in line else ["budget=2", "optimizer=random"]
         elif words[0] == "bench":
@@ -190,10 +190,12 @@ def anchors(path):
 
 
 @pytest.mark.parametrize("page", [page for page in PAGES if any(kind != "text" for kind, _ in blocks(page))])
-def test_the_examples_run(page, orchestrate, tmp_path, monkeypatch):
+def test_the_examples_run(page, cli, tmp_path, monkeypatch):
     monkeypatch.setenv("PATH", os.pathsep.join([str(tmp_path), PATH, os.environ["PATH"]]))
     monkeypatch.setenv("GPTLICENSE", "918273645")
-    reader = Reader(orchestrate, tmp_path)
+    run = orchestrator.run
+    monkeypatch.setattr(orchestrator, "run", lambda study=None, *words, **keys: run(study, *words, WITHOUT_RAY, **keys))
+    reader = Reader(cli, tmp_path)
     for language, text in blocks(page):
         reader.follow(language, text)
     for log in tmp_path.rglob("run.log"):

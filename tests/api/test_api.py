@@ -49,10 +49,10 @@ def test_a_notebooks_function_runs_and_resumes_in_the_callers_ray(shared_ray, tm
     assert (ray.get_runtime_context().get_job_id(), ray.get(mine)) == (job, "the caller's")
 
 
-def test_a_script_without_logging_hears_why_its_run_failed(shared_ray, tmp_path, monkeypatch, capsys):
+def test_a_script_without_logging_hears_why_its_run_failed(tmp_path, monkeypatch, capsys):
     monkeypatch.setattr(logging.getLogger("orchestrator"), "propagate", False)
     monkeypatch.setattr(logging.getLogger("orchestrator"), "handlers", [])
-    run = orchestrator.run(study_in(tmp_path), simulator=lambda inputs: inputs["misspelt"])
+    run = orchestrator.run(study_in(tmp_path), "cluster=processes", simulator=lambda inputs: inputs["misspelt"])
     assert run.status().state == "failed"
     assert "KeyError: 'misspelt'" in capsys.readouterr().err
 

@@ -49,16 +49,16 @@ def test_every_class_and_setting_that_a_released_run_may_name_is_still_there(fix
         assert set(settings) - set(WorkSettings.model_fields) <= set(parameters), target
 
 
-def test_a_run_with_levels_formulas_and_added_rows_that_still_wait_opens_whole_and_resumes(orchestrate, tmp_path):
+def test_a_run_with_levels_formulas_and_added_rows_that_still_wait_opens_whole_and_resumes(cli, tmp_path):
     """Two added results and two designs are in its journal. One more of each is still in its inbox."""
     fixture = Path(__file__).parents[1] / "runs/format-2"
     run = Path(shutil.copytree(fixture / "added-rows", tmp_path / "run"))
     export = (fixture / "added-rows.csv").read_text()
-    assert orchestrate("export", run).out == export
-    assert "0 results imported" in orchestrate("add", run, fixture / "added-rows.csv").err
+    assert cli("export", run).out == export
+    assert "0 results imported" in cli("add", run, fixture / "added-rows.csv").err
 
-    assert "did not repeat" not in orchestrate("resume", run, "budget=6").err
-    after = orchestrate("export", run).out
+    assert "did not repeat" not in cli("resume", run, "budget=6", "cluster=processes").err
+    after = cli("export", run).out
     assert after.startswith(export)
     rows = [row for row in csv.DictReader(io.StringIO(after)) if row["status"] == "ok"]
     found = [(row["fidelity"], *(float(row[name]) for name in ("gap", "cost", "gain"))) for row in rows]
@@ -68,12 +68,12 @@ def test_a_run_with_levels_formulas_and_added_rows_that_still_wait_opens_whole_a
     assert archived(run)["source"].count("imported") == 3 and not list((run / "inbox").iterdir())
 
 
-def test_a_run_with_unsorted_choices_and_an_ignored_dtype_keeps_the_meaning_of_its_points(orchestrate, tmp_path):
+def test_a_run_with_unsorted_choices_and_an_ignored_dtype_keeps_the_meaning_of_its_points(cli, tmp_path):
     run = Path(shutil.copytree(Path(__file__).parents[1] / "runs/format-1/unsorted-choices", tmp_path / "run"))
     before = by_id(run)
     study = shutil.copytree(run / "study/0", tmp_path / "study") / "study.yaml"
     study.write_text((run / "config.yaml").read_text())
-    said = orchestrate("resume", run, "budget=20", "--study", study).err
+    said = cli("resume", run, "budget=20", "cluster=processes", "--study", study).err
     assert "goes on that way" in said
     assert "checkpoint" not in said and "did not repeat" not in said
     assert by_id(run).items() > before.items()

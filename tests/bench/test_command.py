@@ -99,10 +99,10 @@ def test_ray_gives_the_same_figures_and_outlives_a_worker(run, shared_ray, tmp_p
     assert moody["seeds"] == "1"
 
 
-def test_a_cell_is_the_synchronous_run_of_its_seed(run, orchestrate, tmp_path):
+def test_a_cell_is_the_synchronous_run_of_its_seed(run, cli, tmp_path):
     run("problems=wfg4", "n_var=6", "seeds=[5]", "budget=21", "settings.nsga2.population=6")
     study = ["simulator.problem=wfg4", "simulator.n_var=6", "optimizer=nsga2", "optimizer.population=6"]
-    orchestrate("run", *study, "mode=sync", "seed=5", "budget=21", "workers=1", "run_dir=study")
-    rows = csv.DictReader(orchestrate("front", "study", "--format", "csv").out.splitlines())
+    cli("run", *study, "mode=sync", "seed=5", "budget=21", "workers=1", "cluster=processes", "run_dir=study")
+    rows = csv.DictReader(cli("front", "study", "--format", "csv").out.splitlines())
     igd = moocore.igd([[float(row["f1"]), float(row["f2"])] for row in rows], make_problem("wfg4", 6).front())
     assert float(table(tmp_path / "out")[0]["igd_mean"]) == pytest.approx(igd)

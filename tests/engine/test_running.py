@@ -7,10 +7,9 @@ import os
 import h5py
 import numpy as np
 import psutil
-import pytest
 
 import orchestrator
-from tests.support import archived, by_id, calls, fabricate, journalled, start, write_study
+from tests.support import archived, by_id, calls, fabricate, journalled, write_study
 
 
 def test_an_asynchronous_budget_is_met_exactly_while_one_simulation_is_far_slower(cli, tmp_path):
@@ -158,26 +157,8 @@ def test_multirun(cli, tmp_path):
     assert [len(archived(tmp_path / "run" / number)["id"]) for number in "01"] == [1, 2]
 
 
-def test_a_callable_from_python_joins_the_callers_ray_and_leaves_it(shared_ray, tmp_path):
-    import ray
-
-    offset = 3
-    study = {
-        "vocs": {"variables": {"a": (0, 1)}, "objectives": {"f": "MINIMIZE"}},
-        **{"budget": 3, "workers": 1, "optimizer": "random", "run_dir": tmp_path / "run"},
-    }
-    run = orchestrator.run(study, simulator=lambda inputs: {"f": inputs["a"] + offset})
-    frame = run.evaluations()
-    assert (frame["f"] == frame["a"] + 3).all()
-    assert ray.is_initialized()
-    with pytest.raises(orchestrator.StudyError, match="callable"):
-        orchestrator.resume(run.path, "budget=4")
-
-
-def test_cuda_without_a_gpu_is_refused_and_leaves_no_run(tmp_path):
-    with start(tmp_path, "run", write_study(tmp_path, cluster="local"), "model.device=cuda") as driver:
-        assert driver.wait() == 2
-    assert "no GPU" in driver.log.read_text()
+def test_cuda_without_a_gpu_is_refused_and_leaves_no_run(orchestrate, tmp_path):
+    assert "no GPU" in orchestrate("run", write_study(tmp_path, cluster="local"), "model.device=cuda", code=2).err
     assert not (tmp_path / "run/journal.jsonl").exists()
 
 

@@ -28,16 +28,16 @@ def frame(run="run"):
     return orchestrator.Run(run).evaluations().set_index("id").sort_index()
 
 
-def test_a_synchronous_run_with_formulas_and_added_rows_resumes_exactly(orchestrate, tmp_path):
+def test_a_synchronous_run_with_formulas_and_added_rows_resumes_exactly(cli, tmp_path):
     study = write_study(tmp_path, BODY, VOCS, mode="sync", optimizer="nsga2", budget=8)
     (tmp_path / "rows.csv").write_text("a,b,f,loss\n0.25,0.5,,\n0.5,0.55,,\n0.1,0.9,0.1,1.35\n0.9,0.1,0,0\n")
-    orchestrate("run", study, "optimizer.population=4")
-    assert "break the known constraint on 'gap'" in orchestrate("add", "run", "rows.csv").err
+    cli("run", study, "optimizer.population=4")
+    assert "break the known constraint on 'gap'" in cli("add", "run", "rows.csv").err
     shutil.copytree("run", "cut")
-    orchestrate("resume", "run", "budget=21")
-    orchestrate("resume", "cut", "budget=14")
+    cli("resume", "run", "budget=21")
+    cli("resume", "cut", "budget=14")
     shutil.rmtree("cut/checkpoints")
-    assert "did not repeat" not in orchestrate("resume", "cut", "budget=21").err
+    assert "did not repeat" not in cli("resume", "cut", "budget=21").err
     assert repr(sorted(by_id("cut").items())) == repr(sorted(by_id("run").items()))
 
     rows = frame()
@@ -47,7 +47,7 @@ def test_a_synchronous_run_with_formulas_and_added_rows_resumes_exactly(orchestr
     assert 9 not in orchestrator.Run("run").front()["id"].tolist(), "it is imported, and breaks the constraint"
 
 
-def test_a_design_added_to_a_live_run_goes_before_those_that_wait(shared_ray, tmp_path):
+def test_a_design_added_to_a_live_run_goes_before_those_that_wait(tmp_path):
     study = write_study(tmp_path, 'wait_for("go")\nreturn {"f": a, "g": b}', mode="sync", budget=4)
 
     def add(status):
@@ -80,10 +80,10 @@ def test_rows_are_applied_once_and_a_bad_file_changes_nothing(cli, tmp_path, mon
     assert len(journalled(run, "add")) == 2
 
 
-def test_a_warm_start_computes_formulas_afresh_also_from_arrays(orchestrate, tmp_path):
-    orchestrate("run", write_study(tmp_path, BODY, VOCS, budget=3))
+def test_a_warm_start_computes_formulas_afresh_also_from_arrays(cli, tmp_path):
+    cli("run", write_study(tmp_path, BODY, VOCS, budget=3))
     edited = write_study(tmp_path, BODY, VOCS.replace("mean(outputs.loss) + 1 / 2", "max(outputs.loss)"), budget=3)
-    assert "formulas.loss was mean" in orchestrate("resume", "run", code=2).err
+    assert "formulas.loss was mean" in cli("resume", "run", code=2).err
     rows = frame(fabricate(edited, [], "warm_start=run", "run_dir=next"))
     assert rows["loss"].tolist() == pytest.approx([max(row.b - row.a, 1 - row.a) for row in frame().itertuples()])
 
@@ -96,33 +96,33 @@ def test_check_evaluates_an_allowed_design_and_a_conflict_is_refused_first(cli, 
     assert len(calls(tmp_path)) == 1 and not (tmp_path / "run").exists()
 
 
-def test_core_hours_are_not_passed_and_a_resume_may_raise_them(orchestrate, tmp_path):
+def test_core_hours_are_not_passed_and_a_resume_may_raise_them(cli, tmp_path):
     def spent():
-        status = json.loads(orchestrate("status", "run", "--json").out)
+        status = json.loads(cli("status", "run", "--json").out)
         assert status["state"] == "finished" and "stop.core_hours" in status["reason"]
         seconds = 2 * sum(row["finished"] - row["started"] for row in journalled("run"))
         assert seconds <= 3600 * status["core_hours"] * (1 + 1e-9)
         return 3600 * status["core_hours"]
 
     study = write_study(tmp_path, 'time.sleep(0.05)\nreturn {"f": a, "g": b}', budget=9999, simulator={"cpus": 2})
-    orchestrate("run", study, f"stop.core_hours={3 / 3600}")
+    cli("run", study, f"stop.core_hours={3 / 3600}")
     first = spent()
-    orchestrate("resume", "run", f"stop.core_hours={5 / 3600}")
+    cli("resume", "run", f"stop.core_hours={5 / 3600}")
     assert 0 < first <= 3 and first < spent() <= 5
 
 
-def test_hours_count_over_resumes_and_end_a_simulation_that_overruns(orchestrate, tmp_path):
+def test_hours_count_over_resumes_and_end_a_simulation_that_overruns(cli, tmp_path):
     study = write_study(tmp_path, 'wait_for("never")')
-    assert "stop.hours" in orchestrate("run", study, f"stop.hours={2 / 3600}").err
+    assert "stop.hours" in cli("run", study, f"stop.hours={2 / 3600}").err
     begun = len(calls(tmp_path))
-    assert "stop.hours" in orchestrate("resume", "run", f"stop.hours={1 / 3600}").err
+    assert "stop.hours" in cli("resume", "run", f"stop.hours={1 / 3600}").err
     assert len(calls(tmp_path)) == begun and not journalled("run")
 
 
-def test_a_run_ends_once_it_has_stalled(orchestrate, tmp_path):
+def test_a_run_ends_once_it_has_stalled(cli, tmp_path):
     body = 'return {"f": -min(call, 12), "g": -min(call, 12)}'
     study = write_study(tmp_path, body, budget=99, mode="sync", batch_size=1, reference_point={"f": 0, "g": 0})
-    assert "stop.stalled" in orchestrate("run", study, "stop.stalled=5").err
+    assert "stop.stalled" in cli("run", study, "stop.stalled=5").err
     assert len(calls(tmp_path)) == 17
-    orchestrate("resume", "run", "stop.stalled=null", "budget=20")
+    cli("resume", "run", "stop.stalled=null", "budget=20")
     assert len(calls(tmp_path)) == 20

@@ -104,10 +104,10 @@ def test_a_generator_gets_its_ids_back_with_the_users_units_and_signs(tmp_path):
     np.testing.assert_allclose(own, [[1, 0.1, 10, -4.01, 0.1], [2, 0.2, 10, -4.04, 0.2]])  # b is held to its range
 
 
-def test_a_run_with_xopts_generator_resumes_from_the_journal(orchestrate, tmp_path):
+def test_a_run_with_xopts_generator_resumes_from_the_journal(cli, tmp_path):
     study = write_study(tmp_path, optimizer=CNSGA, mode="sync", budget=14)
-    orchestrate("run", study, "optimizer=gest")
-    orchestrate("resume", "run", "budget=22")
+    cli("run", study, "optimizer=gest")
+    cli("resume", "run", "budget=22")
     columns, log = archived(tmp_path / "run"), (tmp_path / "run/run.log").read_text()
     assert len(set(zip(columns["inputs/a"], columns["inputs/b"], strict=True))) == columns["status"].count("ok") == 22
     assert "at random" not in log and "did not repeat" not in log
@@ -128,7 +128,7 @@ def test_a_bad_generator_is_refused_before_the_run(cli, tmp_path, settings, expe
     assert not (tmp_path / "run").exists()
 
 
-def test_a_foreign_generator_keeps_eight_positions_in_order_at_every_level(orchestrate, tmp_path):
+def test_a_foreign_generator_keeps_eight_positions_in_order_at_every_level(cli, tmp_path):
     names = [f"z{i}" for i in range(8)]
     gaps = {f"gap{i}": f"z{i + 1} - z{i}" for i in range(7)}
     vocs = {"variables": {name: [0, 1] for name in names}, "objectives": {"f": "MINIMIZE", "g": "MAXIMIZE"}}
@@ -136,7 +136,7 @@ def test_a_foreign_generator_keeps_eight_positions_in_order_at_every_level(orche
     levels = {"coarse": {"cost": 0.25}, "fine": {"cost": 1}}
     keys = {"optimizer": "gest", "budget": 20, "formulas": gaps, "fidelity": levels}
     study = write_study(tmp_path, 'return {"f": inputs["z3"], "g": inputs["z2"]}', f"vocs: {json.dumps(vocs)}", **keys)
-    said = orchestrate("run", study, f"optimizer={json.dumps(CNSGA)}").err
+    said = cli("run", study, f"optimizer={json.dumps(CNSGA)}").err
     assert "model failed" not in said
     assert Counter(archived("run")["fidelity"]) == {"coarse": 24, "fine": 14}
     assert np.diff([[call[name] for name in names] for call in calls(tmp_path)]).min() >= 0.01 - 1e-12

@@ -39,7 +39,7 @@ MIXED = Space((Axis(), Axis(7), Axis(3, ordered=False), Axis(1000, log_from=1), 
 
 every_optimizer = pytest.mark.parametrize("name", QUICK)
 every_searching_optimizer = pytest.mark.parametrize("name", SEARCHING)
-pytestmark = pytest.mark.filterwarnings("error::RuntimeWarning")
+pytestmark = [pytest.mark.filterwarnings("error::RuntimeWarning"), pytest.mark.usefixtures("brief_searches")]
 
 
 def build(name, space=PLAIN, seed=1, device="cpu", **settings):

@@ -60,6 +60,7 @@ def test_auto_stops_paying_for_a_level_that_misleads_or_fails(cheap):
     assert done[-10:, -1].all()
 
 
+@pytest.mark.usefixtures("brief_searches")
 def test_a_checkpoint_restores_the_very_points():
     def step(optimizer, counts):
         optimizer.guide(account={"budget": 20, "costs": [0.1, 1], "counts": counts})
@@ -86,6 +87,7 @@ def test_every_optimizer_takes_levels(name):
     assert {tuple(x[:2]) for x in done[15:17]} <= {tuple(x[:2]) for x in done[:15]}
 
 
+@pytest.mark.usefixtures("brief_searches")
 def test_a_small_space_is_spent_at_the_last_level():
     for algorithm in (Auto, NSGA2):
         optimizer, seen = with_levels(algorithm, Setup(Space((Axis(3), Axis(2)), 2, 1), 0, 30), {}, 2), []

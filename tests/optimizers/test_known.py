@@ -40,6 +40,7 @@ def evaluator(study, simulate):
 EIGHT = ordered(8, gap=0.01)
 
 
+@pytest.mark.usefixtures("brief_searches")
 @pytest.mark.parametrize("name", QUICK)
 def test_no_optimizer_leaves_eight_ordered_positions(name):
     x = points_of(run(build(name, EIGHT.space), evaluator(EIGHT, lambda x: bowls(x).f), 24, batch=None))

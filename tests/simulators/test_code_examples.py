@@ -125,17 +125,18 @@ def test_a_mistake_is_refused_before_a_run_directory_exists(cli, tmp_path):
 
 
 @pytest.mark.filterwarnings("ignore:.*openPMD")
-def test_a_run_archives_particles_that_openpmd_beamphysics_opens(orchestrate, tmp_path):
-    orchestrate("init", "study", "--template", "astra")
+def test_a_run_archives_particles_that_openpmd_beamphysics_opens(cli, tmp_path):
+    cli("init", "study", "--template", "astra")
     options = [
         "optimizer=random",
         "budget=2",
         "workers=1",
+        "cluster=processes",
         "run_dir=run",
         "simulator.keep=all",
         f"simulator.env.PATH={PATH}",
     ]
-    orchestrate("run", "study/study.yaml", *options)
+    cli("run", "study/study.yaml", *options)
     with h5py.File(tmp_path / "run/archive.h5") as archive:
         evaluations = archive["evaluations"]
         emittances = evaluations["outputs/norm_emit_x"][:]
@@ -143,9 +144,7 @@ def test_a_run_archives_particles_that_openpmd_beamphysics_opens(orchestrate, tm
             particles = ParticleGroup(h5=archive[f"arrays/{number}/particles"])
             for name in ("n_particle", "charge", "sigma_x", "mean_kinetic_energy"):
                 assert particles[name] == pytest.approx(evaluations[f"outputs/{name}"][row], rel=1e-8, abs=0)
-    inspected = [
-        json.loads(orchestrate("inspect", dump, "--json").out) for dump in tmp_path.glob("run/**/gun.0100.001")
-    ]
+    inspected = [json.loads(cli("inspect", dump, "--json").out) for dump in tmp_path.glob("run/**/gun.0100.001")]
     assert sorted(values["norm_emit_x"] for values in inspected) == sorted(emittances)
     assert len(set(emittances)) == 2
 

@@ -43,12 +43,12 @@ def test_the_front_of_gears_is_reached_with_the_best_of_all_counts_of_teeth():
 @pytest.mark.parametrize("name", PROBLEMS)
 def test_no_random_point_dominates_the_front(name):
     problem, rng = make_problem(name, n_var=6 if name in ("islands", "gears") else 4), np.random.default_rng(0)
-    x = rng.random((40_000, problem.n_var))
+    x, front = rng.random((40_000, problem.n_var)), problem.front(20)
     for _ in range(10):  # each round samples around the best of the last, since a trap hides its front
         f, g = problem.evaluate(x)
-        excesses = np.where((g <= 0).all(axis=1)[:, None], (f[:, None] - problem.front(20)).max(axis=2), np.inf)
+        excesses = np.where((g <= 0).all(axis=1)[:, None], (f[:, None] - front).max(axis=2), np.inf)
         excess, best = excesses.min(axis=0), x[excesses.argmin(axis=0)]
         around = best.repeat(200, axis=0)
         x = np.vstack([best, rng.normal(around, 0.15 * rng.random((len(around), 1))).clip(0, 1)])
     assert excess.min() > -1e-6
-    assert np.median(excess) < 0.1 * problem.front(20).max()
+    assert np.median(excess) < 0.1 * front.max()

@@ -63,12 +63,13 @@ def test_the_default_template_passes_check_as_it_is(cli):
 
 
 @needs_ngspice
-def test_the_amplifier_study_runs_against_ngspice(orchestrate):
-    orchestrate("init", "amplifier", "--template", "ngspice")
-    orchestrate("run", "amplifier/study.yaml", "optimizer=random", "budget=12", "workers=1", "seed=1", "run_dir=run")
-    rows = list(csv.DictReader(orchestrate("export", "run").out.splitlines()))
+def test_the_amplifier_study_runs_against_ngspice(cli):
+    cli("init", "amplifier", "--template", "ngspice")
+    options = ["optimizer=random", "budget=12", "workers=1", "seed=1", "cluster=processes"]
+    cli("run", "amplifier/study.yaml", *options, "run_dir=run")
+    rows = list(csv.DictReader(cli("export", "run").out.splitlines()))
     assert [row["status"] for row in rows] == ["ok"] * 12
-    front = json.loads(orchestrate("front", "run", "--format", "json").out)
+    front = json.loads(cli("front", "run", "--format", "json").out)
     front.sort(key=lambda row: row["gain"])
     assert len(front) >= 2
     assert all(low["bandwidth"] > high["bandwidth"] for low, high in itertools.pairwise(front))
