@@ -93,6 +93,12 @@ def shared_ray():
     _RAY.start()
 
 
+@pytest.fixture
+def brief_fits(monkeypatch):
+    """The models behind a report and `explain` are tuned for fewer iterations. For tests that ask for no precision."""
+    monkeypatch.setattr("orchestrator.explanation.regression._ITERATIONS", 5)
+
+
 @dataclass
 class Called:
     code: int

@@ -10,7 +10,9 @@ import pytest
 
 from orchestrator.archive.directory import RunDirectory
 from orchestrator.archive.state import Evaluation
+from orchestrator.archive.status import InFlight
 from orchestrator.cli import watch
+from orchestrator.execution.recorder import Recorder
 from tests.reporting.cases import VOCS, evaluate, known_run, run_named
 
 
@@ -51,12 +53,14 @@ def test_runs_without_a_trade_off(cli, tmp_path, changes, expected):
 def test_it_follows_a_live_run_to_its_end(cli, tmp_path, monkeypatch, as_json):
     with contextlib.ExitStack() as driver:
         run = driver.enter_context(RunDirectory.open(known_run(tmp_path / "run", count=7)))
-        run.save_status(run.summary.status(running=1, workers=2, seconds_left=600))
+        run.save_status(
+            run.summary.status(in_flight=[InFlight(7, "node0", 5.0, "work/000007")], workers=2, seconds_left=600)
+        )
 
         def finish(seconds):
             inputs = {"n": 7, "gap": 0.002}
             run.add(Evaluation(7, [0.75, 0.25], inputs, evaluate(inputs), "ok").record())
-            run.end("finished")
+            Recorder(run).end("finished")
             driver.close()
 
         with monkeypatch.context() as patch:

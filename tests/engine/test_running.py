@@ -157,8 +157,8 @@ def test_multirun(cli, tmp_path):
     assert [len(archived(tmp_path / "run" / number)["id"]) for number in "01"] == [1, 2]
 
 
-def test_cuda_without_a_gpu_is_refused_and_leaves_no_run(orchestrate, tmp_path):
-    assert "no GPU" in orchestrate("run", write_study(tmp_path, cluster="local"), "model.device=cuda", code=2).err
+def test_cuda_without_a_gpu_is_refused_and_leaves_no_run(cli, tmp_path):
+    assert "no GPU" in cli("run", write_study(tmp_path, cluster="local"), "model.device=cuda", code=2).err
     assert not (tmp_path / "run/journal.jsonl").exists()
 
 

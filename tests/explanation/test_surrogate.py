@@ -94,6 +94,7 @@ def test_pure_noise_gets_no_ranking_however_its_results_cluster(cli, tmp_path):
     assert found["verdict"].startswith("Cannot tell")
 
 
+@pytest.mark.usefixtures("brief_fits")
 @pytest.mark.parametrize("n", [0, 3, 12])
 def test_too_few_results_are_said_in_words(cli, tmp_path, n):
     path = invent(tmp_path / "run", SQUARE, lambda inputs: {"y": inputs["a"]}, uniform(n, 2), budget=20)
@@ -193,6 +194,7 @@ def test_with_levels_the_truth_is_predicted_and_alone_tested(tmp_path):
     assert surrogate.explain()["y"]["results"] == 16
 
 
+@pytest.mark.usefixtures("brief_fits")
 def test_a_run_of_format_1_is_explained(cli, tmp_path):
     run = shutil.copytree(Path(__file__).parents[1] / "runs" / "format-1" / "run", tmp_path / "run")
     assert list(json.loads(cli("explain", run, "--json").out)) == list(RunState.read(run).study.scored_names)

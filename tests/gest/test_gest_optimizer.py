@@ -40,6 +40,19 @@ class Counter:
         with open(self.log, "a") as log:
             log.writelines(json.dumps(row) + "\\n" for row in results)
 """
+BLIND = """
+import random
+
+class Blind:
+    def __init__(self, vocs):
+        self.names = vocs.variable_names
+
+    def suggest(self, num_points):
+        return [{name: random.random() for name in self.names} for _ in range(num_points or 1)]
+
+    def ingest(self, results):
+        pass
+"""
 
 
 class Session:
@@ -136,7 +149,8 @@ def test_a_foreign_generator_keeps_eight_positions_in_order_at_every_level(cli, 
     levels = {"coarse": {"cost": 0.25}, "fine": {"cost": 1}}
     keys = {"optimizer": "gest", "budget": 20, "formulas": gaps, "fidelity": levels}
     study = write_study(tmp_path, 'return {"f": inputs["z3"], "g": inputs["z2"]}', f"vocs: {json.dumps(vocs)}", **keys)
-    said = cli("run", study, f"optimizer={json.dumps(CNSGA)}").err
+    (tmp_path / "blind.py").write_text(BLIND)
+    said = cli("run", study, 'optimizer={generator: "blind.py:Blind", n_initial: 8}').err
     assert "model failed" not in said
     assert Counter(archived("run")["fidelity"]) == {"coarse": 24, "fine": 14}
     assert np.diff([[call[name] for name in names] for call in calls(tmp_path)]).min() >= 0.01 - 1e-12

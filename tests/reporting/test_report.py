@@ -78,6 +78,7 @@ def test_a_run_with_only_imported_results(tmp_path):
 
 
 @pytest.mark.filterwarnings("ignore:overflow")
+@pytest.mark.usefixtures("brief_fits")
 def test_a_reference_point_that_overflows_the_hypervolume(cli, tmp_path):
     vocs, evaluate = sphere(2, 2)
     far = {"f1": 1e300, "f2": 1e300}
@@ -124,6 +125,7 @@ def test_a_curve_of_few_samples_is_not_drawn_as_steps(tmp_path, monkeypatch):
     assert sum(x < 100 for x in curve.x) > 5
 
 
+@pytest.mark.usefixtures("brief_fits")
 def test_a_large_run_is_thinned_but_keeps_its_outlier_and_its_whole_csv(tmp_path, monkeypatch):
     monkeypatch.setattr(front_plots, "POINTS", 50)
     monkeypatch.setattr("orchestrator.reporting.report._CELLS", 1)
