@@ -4,8 +4,6 @@ import math
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.special import gammainc, gammaincinv, gammaln, ndtr, ndtri
-from scipy.stats import qmc
 
 from simulators.beam import ELECTRON_MASS, Beam
 
@@ -45,10 +43,10 @@ def sample(bunch: Bunch, mass: float = ELECTRON_MASS, species: str = "electron")
 
     In a beam that is not exactly round, a solenoid turns sampling noise into emittance.
     """
+    from scipy.special import ndtri  # slow to import, and a deck with a bunch of its own has no need of it
+
     count = bunch.n_particle
-    u_time, u_radius, u_momentum, u_slant, u_angle, u_pz = (
-        qmc.Halton(6, scramble=False).random(-(-count // COPIES) + 1)[1:].T  # the first point is all zeros
-    )
+    u_time, u_radius, u_momentum, u_slant, u_angle, u_pz = halton(-(-count // COPIES))
     # Transverse vectors are complex numbers, x + iy.
     squared = u_radius if bunch.spot == "flat" else -2 * np.log1p(u_radius * np.expm1(-(bunch.spot_cut**2) / 2))
     position = np.sqrt(squared) * np.exp(2j * np.pi * u_angle)
@@ -79,8 +77,21 @@ def sample(bunch: Bunch, mass: float = ELECTRON_MASS, species: str = "electron")
     return Beam(x, y, np.zeros(count), px, py, pz, t, np.full(count, bunch.charge / count), mass, species)
 
 
+def halton(count: int) -> np.ndarray:
+    """The first points after the origin, as (6, count). scipy.stats has the same, but takes a second to import."""
+    bases = np.array([[2], [3], [5], [7], [11], [13]])
+    points, rest, weights = np.zeros((len(bases), count)), np.arange(1, count + 1), 1 / bases
+    while rest.any():
+        rest, digits = np.divmod(rest, bases)
+        points += digits * weights
+        weights = weights / bases
+    return points
+
+
 def _pulse(bunch: Bunch, u: np.ndarray) -> np.ndarray:
     """The pulse's quantiles, at any scale."""
+    from scipy.special import gammainc, gammaincinv, gammaln, ndtr, ndtri
+
     signed = 2 * u - 1
     if bunch.pulse == "flat":
         return signed

@@ -2,7 +2,6 @@
 
 import numpy as np
 from scipy import constants
-from scipy.integrate import cumulative_trapezoid
 
 from simulators.beam import ELECTRON_MASS
 
@@ -41,6 +40,7 @@ def buncher(z: np.ndarray, voltage: float) -> np.ndarray:
 def arrival_time(position: float) -> float:
     """When an electron that left the cathode at rest at t = 0 passes `position`, beyond the gun, with no buncher."""
     root = np.linspace(0, np.sqrt(GUN_END), 2001)  # z = root², which removes the singularity of 1/v at the cathode
-    gamma = 1 - cumulative_trapezoid(gun(root**2), root**2) / ELECTRON_MASS
+    field = gun(root**2)
+    gamma = 1 - np.cumsum(np.diff(root**2) * (field[1:] + field[:-1]) / 2) / ELECTRON_MASS
     pace = 2 * root[1:] / (constants.c * np.sqrt(1 - gamma**-2))
     return float(np.trapezoid([pace[0], *pace], root)) + (position - GUN_END) / SPEED

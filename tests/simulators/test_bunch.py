@@ -10,7 +10,7 @@ from scipy import stats
 
 from simulators import SettingsError, SimulationError
 from simulators.beam import ELECTRON_MASS, SPEED_OF_LIGHT, statistics
-from simulators.bunch import Bunch, sample
+from simulators.bunch import Bunch, halton, sample
 from simulators.inspection import inspect_file
 from tests.simulators.codes import Example, buncher, near
 from tests.simulators.harness import write
@@ -156,3 +156,7 @@ def test_a_file_of_another_program_is_converted(code, writer, tmp_path):
     for name in ("charge", "sigma_x", "sigma_t", "mean_kinetic_energy"):
         assert outputs[name] == near(theirs[name], 2e-3), name
     assert swap.evaluate(inputs, beam={"file": "theirs", "charge": 3e-18})["charge"] == near(3e-18, 1e-9)
+
+
+def test_the_halton_points_are_scipys():
+    np.testing.assert_array_equal(halton(3000), stats.qmc.Halton(6, scramble=False).random(3001)[1:].T)
