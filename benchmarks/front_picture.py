@@ -1,6 +1,6 @@
 """A run's front as a small picture, for the README.
 
-python benchmarks/front_picture.py RUN_DIR OUT.png
+python -m benchmarks.front_picture RUN_DIR OUT.png
 """
 
 import sys

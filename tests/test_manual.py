@@ -190,7 +190,9 @@ def anchors(path):
 
 
 @pytest.mark.parametrize("page", [page for page in PAGES if any(kind != "text" for kind, _ in blocks(page))])
-def test_the_examples_run(page, cli, tmp_path, monkeypatch):
+def test_the_examples_run(page, cli, tmp_path, monkeypatch, request):
+    if "$ orchestrate explain" not in (ROOT / page).read_text():  # whose figures stand on the page
+        request.getfixturevalue("brief_fits")
     monkeypatch.setenv("PATH", os.pathsep.join([str(tmp_path), PATH, os.environ["PATH"]]))
     monkeypatch.setenv("GPTLICENSE", "918273645")
     run = orchestrator.run
