@@ -7,8 +7,8 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from orchestrator.errors import StudyError
-from orchestrator.execution.schedulers.base import Listed, Phase, Request, Scheduler, given, seconds
-from orchestrator.execution.schedulers.commands import Commands, SchedulerError
+from orchestrator.execution.schedulers.base import Listed, Phase, Request, Scheduler, given, job_id, seconds
+from orchestrator.execution.schedulers.commands import Commands
 
 _CLUSTERS = "SLURM_CLUSTERS"
 _CONNECTION = ("SLURM_CONF", "SLURM_CONF_SERVER", "SLURM_JWT")
@@ -86,11 +86,9 @@ class Slurm(Scheduler):
         if self.id_variable in call.env:
             unset += [name for name in job_variables() if name not in ("SLURM_MPI_TYPE", _CLUSTERS)]
         said = call("submit", "--parsable", str(script), env=dict.fromkeys(unset))
-        # A site's wrapper may print more than sbatch.
-        if not (found := re.findall(r"^(?:Submitted batch job )?(\d+)(?:(?:;| on cluster )(\S+))?\s*$", said, re.M)):
-            raise SchedulerError(f"sbatch named no job, and said: {said.strip()}")
-        (id, cluster), wanted = found[-1], call.env.get(_CLUSTERS, "")
-        return f"{id};{cluster or ('' if ',' in wanted else wanted)}".rstrip(";")
+        id = job_id(r"^(?:Submitted batch job )?(\d+(?:;\S+)?)\s*$", said.replace(" on cluster ", ";"))
+        wanted = call.env.get(_CLUSTERS, "")
+        return f"{id};{wanted}" if ";" not in id and wanted and "," not in wanted else id
 
     def listing(self, call: Commands, ids: Collection[str]) -> list[Listed]:
         clusters = {id.partition(";")[2] if id else call.env.get(_CLUSTERS, "") for id in ids or [""]}
