@@ -121,7 +121,9 @@ class Gest(Optimizer):
             self._renamed |= {name: f"inputs.{name}" for name in shadowed}
             self._start()
             return self._ingest_news()
-        news += [(x, None) for x in history.failed if x.tobytes() not in self._known]
+        # gest-api cannot say of a result that it is for the model alone, so those outside the space are not passed on.
+        failed = history.failed[self.space.distance(history.failed) == 0]
+        news += [(x, None) for x in failed if x.tobytes() not in self._known]
         self._ingested = len(history)
         self._known |= {x.tobytes(): (x, outputs) for x, outputs in news}
         rows = [self._row(x, outputs, s) for x, outputs in news for s in self._suggested.pop(x.tobytes(), [{}])]

@@ -103,7 +103,7 @@ class Optimizer(ABC):
         self._design = state["design"]
 
     def _design_left(self) -> int:
-        """Points from a warm start count towards the initial design."""
+        """Points from a warm start count towards the initial design, if they lie inside the space."""
         return max(self.n_initial - self.history.n_seen, 0)
 
     def _from_design(self, n: int) -> np.ndarray:
@@ -124,7 +124,7 @@ class Optimizer(ABC):
         return np.reshape(list(unused), (-1, self.space.n_var))
 
     def _room(self, n: int) -> int:
-        return n if self.space.size is None else self.space.size - self.history.n_inside
+        return n if self.space.size is None else self.space.size - self.history.n_seen
 
     def _choose(self, chosen: dict[bytes, np.ndarray], candidates: Iterable[np.ndarray], n: int) -> None:
         wanted = min(n, self._room(n))

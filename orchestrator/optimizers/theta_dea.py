@@ -64,14 +64,19 @@ class ThetaDea(Optimizer):
         count = len(self.history)
         design, latest = np.arange(min(self.n_initial, count, horizon)), np.arange(max(count - horizon, 0), count)
         rows = np.unique(np.concatenate([design, self._contenders(), latest]))
-        violation = self.history.violation(self.history.g[rows])
+        return rows, self._cluster(rows, horizon, 0)
+
+    def _cluster(self, rows: np.ndarray, horizon: int, n_outside: int) -> Clusters:
+        """The clusters of these rows, and then of up to `n_outside` results that lie outside the space."""
+        count, (_, f, g) = len(self.history), self.history.with_outside(rows, n_outside)
+        violation = self.history.violation(g)
         if self.limits is None:
             trust = np.clip((count - self.n_initial) / (_ROUNDS_TO_TRUST * self.population_size), 0, 1)
-            normalised = normalise(self.history.f[rows], violation, len(design), trust)
+            normalised = normalise(f, violation[: len(rows)], min(self.n_initial, count, horizon), trust)
         else:
             low, high = self.limits.T
-            normalised = (self.history.f[rows] - low) / (high - low)
-        return rows, Clusters.of(normalised, violation, self.weights, self.theta)
+            normalised = (f - low) / (high - low)
+        return Clusters.of(normalised, violation, self.weights, self.theta)
 
     def _contenders(self) -> np.ndarray:
         return np.concatenate([self._population, np.arange(self._absorbed, len(self.history))])

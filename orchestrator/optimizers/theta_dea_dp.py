@@ -8,7 +8,6 @@ import numpy as np
 
 from orchestrator.optimizers.base import Setup, require_positive
 from orchestrator.optimizers.common.failures import expected_to_fail
-from orchestrator.optimizers.common.theta_dominance import Clusters
 from orchestrator.optimizers.theta_dea import HORIZON, ThetaDea
 from orchestrator.surrogates.dominance_net import DOMINATES, NEITHER, DominanceNet
 
@@ -88,7 +87,7 @@ class ThetaDeaDp(ThetaDea):
         if self._absorbed < len(self.history):
             n_trained = self._absorbed
             self._survive(rows, clusters, self._contenders())
-            self._train(rows, clusters, n_trained)
+            self._train(rows, n_trained)
         representatives = {
             j: self.space.encode(self.history.x[rows[list(pair)]]) for j, pair in clusters.representatives().items()
         }
@@ -117,17 +116,18 @@ class ThetaDeaDp(ThetaDea):
         self.theta_net.load_state_dict(state["theta_net"])
         self._round = list(state["round"])
 
-    def _train(self, clustered: np.ndarray, clusters: Clusters, n_trained: int) -> None:
+    def _train(self, clustered: np.ndarray, n_trained: int) -> None:
         """Section III-C. The first `n_trained` evaluations are those that the networks have had the chance to see."""
         rows = np.union1d(clustered[-self.window :], self._population)
-        x = self.space.encode(self.history.x[rows])
+        x = self.space.encode(self.history.with_outside(rows, self.window)[0])
+        clusters = self._cluster(clustered, max(HORIZON, self.window), self.window)
         new = np.flatnonzero(rows >= n_trained)
         # Many workers can call for a proposal long before the initial design is back.
         first = 2 * len(new) >= len(rows)
         steps_an_epoch = min(
-            math.ceil(len(rows) ** 2 / _PAPER_BATCH), _FIRST_EPOCH_STEPS if first else _UPDATE_EPOCH_STEPS
+            math.ceil(len(x) ** 2 / _PAPER_BATCH), _FIRST_EPOCH_STEPS if first else _UPDATE_EPOCH_STEPS
         )
-        places = np.searchsorted(clustered, rows)
+        places = np.concatenate([np.searchsorted(clustered, rows), np.arange(len(clustered), len(clusters.f))])
         for net, dominance in (
             (self.pareto_net, clusters.pareto_dominance(places)),
             (self.theta_net, clusters.theta_dominance(places)),

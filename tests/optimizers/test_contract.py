@@ -157,6 +157,29 @@ def test_warm_and_expected_points_are_not_proposed(name):
 
 
 @every_optimizer
+def test_results_outside_the_space_train_a_model_and_nothing_else(name):
+    space = Space((Axis(), Axis(), Axis(4)), 2, 1)
+    inside = space.snap(np.random.default_rng(0).random((10, 3)))
+    outside = inside + np.resize([[1, 0, 0], [0, -1, 0], [0, 0, 0.1], [0, 0, 1], [1e9, 0, 0]], (10, 3))
+
+    def points(outside):
+        optimizer = build(name, space)
+        optimizer.add_pending(outside[:1])
+        optimizer.tell([Result(x, bowls(x).f - 3, -np.ones(1)) for x in outside[1:]])  # they dominate all others
+        optimizer.tell([Result(x, bowls(x).f, x[1:2] - 0.9) for x in inside])
+        np.testing.assert_array_equal(optimizer.history.x, inside)
+        assert not len(optimizer.history.pending)
+        resumed = build(name, space)
+        resumed.load_state_dict(through_checkpoint(optimizer.state_dict()))
+        return resumed.ask(7 if name == "saea_me" else 3)  # which asks for its probes first
+
+    found = points(outside)
+    assert_valid(space, found, len(found))
+    without_model = name in ("random", "nsga2", "s_nsga2", "mo_cma_es", "theta_dea")
+    assert np.array_equal(found, points(outside[:0])) == without_model
+
+
+@every_optimizer
 def test_a_warm_start_may_hold_a_point_twice(name):
     warm = np.random.default_rng(0).random((12, 3))
     optimizer = build(name)

@@ -37,9 +37,8 @@ class Models:
 
     def tune(self, data: TrainingData, *, warp: bool) -> None:
         """Learn the hyperparameters again, and with `warp` the warps too."""
-        if len(data.x) > _MOST_TO_TUNE:
-            data = data.take(np.arange(_MOST_TO_TUNE) * len(data.x) // _MOST_TO_TUNE)
-        x, y = self.space.encode(data.x), np.hstack([data.f, data.g])[:, modelled_columns(self.space)]
+        points, outputs = data.samples(_MOST_TO_TUNE)
+        x, y = self.space.encode(points), outputs[:, modelled_columns(self.space)]
         if warp:
             self.outputs.choose_warps(x, y)
         self.outputs.tune(x, y, _ITERATIONS)
@@ -52,9 +51,9 @@ class Models:
             not _has_known_objective(self.space) and len(errors) > 1 and bool(errors.min() > _LOPSIDED * errors.max())
         )
         if self.has_distance:
-            self.distance.tune(*Frame(posterior.scores(data.f)).training_set(x), _ITERATIONS)
+            self.distance.tune(*Frame(posterior.scores(outputs[:, : self.space.n_obj])).training_set(x), _ITERATIONS)
         if len(data.failed):
-            self.success.tune(*_outcomes(self.space, data), _ITERATIONS)
+            self.success.tune(*_outcomes(self.space, points, data.failed), _ITERATIONS)
 
     def state_dict(self) -> dict[str, Any]:
         """Arrays and JSON values, under the keys that released checkpoints have."""
@@ -73,8 +72,8 @@ class JointPosterior:
     def __init__(self, models: Models, data: TrainingData, *, distance: bool) -> None:
         self.space = models.space
         self.tensor = models.outputs.tensor
-        x = self.space.encode(data.x)
-        y = np.hstack([data.f, data.g])
+        points, y = data.samples()
+        x = self.space.encode(points)
         self.outputs: Posterior | PartlyKnown
         if _has_known_objective(self.space):
             self.outputs = PartlyKnown(self.space, models.outputs, x, y)
@@ -84,13 +83,13 @@ class JointPosterior:
         modelled = self.outputs.modelled if isinstance(self.outputs, PartlyKnown) else self.outputs
         self.errors = np.sqrt(np.square(modelled.residuals()).mean(axis=0))
         """The root mean square of each modelled output's leave-one-out errors."""
-        self._frame = Frame(self.outputs.scores(data.f))
+        self._frame = Frame(self.outputs.scores(y[:, : self.space.n_obj]))
         self._distance = Posterior(models.distance, *self._frame.training_set(x)) if distance else None
         self._success = None
         self.pending = x[:0]
         """The encoded points that have no result yet."""
         if len(data.failed):
-            self._success = Posterior(models.success, *_outcomes(self.space, data))
+            self._success = Posterior(models.success, *_outcomes(self.space, points, data.failed))
             self._shrink_around(self.space.encode(data.failed))  # or they would stay tempting for ever
 
     def condition_on_pending(self, points: np.ndarray, rng: np.random.Generator, most: int) -> None:
@@ -163,6 +162,6 @@ def _has_known_objective(space: Space) -> bool:
     return bool(space.known and space.known.objectives)
 
 
-def _outcomes(space: Space, data: TrainingData) -> tuple[np.ndarray, np.ndarray]:
-    labels = np.repeat([1.0, -1.0], [len(data.x), len(data.failed)])
-    return space.encode(np.vstack([data.x, data.failed])), labels[:, None]
+def _outcomes(space: Space, succeeded: np.ndarray, failed: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    labels = np.repeat([1.0, -1.0], [len(succeeded), len(failed)])
+    return space.encode(np.vstack([succeeded, failed])), labels[:, None]

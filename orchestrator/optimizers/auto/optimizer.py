@@ -20,6 +20,7 @@ from orchestrator.surrogates.structured_kernel import StructuredKernel
 
 _MOST_PENDING = 256
 _PARTS = 8
+_FEWEST_INSIDE = 4  # points of the initial design
 _GROWTH = 0.12  # of the results, between two tunings
 _LONGEST_PAUSE = 64  # results
 
@@ -120,6 +121,11 @@ class Auto(Optimizer):
         self._elite.load_state_dict(state["elite"])
         self._arms = {x.tobytes(): tuple(arm) for x, arm in zip(state["points"], state["arms"], strict=True)}
         self._n_judged, self._tuning_due = state["n_judged"], state["tuning_due"]
+
+    def _design_left(self) -> int:
+        """Results outside the space teach the models as a design would. But the front needs a few points inside."""
+        size = max(self.n_initial - self.history.n_outside, min(self.n_initial, _FEWEST_INSIDE))
+        return max(size - self.history.n_seen, 0)
 
     def _training_data(self, n: int = 1) -> TrainingData:
         in_flight = n + len(self.history.pending)

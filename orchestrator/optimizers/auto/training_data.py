@@ -1,7 +1,7 @@
 """The results that the models learn from: a bounded number of them, without outliers."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
@@ -39,6 +39,16 @@ class TrainingData:
     """Whether each row meets the known constraints, as all do but those that were imported."""
     reference_point: np.ndarray
     """As in `Optimizer`."""
+    outside: tuple[np.ndarray, np.ndarray]
+    """The points and the outputs of results that lie outside the space. Only the models see them."""
+
+    def samples(self, most: int | None = None) -> tuple[np.ndarray, np.ndarray]:
+        """What the models learn from: points, and their objectives and constraints. At most so many, evenly spaced."""
+        x, y = self.x, np.hstack([self.f, self.g])
+        if len(self.outside[0]):
+            x, y = np.vstack([x, self.outside[0]]), np.vstack([y, self.outside[1]])
+        rows = np.arange(most) * len(x) // most if most and len(x) > most else slice(None)
+        return x[rows], y[rows]
 
     @cached_property
     def of_interest(self) -> np.ndarray:
@@ -66,11 +76,6 @@ class TrainingData:
     def poor_values(self) -> np.ndarray:
         """Each objective's value at a poor point, by the first results, since later ones crowd on the known front."""
         return np.quantile(self.f[:EARLY], 0.9, axis=0)
-
-    def take(self, rows: np.ndarray) -> "TrainingData":
-        """Only these of its rows."""
-        names = "rows", "x", "f", "g", "violation", "allowed"
-        return replace(self, **{name: getattr(self, name)[rows] for name in names})
 
     def gain(self, row: int) -> float:
         """How far a row of the history stood out from the front of the rows before it, in ranges of the front."""
@@ -126,7 +131,21 @@ def select_training_data(
         older = rng.choice(len(failed) - _RECENT_FAILURES, _MOST_FAILURES - _RECENT_FAILURES, replace=False)
         failed = np.vstack([failed[older], failed[-_RECENT_FAILURES:]])
     kept, allowed = ~outlier, np.asarray((known <= 0).all(axis=1))
-    return TrainingData(rows[kept], x[kept], f[kept], g[kept], violation[kept], failed, allowed[kept], reference_point)
+    outside = _outside(history, np.hstack([f, g])[kept], max(size - len(rows), size // 4))
+    return TrainingData(
+        rows[kept], x[kept], f[kept], g[kept], violation[kept], failed, allowed[kept], reference_point, outside
+    )
+
+
+def _outside(history: History, inside: np.ndarray, most: int) -> tuple[np.ndarray, np.ndarray]:
+    """The nearest results outside the space, without the outliers among them. `inside` has the others' outputs."""
+    x, f, g = history.with_outside(slice(0), most)
+    y = np.hstack([f, g])[:, : inside.shape[1]].clip(-_LARGEST, _LARGEST)
+    if not len(x):
+        return x, y
+    ceilings = [largest_inlier(column) for column in np.vstack([y, inside]).T]
+    usual = (y <= np.maximum(ceilings, inside.max(axis=0))).all(axis=1)
+    return x[usual], y[usual]
 
 
 def largest_inlier(values: np.ndarray) -> float:

@@ -15,7 +15,8 @@ def expected_to_fail(history: History, x: np.ndarray) -> np.ndarray:
     failed = history.failed[::-stride]
     if len(failed) < _NEIGHBOURS:
         return np.zeros(len(x), dtype=bool)
+    succeeded, _, _ = history.with_outside(slice(None, None, -stride), _SAMPLE)
     to_failure, to_success = (
-        cdist(history.space.encode(x), history.space.encode(known)) for known in (failed, history.x[::-stride])
+        cdist(history.space.encode(x), history.space.encode(known)) for known in (failed, succeeded)
     )
     return (to_failure < to_success.min(axis=1, keepdims=True)).sum(axis=1) >= _NEIGHBOURS

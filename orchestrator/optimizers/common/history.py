@@ -9,6 +9,9 @@ import numpy as np
 from orchestrator.optimizers.common.space import Space
 
 _SCALE_SAMPLE = 1024
+_MOST_OUTSIDE = 1000
+REACH = 3.0
+"""In ranges of a variable. A result that lies further out would set a model's scale, and tell it little."""
 
 
 @dataclass(frozen=True)
@@ -21,16 +24,23 @@ class Result:
 
 
 class History:
-    """Successes as the arrays `x`, `f` and `g`, in the order told; failures and pending points apart."""
+    """Successes as the arrays `x`, `f` and `g`, in the order told; failures and pending points apart.
 
-    def __init__(self, space: Space) -> None:
+    A success that lies outside the space, as after a range was narrowed, is not among these. So no front, population
+    or initial design counts it. A model gets it from `with_outside`.
+    """
+
+    def __init__(self, space: Space, *, bounded: bool = True) -> None:
+        """Unless it is `bounded`, every point counts as inside."""
         self.space = space
+        self._bounded = bounded
         self._rows = np.empty((0, space.n_var + space.n_obj + space.n_con))
+        self._outside = self._rows.copy()  # the nearest first
         self._count = 0
         self._failed: dict[bytes, np.ndarray] = {}
         self._pending: dict[bytes, np.ndarray] = {}
         self._seen: set[bytes] = set()
-        self._outside: set[bytes] = set()
+        self._seen_outside: set[bytes] = set()
 
     def __len__(self) -> int:
         """The number of successes."""
@@ -38,17 +48,17 @@ class History:
 
     def __contains__(self, x: np.ndarray) -> bool:
         """Whether this snapped point is pending, failed or evaluated."""
-        return x.tobytes() in self._seen
+        return x.tobytes() in self._seen or x.tobytes() in self._seen_outside
 
     @property
     def n_seen(self) -> int:
-        """How many distinct points are pending, failed or evaluated."""
+        """How many distinct points of the space are pending, failed or evaluated."""
         return len(self._seen)
 
     @property
-    def n_inside(self) -> int:
-        """Like `n_seen`, without the points of a warm start that lie outside a discrete space or between its levels."""
-        return len(self._seen) - len(self._outside)
+    def n_outside(self) -> int:
+        """How many successes outside the space there are for `with_outside`."""
+        return len(self._outside)
 
     @property
     def x(self) -> np.ndarray:
@@ -67,13 +77,21 @@ class History:
 
     @property
     def failed(self) -> np.ndarray:
-        """The points that failed, (k, n_var)."""
+        """The points that failed, (k, n_var), also outside the space."""
         return np.reshape(list(self._failed.values()), (-1, self.space.n_var))
 
     @property
     def pending(self) -> np.ndarray:
         """The points that have no result yet, (k, n_var)."""
         return np.reshape(list(self._pending.values()), (-1, self.space.n_var))
+
+    def with_outside(
+        self, rows: np.ndarray | slice = slice(None), most: int = _MOST_OUTSIDE
+    ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """Training data: `x`, `f` and `g` of these successes, and then of the `most` nearest outside the space."""
+        values = np.vstack([self._rows[: self._count][rows], self._outside[:most]])
+        x, f, g = np.hsplit(values, [self.space.n_var, self.space.n_var + self.space.n_obj])
+        return x.copy(), f.copy(), g.copy()
 
     def untried(self, points: np.ndarray) -> np.ndarray:
         """The distinct ones among these snapped points that are neither pending, failed nor evaluated."""
@@ -98,29 +116,43 @@ class History:
         return np.where(scale > 0, scale, 1.0)
 
     def add_pending(self, x: np.ndarray) -> None:
-        """Note that the point `x` is to be evaluated."""
-        self._pending[x.tobytes()] = x
-        self._see(x)
+        """Note that the point `x` is to be evaluated. One outside the space matters only once it has a result."""
+        if not self._distances(x)[0]:
+            self._pending[x.tobytes()] = x
+            self._seen.add(x.tobytes())
 
     def add(self, results: Sequence[Result]) -> None:
         """Take in results, pending or not."""
         needed = self._count + len(results)
         if needed > len(self._rows):
             self._rows = np.resize(self._rows, (2 * needed, self._rows.shape[1]))
-        for result in results:
-            x = np.asarray(result.x, dtype=np.float64) + 0.0  # a copy, in which -0.0 has the bytes of 0.0
+        points = np.array([result.x for result in results], dtype=np.float64) + 0.0  # -0.0 gets the bytes of 0.0
+        outside = []
+        for result, x, distance in zip(results, points, self._distances(points).tolist(), strict=True):
             self._pending.pop(x.tobytes(), None)
-            self._see(x)
+            (self._seen_outside if distance else self._seen).add(x.tobytes())
+            if not distance <= REACH:
+                continue
             if result.f is None:
                 self._failed[x.tobytes()] = x
+                continue
+            self._failed.pop(x.tobytes(), None)
+            row = np.concatenate([x, result.f, () if result.g is None else result.g])
+            if distance:
+                outside.append(row)
             else:
-                self._failed.pop(x.tobytes(), None)
-                self._rows[self._count] = np.concatenate([x, result.f, () if result.g is None else result.g])
+                self._rows[self._count] = row
                 self._count += 1
+        if outside:
+            rows = np.vstack([self._outside, outside])
+            self._outside = rows[
+                np.argsort(self._distances(rows[:, : self.space.n_var]), kind="stable")[:_MOST_OUTSIDE]
+            ]
 
     def state_dict(self) -> dict[str, Any]:
         """Arrays and JSON values, for a checkpoint."""
-        return {"rows": self._rows[: self._count].copy(), "failed": self.failed, "pending": self.pending}
+        rows = self._rows[: self._count].copy()
+        return {"rows": rows, "outside": self._outside, "failed": self.failed, "pending": self.pending}
 
     def load_state_dict(self, state: dict[str, Any]) -> None:
         """Restore what `state_dict` returned."""
@@ -128,12 +160,12 @@ class History:
         self._count = len(self._rows)
         self._failed = {x.tobytes(): x for x in np.array(state["failed"])}
         self._pending = {x.tobytes(): x for x in np.array(state["pending"])}
-        self._seen, self._outside = set(), set()
-        for x in (*self.x, *self._failed.values(), *self._pending.values()):
-            self._see(x)
+        self._outside = np.array(state.get("outside", self._rows[:0]))
+        self._seen, self._seen_outside = set(), set()
+        points = np.vstack([self.with_outside()[0], self.failed, self.pending])
+        for x, distance in zip(points, self._distances(points).tolist(), strict=True):
+            (self._seen_outside if distance else self._seen).add(x.tobytes())
 
-    def _see(self, x: np.ndarray) -> None:
-        key = x.tobytes()
-        if self.space.size is not None and key not in self._seen and (self.space.snap(x) != x).any():
-            self._outside.add(key)
-        self._seen.add(key)
+    def _distances(self, points: np.ndarray) -> np.ndarray:
+        points = points.reshape(-1, self.space.n_var)
+        return self.space.distance(points) if self._bounded else np.zeros(len(points))

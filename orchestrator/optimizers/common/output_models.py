@@ -16,6 +16,7 @@ _ITERATIONS = 25
 _MAX_TUNING = 300
 _MAX_PENDING = 256
 _MAX_FAILED = 150
+_MAX_OUTSIDE = 150
 
 _UNEXPLAINED = 1e-3  # the share of an output's variance above which a subset of the variables is not enough
 
@@ -115,12 +116,12 @@ class OutputModels:
         return GaussianProcess(self._kernel(int(_features(self._space, variables).sum())), device=self._device)
 
     def _data(self, rows: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        history = self._history
-        return self._space.encode(history.x[rows]), np.hstack([history.f[rows], history.g[rows]])
+        x, f, g = self._history.with_outside(rows, _MAX_OUTSIDE)
+        return self._space.encode(x), np.hstack([f, g])
 
     def _outcomes(self, rows: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """Inputs, with 1 for a failure and 0 for a success."""
-        good, bad = self._history.x[_thin(rows)], _thin(self._history.failed, _MAX_FAILED)
+        good, bad = self._history.with_outside(_thin(rows), _MAX_OUTSIDE)[0], _thin(self._history.failed, _MAX_FAILED)
         return self._space.encode(np.vstack([good, bad])), np.repeat([0.0, 1.0], [len(good), len(bad)])[:, None]
 
 

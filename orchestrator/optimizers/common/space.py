@@ -9,6 +9,7 @@ import numpy as np
 from orchestrator.optimizers.common.region import Function, Region
 
 _SHIFT = 1e-6  # for finite differences
+_ROUND_OFF = 1e-12  # of a coordinate
 
 
 @dataclass(frozen=True)
@@ -99,6 +100,11 @@ class Space:
     def allows(self, x: np.ndarray) -> np.ndarray:
         """For each point, whether it meets the known constraints."""
         return np.ones(len(x), dtype=bool) if self.region is None else self.region.allows(x)
+
+    def distance(self, x: np.ndarray) -> np.ndarray:
+        """How far each point, (n, n_var), lies beyond the cube or from the centres of its cells, on the worst axis."""
+        distance = np.abs(x - self.to_grid(np.nan_to_num(x))).max(axis=1)
+        return np.where(distance <= _ROUND_OFF, 0.0, distance)
 
     def sample(self, rng: np.random.Generator, n: int) -> np.ndarray:
         """`n` points drawn uniformly from those that the known constraints allow."""

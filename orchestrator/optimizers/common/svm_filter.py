@@ -68,7 +68,9 @@ class SvmFilter(EvolutionOptimizer, Generic[Model]):
         if self._n_unseen >= min(_STALE_SHARE * len(self.training_set), self.batch_size):
             self.training_set = self.training_set[prune(*self.evolution.fitness(self.training_set), self.training_size)]
             f, violation = self.evolution.fitness(self.training_set)
-            self.fit(self.space.encode(self.training_set.genes), f, violation)
+            x, outside, g = self.history.with_outside(slice(0), self.training_size // 2)
+            x, f = np.vstack([self.training_set.genes, x]), np.vstack([f, outside])
+            self.fit(self.space.encode(x), f, np.concatenate([violation, self.history.violation(g)]))
             self._n_unseen = 0
         return self.evolution.breed(n, self.p, self._best_of)
 

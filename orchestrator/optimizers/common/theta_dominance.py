@@ -44,9 +44,10 @@ def normalise(f: np.ndarray, violation: np.ndarray, n_design: int, trust: float)
 
     The limits are a guess from the first `n_design` rows where `trust` is 0, and those of the front where it is
     1. To trust an early front would draw every cluster to its best point, and lose the rest of the true one.
+    Rows of `f` beyond the length of `violation` are scaled too, and have no say.
     """
-    feasible = violation == 0
-    known = f[feasible] if feasible.sum() > 1 else f
+    feasible = np.flatnonzero(violation == 0)
+    known = f[feasible] if len(feasible) > 1 else f[: len(violation)]
     ideal, span = known.min(axis=0), np.ptp(known, axis=0)
     span = np.where(span > 0, span, 1.0)
     unit = (known - ideal) / span

@@ -97,9 +97,10 @@ class CRSEA(Optimizer):
         if self._n_trained > 2 * _REHEARSED:
             older, recent = np.split(rows, [self._n_trained - _REHEARSED])
             rows = np.union1d(members, np.concatenate([self.rng.choice(older, _REHEARSED, replace=False), recent]))
+        x, f, g = history.with_outside(rows, _REHEARSED)
         self.network.fit(
-            self.space.encode(history.x[rows]),
-            np.hstack([history.f[rows], history.g[rows]]),
+            self.space.encode(x),
+            np.hstack([f, g]),
             epochs=epochs,
             learning_rate=self.learning_rate,
             weight_decay=self.weight_decay,

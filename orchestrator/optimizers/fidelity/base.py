@@ -1,5 +1,6 @@
 """The bookkeeping that both methods for fidelity levels share."""
 
+import itertools
 import math
 from abc import abstractmethod
 from collections.abc import Mapping, Sequence
@@ -9,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from orchestrator.optimizers.base import Optimizer, Setup
-from orchestrator.optimizers.common.history import Result
+from orchestrator.optimizers.common.history import REACH, History, Result
 from orchestrator.optimizers.common.space import Space
 from orchestrator.optimizers.fidelity.account import Account
 
@@ -30,6 +31,7 @@ class MultiFidelity(Optimizer):
         """The space without the levels."""
         located = Space.continuous(self.designs.n_var + 1, self.designs.n_obj, self.designs.n_con)
         super().__init__(Setup(located, setup.seed, setup.budget), n_initial=0, batch_size=self.by_level[-1].batch_size)
+        self.history = History(located, bounded=False)  # each level's own history sets apart what lies outside
         self.checkpoints = self.by_level[-1].checkpoints
         self.account = Account(setup.budget, [0.1**k for k in reversed(range(n_levels))], [0] * n_levels)
         self._given: list[np.ndarray] = []
@@ -83,6 +85,12 @@ class MultiFidelity(Optimizer):
         self._forward()
         self.give(self.truth, self.by_level[-1].ask_at_random(max(n - sum(map(len, self._given)), 0)))
         return self._answer()
+
+    def tell(self, results: Sequence[Result]) -> None:
+        """As in `Optimizer`. The corrections too are spared the results that lie far outside the space."""
+        points = np.reshape([result.x for result in results], (-1, self.space.n_var))
+        near = (self.designs.distance(points[:, :-1]) <= REACH).tolist()
+        super().tell(list(itertools.compress(results, near)))
 
     def propose(self, n: int) -> np.ndarray:
         """Not used, since `ask` goes by `plan`."""

@@ -90,10 +90,11 @@ def pooled(space: Space, by_level: Sequence[History], relations: Mapping[int, Re
     history = History(space)
     for level in [*sorted(relations), len(by_level) - 1]:
         own, relation = by_level[level], relations.get(level)
-        y = np.hstack([own.f, own.g])
-        y = relation.corrected(space, own.x, y) if relation and len(y) else y
+        points, f, g = own.with_outside()
+        y = np.hstack([f, g])
+        y = relation.corrected(space, points, y) if relation and len(y) else y
         results |= {x.tobytes(): Result(x, None) for x in own.failed}
-        found = {x.tobytes(): Result(x, *np.split(row, [space.n_obj])) for x, row in zip(own.x, y, strict=True)}
+        found = {x.tobytes(): Result(x, *np.split(row, [space.n_obj])) for x, row in zip(points, y, strict=True)}
         results |= {key: each for key, each in found.items() if key not in results or results[key].f is None}
         for x in own.pending:
             history.add_pending(x)
