@@ -57,7 +57,7 @@ class Results:
 
     @cached_property
     def _history(self) -> History:
-        history, usable = History(Space(self.study.space.axes, 1)), {row.id for row in self._usable}
+        history, usable = History(Space(self.study.space.axes, 1), bounded=False), {row.id for row in self._usable}
         rows = [self._usable[0], *self._all[:: 1 + len(self._all) // _CANDIDATES]]
         history.add([Result(np.array(row.x), np.zeros(1) if row.id in usable else None) for row in rows])
         return history
