@@ -110,10 +110,7 @@ class Optimizer(ABC):
         if n == 0:
             return np.empty((0, self.space.n_var))
         if self._design is None:
-            from scipy.stats import qmc  # takes 0.6 s, which a driver that only validates need not spend
-
-            sampler = qmc.LatinHypercube(self.space.n_var, rng=int(self.rng.integers(2**63)))
-            design = sampler.random(self._design_left())
+            design = latin_hypercube(self._design_left(), self.space.n_var, seed=int(self.rng.integers(2**63)))
             if self.starts_at_centre:  # it swaps strata with the other points, so that the design stays Latin
                 middle, columns = design.argsort(axis=0)[len(design) // 2], np.arange(self.space.n_var)
                 design[middle, columns], design[0] = design[0].copy(), 0.5
@@ -159,3 +156,11 @@ def require_positive(**settings: float) -> None:
     for name, value in settings.items():
         if not value > 0:
             raise ValueError(f"{name} must be above 0, and is {value}")
+
+
+def latin_hypercube(n: int, n_var: int, seed: int) -> np.ndarray:
+    """(n, n_var). The very points of `scipy.stats.qmc`, which takes over a second to import."""
+    rng = np.random.default_rng(seed).spawn(1)[0]
+    offsets = rng.uniform(size=(n, n_var))
+    strata = np.array([rng.permutation(n) + 1 for _ in range(n_var)])
+    return np.asarray((strata.T - offsets) / n)
