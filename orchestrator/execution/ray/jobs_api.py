@@ -65,7 +65,7 @@ def jobs_client(url: str) -> Iterator[Any]:
         from ray.job_submission import JobSubmissionClient
 
         logging.getLogger("ray.dashboard.modules.dashboard_sdk").setLevel(logging.ERROR)
-        logging.getLogger("ray._private.runtime_env.packaging").setLevel(logging.ERROR)
+        logging.getLogger("ray").setLevel(logging.ERROR)
         try:
             client = JobSubmissionClient(url)
         except AuthenticationError:

@@ -4,6 +4,7 @@ import contextlib
 import importlib
 import logging
 import signal
+import sys
 import threading
 from collections.abc import Iterator
 from typing import Any
@@ -17,6 +18,7 @@ from orchestrator.execution.ray.cleanup import cleaned_up
 from orchestrator.execution.ray.session import OnRay
 from orchestrator.execution.resources import usable_cpus
 
+_BINDING = "RAY_ENABLE_WINDOWS_OR_OSX_CLUSTER"  # 0 keeps Ray to loopback, on Linux too
 _VITAL = ("gcs_server", "raylet")
 
 
@@ -34,13 +36,14 @@ class LocalCluster(OnRay):
 def own_head(cpus: int, *, outward: bool = False, address: str | None = None) -> Iterator[Session]:
     """An `outward` head is for other nodes to join, at `address` if that is given, and offers nothing itself."""
     folder = privacy.make_private_folder()
-    binding = {"RAY_ENABLE_WINDOWS_OR_OSX_CLUSTER": str(int(outward))}
+    binding = {_BINDING: str(int(outward))}
     with contextlib.ExitStack() as stack:
         stack.enter_context(cleaned_up(folder))
+        stack.callback(_reread_settings, must=False)  # for the caller's own use of Ray afterwards
         stack.enter_context(privacy.environment(privacy.write_token(folder) | binding))
+        _reread_settings(must=True)
         import ray
 
-        stack.enter_context(_private_settings(outward))
         others = set(psutil.Process().children())
         stack.callback(ray.shutdown)
         with privacy.environment(privacy.silent_start(folder)):
@@ -48,10 +51,9 @@ def own_head(cpus: int, *, outward: bool = False, address: str | None = None) ->
                 address="local",
                 num_cpus=0 if outward else max(cpus, usable_cpus()),
                 num_gpus=0 if outward else None,
-                _node_ip_address=address,
                 object_store_memory=max(min(psutil.virtual_memory().available // 10, 2**31), 2**27),
                 include_dashboard=False,
-                _temp_dir=str(privacy.ray_folder(folder)),
+                **({"_node_ip_address": address} if address else {}),  # as documented for `ray.init`
             )
         vital = [child for child in psutil.Process().children() if child not in others and _name(child) in _VITAL]
         yield Session(alive=lambda: ray.is_initialized() and all(map(_runs, vital)))
@@ -73,28 +75,25 @@ def connect(**options: Any) -> None:
             signal.signal(signal.SIGTERM, handler)
 
 
-@contextlib.contextmanager
-def _private_settings(outward: bool) -> Iterator[None]:
-    """Have Ray read its binding and token again.
+def _reread_settings(*, must: bool) -> None:
+    """Ray reads its binding and its token from the environment once, when it is imported.
 
-    It reads them once, and this process may have had another session. No public name does either, so all the private
-    ones are here, and pyproject.toml bounds Ray's version.
+    No public name has it read them again. Only a second session in one Python process needs that, and no command does.
     """
+    if "ray" not in sys.modules:
+        return
     try:
-        from ray._private import ray_constants
-
-        core = importlib.import_module("ray._raylet")
-        before, tokens = ray_constants.ENABLE_RAY_CLUSTER, core.AuthenticationTokenLoader.instance()
+        core, constants = map(importlib.import_module, ["ray._raylet", "ray._private.ray_constants"])
         core.Config.initialize("")
-        tokens.reset_cache()
-    except (ImportError, AttributeError, TypeError) as error:
-        raise RunError(f"This Ray cannot be kept private: {error}. Install ray[default]==2.61.*") from None
-    ray_constants.ENABLE_RAY_CLUSTER = outward
-    try:
-        yield
-    finally:
-        ray_constants.ENABLE_RAY_CLUSTER = before
-        tokens.reset_cache()
+        core.AuthenticationTokenLoader.instance().reset_cache()
+        vars(constants).pop("ENABLE_RAY_CLUSTER")  # which fails if it has been renamed
+        vars(constants)["ENABLE_RAY_CLUSTER"] = constants.env_bool(_BINDING, sys.platform == "linux")
+    except (ImportError, AttributeError, TypeError, KeyError) as error:
+        if must:
+            raise RunError(
+                f"This release of Ray cannot be kept private once it is imported ({error}). "
+                "Use a new Python process, or cluster=processes."
+            ) from None
 
 
 def _name(process: psutil.Process) -> str:

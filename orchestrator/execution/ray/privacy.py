@@ -11,7 +11,7 @@ from pathlib import Path
 _REAL_HOME = "ORCHESTRATOR_REAL_HOME"
 WORKER_SETTINGS = {"RAY_worker_niceness": "0"}
 """Ray would add 15 to the niceness of its workers, and so to that of the model and of every simulation."""
-_SOCKET_ROOM = 24  # characters that a temporary folder's parent may take of a Unix socket's 107
+_SOCKET_ROOM = 22  # characters that a temporary folder's parent may take of a Unix socket's 107
 
 
 def make_private_folder() -> Path:
@@ -22,7 +22,7 @@ def make_private_folder() -> Path:
 
 def ray_folder(private: Path) -> Path:
     """Ray opens its temporary folder to everyone, so it is given one inside the private one."""
-    return private / "r"
+    return private / "ray"
 
 
 def write_token(folder: Path, token: str | None = None) -> dict[str, str | None]:
@@ -44,6 +44,7 @@ def silent_start(folder: Path) -> dict[str, str | None]:
         "RAY_USAGE_STATS_ENABLED": "0",
         "RAY_USAGE_STATS_REPORT_URL": "none",  # a head made by `ray start` would report that it reports nothing
         "HOME": str(folder),
+        "RAY_TMPDIR": str(folder),  # in which it makes `ray_folder`
         "SPT_NOENV": "1",  # or setting a process's title wipes the environment by which `cleanup` knows it
         _REAL_HOME: str(Path.home()),
         "PYTHONUSERBASE": site.getuserbase(),  # packages installed with --user are found through the home
