@@ -13,7 +13,8 @@ timeout: null          # seconds for one evaluation
 retries: 0             # further tries after a failure
 grace: 30              # seconds that running simulations get at a graceful stop
 run_dir: null          # default: a new dated folder under runs/
-warm_start: null       # a CSV file or a run directory of earlier results
+warm_start: null       # a CSV file or a run directory of earlier results, or a list of them
+earlier_results: check # if their simulator differs: check one design, or take them as keep, prior or ignore
 reference_point: null  # by objective name; default: derived from the first feasible results
 stop:                  # end before the budget is spent
   core_hours: null     # the simulations' wall time times their CPUs

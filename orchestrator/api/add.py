@@ -6,50 +6,71 @@ from collections.abc import Sequence
 from pathlib import Path
 
 from orchestrator.archive import inbox, lock
-from orchestrator.archive.directory import RunDirectory
+from orchestrator.archive.copies import Copies
+from orchestrator.archive.directory import LOG, RunDirectory
 from orchestrator.archive.job import SENT
 from orchestrator.archive.journal import Record
+from orchestrator.archive.run_log import logged_afterwards
 from orchestrator.archive.state import RunState
+from orchestrator.archive.summary import standings_in_words
 from orchestrator.errors import RunError, StudyError, disk_errors
 from orchestrator.execution.recorder import Recorder
 from orchestrator.execution.status import job_status
-from orchestrator.lifecycle.warm_start import read_warm_start, tally
+from orchestrator.lifecycle.warm_start import Import, copy_arrays, tally
 
 log = logging.getLogger(__name__)
 
 
 def add_rows(folder: Path, source: Path) -> None:
     """`source` is as for a warm start, and is read whole before anything is written."""
+    state = with_inbox(folder)
+    copies, revision = Copies(**state.header["copies"]), {"revision": str(len(state.headers) - 1)}
+    with logged_afterwards(lambda: folder / LOG):
+        read = Import(state.header, [folder / copies.place / name for name in copies.sha256], "add").read([source])
+        given = [revision | record for record in read]  # the study may change before they are taken in
+        records = inbox.renumbered(given, state)
+        if repeated := _count(given) - _count(records):
+            log.warning("add: %d rows are in the run already or come twice, and are left out.", repeated)
+        if not records and not repeated:
+            raise StudyError(f"Nothing was added: {source} has no row that this run can take.")
+        taken = not records or hand_over(folder, records)
+        log.info("add: %s", tally(records))
+        before = state.standings.copy()
+        state.apply({"type": "add", "name": "", "records": records})
+        for line in standings_in_words(state.standings - before):
+            log.warning("add: %s", line)
+    if not taken:
+        log.info("The run's driver takes them in at its next step, or else at the next `resume`.")
+    elif records and records[-1]["type"] == "ask":
+        more = ", with a larger budget=N" if state.exhausted else ""
+        log.info("The designs are simulated first at the next `resume`%s.", more)
+
+
+def with_inbox(folder: Path) -> RunState:
+    """The run's state, with what earlier commands have left for its driver."""
     state, job = RunState.read(folder), job_status(folder)
     if job and job.state == SENT:
         raise StudyError(f"The run is not in this directory. {job.describe()}")
-    given = read_warm_start(source, state.study, state.header["units"], label="add", count=False)
-    for path in inbox.files(folder):  # what an earlier `add` has left for the driver counts as in the run
+    for path in inbox.files(folder):
         with contextlib.suppress(FileNotFoundError):
             if (record := inbox.as_record(path, state)) is not None:
                 state.apply(record)
-    records = inbox.renumbered(given, state)
-    if repeated := _count(given) - _count(records):
-        log.warning("add: %d rows are in the run already or come twice, and are left out.", repeated)
-    if not records and not repeated:
-        raise StudyError(f"Nothing was added: {source} has no row that this run can take.")
-    if not records:
-        log.info("add: %s", tally(records))
-        return
+    return state
+
+
+def hand_over(folder: Path, records: Sequence[Record]) -> bool:
+    """Leave the records in the inbox, and journal them if the run has no driver. Returns whether they are in."""
     with disk_errors(folder):
-        posted = inbox.post(folder, records)
+        path, job = inbox.new_file(folder), job_status(folder)
+        copy_arrays(records, inbox.arrays_of(path))
+        inbox.post(path, records)
         # A job that is about to start must find the lock free.
         if not lock.is_live(folder) and not (job and job.active):
             with contextlib.suppress(RunError, StudyError), RunDirectory.open(folder, keep_stop_request=True) as run:
                 Recorder(run).take_inbox()
                 run.save_all()
-    log.info("add: %s", tally(records))
-    if posted.exists():
-        log.info("The run's driver takes them in at its next step, or else at the next `resume`.")
-    elif records[-1]["type"] == "ask":
-        more = ", with a larger budget=N" if state.exhausted else ""
-        log.info("The designs are simulated first at the next `resume`%s.", more)
+    return not path.exists()
 
 
 def _count(records: Sequence[Record]) -> int:
-    return sum(len(record["points"]) if record["type"] == "ask" else 1 for record in records)
+    return sum(len(record.get("points", ())) + (record["type"] == "result") for record in records)

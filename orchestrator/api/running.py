@@ -10,12 +10,13 @@ import cloudpickle
 
 from orchestrator.api.reader import Run
 from orchestrator.archive.directory import RunDirectory
+from orchestrator.archive.revision import CALLABLE
 from orchestrator.archive.status import Status
 from orchestrator.config.compose import Source, absolute, merge
 from orchestrator.errors import StudyError, disk_errors
 from orchestrator.lifecycle.create import new_run
 from orchestrator.lifecycle.execute import execute
-from orchestrator.lifecycle.plan import CALLABLE, Function, make_plan
+from orchestrator.lifecycle.plan import Function, make_plan
 from orchestrator.lifecycle.reopen import reopened_run
 
 PathLike = str | os.PathLike[str]
@@ -54,6 +55,7 @@ def resume(
     study: PathLike | None = None,
     retry_failed: bool = False,
     as_recorded: bool = False,
+    reparse: bool = False,
     simulator: Function | None = None,
     progress: Callable[[Status], None] | None = None,
 ) -> Run:
@@ -62,7 +64,9 @@ def resume(
     path, fixed = absolute(os.fspath(run_dir)), None if study is None else Path(study)
     with (
         disk_errors(path),
-        reopened_run(path, overrides, study=fixed, retry_failed=retry_failed, as_recorded=as_recorded) as directory,
+        reopened_run(
+            path, overrides, study=fixed, retry_failed=retry_failed, as_recorded=as_recorded, reparse=reparse
+        ) as directory,
     ):
         if simulator is not None and directory.state.header["config"]["simulator"].get("function") != CALLABLE:
             raise StudyError(

@@ -16,6 +16,7 @@ from orchestrator.archive.copies import Copies
 from orchestrator.archive.directory import RunDirectory, refuse_occupied
 from orchestrator.archive.files import write_atomically
 from orchestrator.archive.job import SCRIPT, UNKNOWN, Job, read_job, save_job
+from orchestrator.archive.revision import CALLABLE
 from orchestrator.archive.state import RunState
 from orchestrator.config import yaml12
 from orchestrator.config.compose import Source, absolute
@@ -31,8 +32,9 @@ from orchestrator.execution.schedulers.commands import SchedulerError
 from orchestrator.execution.schedulers.slurm.adapter import SLURM
 from orchestrator.execution.status import job_status, refuse_second_job
 from orchestrator.lifecycle.create import new_run
-from orchestrator.lifecycle.plan import CALLABLE, assignments, make_plan
-from orchestrator.lifecycle.reopen import CHANGEABLE, changed_config, reopened_run
+from orchestrator.lifecycle.plan import assignments, make_plan
+from orchestrator.lifecycle.reopen import reopened_run
+from orchestrator.lifecycle.request import RUN_KEYS, changed_config
 from simulators import Context
 
 log = logging.getLogger(__name__)
@@ -83,8 +85,8 @@ class Submission:
             if study is None
             else [Resources()],
             new=False,
-            overrides=[argument for argument in overrides if parse_override(argument).within(*CHANGEABLE)],
-            fixed=study is not None or retry_failed,
+            overrides=[argument for argument in overrides if parse_override(argument).within(*RUN_KEYS)],
+            fixed=study is not None or retry_failed or any(not parse_override(a).within(*RUN_KEYS) for a in overrides),
         )
 
     def preview(self) -> str:
@@ -107,7 +109,7 @@ class Submission:
                 client = stack.enter_context(jobs_api.jobs_client(cluster.jobs_url()))
             stack.enter_context(disk_errors())
             with self.open() as run:  # and closed again, since the job may start at once
-                if run.state.exhausted:
+                if not run.state.has_work:
                     return run.path, None
             try:
                 if isinstance(cluster, SlurmCluster):

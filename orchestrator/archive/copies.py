@@ -40,23 +40,33 @@ class Copies:
         return [path for path, digest in copies.items() if _digest(path) != digest]
 
 
-def take_copies(files: Iterable[Path], folder: Path, run_dir: Path, revision: int) -> Copies:
-    """Copy `files`, given relative to `folder`, to `study/REVISION` in the run directory."""
+def describe_copies(files: Iterable[Path], folder: Path, revision: int) -> Copies:
+    """Those that `files`, given relative to `folder`, would have in `study/REVISION`."""
     originals = sorted({Path(os.path.normpath(folder / file)) for file in files})
-    root = Path(os.path.commonpath([folder, *(file.parent for file in originals)]))
-    place = f"study/{revision}"
-    shutil.rmtree(run_dir / place, ignore_errors=True)  # left by a crash before the journal named it
-    (run_dir / place / folder.relative_to(root)).mkdir(parents=True)
-    digests = {}
+    root, digests = Path(os.path.commonpath([folder, *(file.parent for file in originals)])), {}
     for original in originals:
-        if not original.is_file() or not os.access(original, os.R_OK):
+        if not original.is_file() or (digest := _digest(original)) is None:
             raise StudyError(f"The study needs {original}, which is not a readable file.")
-        copy = run_dir / place / original.relative_to(root)
-        copy.parent.mkdir(parents=True, exist_ok=True)
-        shutil.copy(original, copy)
-        sync(copy)
-        digests[str(original.relative_to(root))] = _digest(copy) or ""
-    return Copies(str(folder), str(root), place, digests)
+        digests[str(original.relative_to(root))] = digest
+    return Copies(str(folder), str(root), f"study/{revision}", digests)
+
+
+def write_copies(copies: Copies, run_dir: Path) -> Copies:
+    """Copy the originals into the run directory."""
+    place = run_dir / copies.place
+    shutil.rmtree(place, ignore_errors=True)  # left by a crash before the journal named it
+    (place / Path(copies.folder).relative_to(copies.root)).mkdir(parents=True)
+    for name in copies.sha256:
+        (place / name).parent.mkdir(parents=True, exist_ok=True)
+        sync(Path(shutil.copy(Path(copies.root, name), place / name)))
+    for copy in copies.damaged_copies(run_dir):
+        raise StudyError(f"{Path(copies.root, copy.relative_to(place))} changed while it was copied. Try again.")
+    return copies
+
+
+def take_copies(files: Iterable[Path], folder: Path, run_dir: Path, revision: int) -> Copies:
+    """Describe and write them."""
+    return write_copies(describe_copies(files, folder, revision), run_dir)
 
 
 def _digest(path: Path) -> str | None:

@@ -127,7 +127,7 @@ class RunDirectory:
 
     def discard_if_unused(self) -> None:
         """Remove what a new run wrote, unless it has simulated something."""
-        if not any(row.source == "simulated" for row in self.state.results):
+        if not any(row.source == "simulated" for row in self.state.facts):
             for path in (self.path / name for name in (*_OURS, journal.NAME)):
                 shutil.rmtree(path) if path.is_dir() else path.unlink(missing_ok=True)
             with contextlib.suppress(OSError):
@@ -162,6 +162,6 @@ def refuse_occupied(path: Path) -> None:
     if path.exists() and not path.is_dir():
         raise StudyError(f"run_dir: {path} is a file, not a folder.")
     # A start that was killed before its first record leaves the lock and the copies, and nothing of value.
-    leftovers = {"study"} if (path / lock.NAME).exists() else set()
+    leftovers = {"study", "arrays"} if (path / lock.NAME).exists() else set()
     if taken := [name for name in _OURS if name not in leftovers and (path / name).exists()]:
         raise StudyError(f"run_dir: {path} holds '{taken[0]}', which a run would overwrite. Choose an empty folder.")

@@ -5,12 +5,12 @@ from collections.abc import Iterable, Mapping, Sequence
 import numpy as np
 
 from orchestrator.analysis.indicators import exactly_non_dominated, hypervolume, non_dominated
-from orchestrator.archive.state import Evaluation
+from orchestrator.archive.evaluation import Evaluation
 from orchestrator.study import Study
 
 
 class Front:
-    """Grows with the evaluations that it is shown, of which only those of the last fidelity level count."""
+    """Grows with the evaluations that it is shown, and takes those of the last fidelity level that count."""
 
     def __init__(self, study: Study, evaluations: Iterable[Evaluation] = ()) -> None:
         self.study = study
@@ -24,7 +24,7 @@ class Front:
 
     def add(self, evaluations: Iterable[Evaluation]) -> bool:
         """Returns whether the front changed."""
-        rows = [row for row in evaluations if row.status == "ok" and row.level == self.study.truth]
+        rows = [row for row in evaluations if row.counts and row.level == self.study.truth]
         f, g = scores(self.study, rows)
         feasible = np.flatnonzero((g <= 0).all(axis=1))
         if not len(feasible):

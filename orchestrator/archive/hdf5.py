@@ -5,18 +5,20 @@ kill cannot damage one and a reader never blocks the run.
 """
 
 import contextlib
+import io
 import json
 import uuid
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import Any
+from urllib.parse import unquote
 
 import h5py
 import numpy as np
 
 from orchestrator.archive.journal import FORMAT_VERSION
 from orchestrator.archive.state import RunState
-from orchestrator.archive.table import columns, level_names
+from orchestrator.archive.table import columns, level_names, provenance
 from orchestrator.config import yaml12
 from orchestrator.study import is_number
 from simulators import Group
@@ -49,16 +51,18 @@ def encode_archive(state: RunState) -> bytes:
             _add_text(group, name, [getattr(row, name) for row in rows])
         if study.levels:
             _add_text(group, "fidelity", level_names(state, rows))
+        for name, values in provenance(rows).items():
+            _add_text(group, name, values)
 
         inputs = group.create_group("inputs", track_order=True)
         kinds = {v.name: v.choices or (0 if v.integer else 0.0,) for v in study.variables}
         input_units = {variable.name: variable.unit for variable in study.variables}
         for name, values in found.inputs.items():
-            examples = kinds.get(name) or [study.constants.get(name, 0), *values]
+            examples = [*kinds.get(name, [study.constants.get(name, 0)]), *values]
             if all(type(value) is int and abs(value) < 2**63 for value in examples):
                 inputs[escape(name)] = np.array(values, dtype=np.int64)
             else:
-                _add_column(inputs, name, values, text=not all(isinstance(v, int | float) for v in examples))
+                _add_column(inputs, name, values, text=not set(map(type, examples)) <= {int, float, bool, type(None)})
             _set_unit(inputs[escape(name)], input_units.get(name))
 
         outputs = group.create_group("outputs", track_order=True)
@@ -93,15 +97,46 @@ def encode_arrays(outputs: Mapping[str, np.ndarray | Group]) -> bytes:
         return _image(file)
 
 
-def read_arrays(path: Path, names: Iterable[str]) -> dict[str, np.ndarray]:
-    """Those of these array outputs, or of these paths within groups, that the file has."""
+def read_arrays(path: Path | bytes, names: Iterable[str]) -> dict[str, np.ndarray]:
+    """Those of these array outputs, or of these paths within groups, that the file or its image has."""
     found = {}
-    # Some file systems have no locks. As a stream, it also opens while the caller holds it open with them.
-    with contextlib.suppress(OSError), path.open("rb") as stream, h5py.File(stream, locking=False) as file:
+    with contextlib.suppress(OSError), _opened(path) as file:
         for name in names:
             if isinstance(node := file.get(escape(name), file.get(name)), h5py.Dataset):
                 found[name] = np.asarray(node[()])
     return found
+
+
+def read_all_arrays(source: Path | bytes) -> dict[str, np.ndarray]:
+    """By name, and as `GROUP/PATH` for those within an output of several. Nothing if the file is absent."""
+    found: dict[str, np.ndarray] = {}
+
+    def take(path: str, node: Any) -> None:
+        if isinstance(node, h5py.Dataset):
+            top, slash, rest = path.partition("/")
+            found[unquote(top) + slash + rest] = np.asarray(node[()])
+
+    with contextlib.suppress(FileNotFoundError), _opened(source) as file:
+        file.visititems(take)
+    return found
+
+
+def with_arrays(path: Path, arrays: Mapping[str, np.ndarray | Group]) -> bytes:
+    """The image of this file of arrays, if there is one, with these added or replaced."""
+    with _in_memory() as merged:
+        for source in (encode_arrays(arrays), path):
+            with contextlib.suppress(FileNotFoundError), _opened(source) as file:
+                for name in file.keys() - merged.keys():
+                    file.copy(name, merged)
+        return _image(merged)
+
+
+@contextlib.contextmanager
+def _opened(source: Path | bytes) -> Iterator[h5py.File]:
+    """Some file systems have no locks. As a stream, a file also opens while the caller holds it open with them."""
+    stream = source.open("rb") if isinstance(source, Path) else io.BytesIO(source)
+    with stream, h5py.File(stream, locking=False) as file:
+        yield file
 
 
 def escape(name: str) -> str:

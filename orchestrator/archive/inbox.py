@@ -1,4 +1,4 @@
-"""inbox/: rows that `orchestrate add` has handed to a run, and that are not in its journal yet.
+"""inbox/: what `orchestrate add` and `exclude` have handed to a run, and what is not in its journal yet.
 
 Each file becomes one `add` record, which names it. So a crash at any moment applies it once.
 """
@@ -11,6 +11,7 @@ import uuid
 from collections.abc import Sequence
 from pathlib import Path
 
+from orchestrator.archive.evaluation import Point
 from orchestrator.archive.files import write_atomically
 from orchestrator.archive.journal import Record
 from orchestrator.archive.repeats import awaited, new_designs, new_results
@@ -21,12 +22,20 @@ NAME = "inbox"
 log = logging.getLogger(__name__)
 
 
-def post(folder: Path, records: Sequence[Record]) -> Path:
-    """Leave `result` and `ask` records for the driver. Their ids do not matter."""
+def new_file(folder: Path) -> Path:
+    """Its name sorts after those of the files before it."""
     (folder / NAME).mkdir(exist_ok=True)
-    path = folder / NAME / f"{time.time_ns()}-{uuid.uuid4().hex[:8]}.json"
+    return folder / NAME / f"{time.time_ns()}-{uuid.uuid4().hex[:8]}.json"
+
+
+def arrays_of(path: Path) -> Path:
+    """The folder with the arrays of that file's results."""
+    return path.with_suffix(".arrays")
+
+
+def post(path: Path, records: Sequence[Record]) -> None:
+    """Leave records for the driver. The ids of their results and designs do not matter."""
     write_atomically(path, json.dumps(records).encode())
-    return path
 
 
 def files(folder: Path) -> list[Path]:
@@ -40,7 +49,6 @@ def as_record(path: Path, state: RunState) -> Record | None:
         return None
     try:
         records = renumbered(json.loads(path.read_bytes()), state)
-        RunState([state.header, *records])  # raises for what it would not understand
     except (ValueError, KeyError, TypeError) as error:
         log.warning("%s is damaged, and is dropped (%s). Add its rows again.", path, error)
         return None
@@ -52,12 +60,20 @@ def renumbered(records: Sequence[Record], state: RunState) -> list[Record]:
 
     They get the run's next ids. But the result of a waiting point gets that point's, so that it is not simulated.
     """
-    results = new_results([record for record in records if record["type"] == "result"], state)
-    points = [point for record in records if record["type"] == "ask" for point in record["points"]]
-    designs, waiting, ids = new_designs(points, results, state), awaited(results, state), itertools.count(state.next_id)
-    numbered = [
-        entry | ({"id": waiting[index].id, "x": waiting[index].x} if index in waiting else {"id": next(ids)})
-        for index, entry in enumerate([*results, *designs])
-    ]
-    ask = {"type": "ask", "told": 0, "asked": 0, "points": numbered[len(results) :]}
-    return numbered[: len(results)] + [ask] * bool(designs)
+    others = [record for record in records if record["type"] not in ("result", "ask")]
+    results = [record | {"id": id} for id, record in enumerate(r for r in records if r["type"] == "result")]
+    asks = [record for record in records if record["type"] == "ask"]
+    unread = {"type": "unread", "names": list(state.unread)}
+    alone = RunState([*state.headers, unread, *(o for o in others if o["type"] != "exclude"), *results])
+    rows, ids = new_results(alone.history, state), itertools.count(state.next_id)
+    waiting, taken = awaited(rows, state), []
+    for row in rows:
+        point = waiting.get(row.id)
+        same_x = {"x": point.x} if point and alone.revisions[row.revision] is alone.judge.today else {}
+        taken.append(results[row.id] | {"id": point.id if point else next(ids)} | same_x)
+    for ask in asks:
+        key = ask.get("revision", str(len(state.headers) - 1))
+        placed = [state.judge.point(Point(**point | {"id": id}), key) for id, point in enumerate(ask["points"])]
+        designs = new_designs([point for point in placed if point is not None], rows, state)
+        taken += [ask | {"points": [ask["points"][point.id] | {"id": next(ids)} for point in designs]}] * bool(designs)
+    return [*(other for other in others if taken or other["type"] == "exclude"), *taken]

@@ -17,7 +17,7 @@ from pydantic_core import from_json
 from orchestrator.archive.files import write_all, write_atomically
 from orchestrator.errors import RunError, StudyError
 
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
 NAME = "journal.jsonl"
 
 Record = dict[str, Any]

@@ -47,7 +47,7 @@ class ReferencePoint:
         while not self._complete and self._seen < len(state.results):
             row, size = state.results[self._seen], len(self._sample)
             self._seen += 1
-            if row.status == "ok" and row.level == state.study.truth:
+            if row.counts and row.level == state.study.truth:
                 f, g = scores(state.study, [row])
                 if (g <= 0).all():
                     self._sample[tuple(f[0])] = None

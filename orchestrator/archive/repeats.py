@@ -6,45 +6,45 @@ from typing import Any
 
 import numpy as np
 
-from orchestrator.archive.journal import Record
-from orchestrator.archive.state import Evaluation, Point, RunState
+from orchestrator.archive.evaluation import Evaluation, Point, Standing
+from orchestrator.archive.state import RunState
 from orchestrator.study import Study, Variable
 
+_Designs = Sequence[Evaluation | Point]
 _ROUNDING = 1e-12  # relative; a spreadsheet keeps 15 digits, and pandas' reader may lose more
 
 
-def new_results(records: Sequence[Record], state: RunState) -> list[Record]:
-    """Those that repeat neither a result of the run nor an earlier record. Another result of a design is new."""
-    formulas = state.study.parsed
+def new_results(rows: Sequence[Evaluation], state: RunState) -> list[Evaluation]:
+    """Those that repeat neither a result of the run nor an earlier row. Another result of a design is new."""
+    formulas, every = state.study.parsed, [*state.history, *rows]
     needs = {f.name: set(map(formulas.stored_name, formulas.outputs_of(f.name))) for f in formulas.derived}
-    results = [(row.status, row.outputs) for row in state.results] + [(r["status"], r["outputs"]) for r in records]
     return [
-        record
-        for record, others in zip(records, _same_designs(state.study, state.results, records), strict=True)
-        if not any(_same_result(record, *results[i], needs) for i in others)
+        row
+        for row, others in zip(rows, _same_designs(state.study, state.history, rows), strict=True)
+        if not any(_same_result(row, every[i], needs) for i in others)
     ]
 
 
-def new_designs(points: Sequence[Record], results: Sequence[Record], state: RunState) -> list[Record]:
-    """Those that have no result in the run or among the new `results`, and do not wait there."""
-    same = list(_same_designs(state.study, [*state.results, *state.waiting.values()], [*results, *points]))
-    return [point for point, others in zip(points, same[len(results) :], strict=True) if not others]
+def new_designs(points: Sequence[Point], rows: Sequence[Evaluation], state: RunState) -> list[Point]:
+    """Those that do not wait in the run, and have no result that counts, there or among the new `rows`."""
+    had = [*state.results, *(row for row in rows if row.standing is Standing.COUNTS), *state.waiting.values()]
+    return [point for point, others in zip(points, _same_designs(state.study, had, points), strict=True) if not others]
 
 
-def awaited(results: Sequence[Record], state: RunState) -> dict[int, Point]:
-    """By their index, the successes that are the results of waiting points. Each point has one at most."""
+def awaited(rows: Sequence[Evaluation], state: RunState) -> dict[int, Point]:
+    """By their ids, the successes that are the results of waiting points. Each point has one at most."""
     waiting, found = list(state.waiting.values()), dict[int, int]()
-    for index, others in enumerate(_same_designs(state.study, waiting, results)):
-        if results[index]["status"] == "ok" and (same := [i for i in others if i < len(waiting)]):
-            found.setdefault(same[0], index)
-    return {index: waiting[i] for i, index in found.items()}
+    for row, others in zip(rows, _same_designs(state.study, waiting, rows), strict=True):
+        if row.counts and (same := [i for i in others if i < len(waiting)]):
+            found.setdefault(same[0], row.id)
+    return {id: waiting[i] for i, id in found.items()}
 
 
-def _same_designs(study: Study, had: Sequence[Evaluation | Point], new: Sequence[Record]) -> Iterator[list[int]]:
+def _same_designs(study: Study, had: _Designs, new: _Designs) -> Iterator[list[int]]:
     """For each of `new`, the earlier entries of [*had, *new] that have its design and level."""
     if not new:
         return
-    x = np.array([[*row.x, row.level] for row in had] + [[*row["x"], row.get("level", 0)] for row in new], float)
+    x = np.nan_to_num(np.array([[*row.x, row.level] for row in (*had, *new)], float), nan=-1.0)
     tolerance = np.array([*map(_tolerance, study.variables), _ROUNDING])
     # Points that are near each other are near in any projection, which can be sorted.
     weights = np.random.default_rng(0).uniform(1, 2, x.shape[1])
@@ -63,13 +63,13 @@ def _tolerance(variable: Variable) -> float:
     return max(_ROUNDING, 1e-14 * max(-variable.low, variable.high) / (variable.high - variable.low))
 
 
-def _same_result(record: Record, status: str, outputs: Mapping[str, Any], needs: Mapping[str, set[str]]) -> bool:
+def _same_result(row: Evaluation, other: Evaluation, needs: Mapping[str, set[str]]) -> bool:
     """A table brings only some of the outputs. A formula that was computed afresh from those says nothing more."""
-    if "ok" not in (record["status"], status):
+    if "ok" not in (row.status, other.status):
         return True
-    shared = record["outputs"].keys() & outputs.keys()
-    return record["status"] == status and all(
-        _same_value(record["outputs"][name], outputs[name])
+    shared = row.outputs.keys() & other.outputs.keys()
+    return row.status == other.status and all(
+        _same_value(row.outputs[name], other.outputs[name])
         for name in shared
         if name not in needs or not needs[name] <= shared
     )

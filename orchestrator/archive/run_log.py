@@ -2,7 +2,7 @@
 
 import contextlib
 import logging
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextvars import ContextVar
 from pathlib import Path
 from typing import Any
@@ -40,3 +40,26 @@ def logging_to(path: Path) -> Iterator[None]:
         _FILE.reset(token)
         with contextlib.suppress(OSError):
             file.close()
+
+
+@contextlib.contextmanager
+def logged_afterwards(path: Callable[[], Path]) -> Iterator[None]:
+    """Append all that the package says in the block to a log file, whose place is asked for at the end."""
+    logger, records = logging.getLogger("orchestrator"), list[logging.LogRecord]()
+    unheard = not logger.hasHandlers()
+
+    class Keeper(logging.Handler):
+        def emit(self, record: logging.LogRecord) -> None:
+            records.append(record)
+            if unheard and logging.lastResort and record.levelno >= logging.WARNING:
+                logging.lastResort.handle(record)
+
+    logger.addHandler(keeper := Keeper())
+    try:
+        yield
+    finally:
+        logger.removeHandler(keeper)
+    with contextlib.suppress(OSError), logging_to(path()):
+        for record in records:
+            if (file := _FILE.get()) is not None:
+                file.handle(record)

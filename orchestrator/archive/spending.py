@@ -19,20 +19,22 @@ class Spending:
         self.ok = [0] * count
         self.core_seconds = [0.0] * count
         """Of all tries, failed and interrupted ones included."""
+        self.at_former_levels = 0.0
+        """The part of the budget that went to levels which the study has no more."""
         self._timed: Counter[int] = Counter()
         self._timed_seconds = [0.0] * count
 
-    def count(self, level: int, status: str, change: int = 1) -> None:
-        """Note a simulated result, or with a `change` of -1 one that is to run again."""
-        self.finished[level] += change
-        self.ok[level] += change * (status == "ok")
+    def count(self, level: int, status: str) -> None:
+        """Note a simulated result."""
+        self.finished[level] += 1
+        self.ok[level] += status == "ok"
 
-    def charge(self, level: int, core_seconds: float, *, whole: bool) -> None:
-        """Note a try. Only a `whole` one, which did not fail early, tells what its level costs."""
-        self.core_seconds[level] += core_seconds
+    def charge(self, level: int, core_seconds: Sequence[float], *, whole: bool) -> None:
+        """Note these tries. Only `whole` ones, which did not fail early, tell what their level costs."""
+        self.core_seconds[level] += sum(core_seconds)
         if whole:
-            self._timed[level] += 1
-            self._timed_seconds[level] += core_seconds
+            self._timed[level] += len(core_seconds)
+            self._timed_seconds[level] += sum(core_seconds)
 
     @property
     def costs(self) -> list[float]:
@@ -53,4 +55,4 @@ class Spending:
     @property
     def total(self) -> float:
         """Their sum, rounded so that fifty times 0.02 is 1."""
-        return round(sum(self.by_level), 9)
+        return round(sum(self.by_level) + self.at_former_levels, 9)

@@ -1,57 +1,24 @@
 """What the journal's records add up to. docs/run-directory.md describes each record."""
 
-from collections import Counter
-from collections.abc import Iterable
-from dataclasses import dataclass, field
+import dataclasses
+import math
+from collections import Counter, defaultdict
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
 from orchestrator.archive import journal
+from orchestrator.archive.evaluation import Evaluation, Point, Standing
 from orchestrator.archive.journal import Record
 from orchestrator.archive.outcome import Outcome
+from orchestrator.archive.revision import Revision
 from orchestrator.archive.spending import Spending
+from orchestrator.archive.standing import Judge, Verdict
 from orchestrator.config.fidelity import level_configs
-from orchestrator.config.vocs import read_study
 from orchestrator.errors import RunError
 
-
-@dataclass(frozen=True, slots=True)
-class Point:
-    """A point to evaluate: `x` in the unit cube, and the `inputs` that the simulator gets."""
-
-    id: int
-    x: list[float]
-    inputs: dict[str, Any]
-    level: int = 0
-    """The index of its fidelity level; 0 in a study without levels."""
-
-
-@dataclass(slots=True)
-class Evaluation:
-    """A point with its result, whether simulated or imported, successful or failed."""
-
-    id: int
-    x: list[float]
-    inputs: dict[str, Any]
-    outputs: dict[str, Any]
-    status: str
-    """The value of an `Outcome` that is a verdict."""
-    error: str = ""
-    started: float = float("nan")
-    finished: float = float("nan")
-    attempts: int = 0
-    host: str = ""
-    worker: int = -1
-    source: str = "simulated"
-    workdir: str = ""
-    """The name under work/, which is there only if `kept`."""
-    kept: bool = False
-    arrays: list[str] = field(default_factory=list)
-    level: int = 0
-
-    def record(self, kind: str = "result") -> Record:
-        """This evaluation as a journal record of type `kind`."""
-        return {"type": kind} | {name: getattr(self, name) for name in self.__slots__ if name != "level" or self.level}
+_NO_FIELDS = ("type", "n", "crc", "scores", "verdict", "excluded", "arrays_from")
 
 
 @dataclass(frozen=True, slots=True)
@@ -68,25 +35,33 @@ class Ask:
 
 
 class RunState:
-    """All that is known of a run, built by applying its journal's records in order."""
+    """All that is known of a run, built by applying its journal's records in order.
+
+    The records give `facts`. All rows and points are those as today's study sees them.
+    """
 
     def __init__(self, records: Iterable[Record]) -> None:
         self.headers: list[Record] = []
-        self.asks: list[Ask] = []
-        self.results: list[Evaluation] = []
-        """Every result in order, also those that were since reopened."""
-        self.evaluations: dict[int, Evaluation] = {}
-        """The finished evaluations, in the order of finishing."""
-        self.waiting: dict[int, Point] = {}
-        """The points that have no result yet, running or not."""
+        self.revisions: dict[str, Revision] = {}
+        """By key: a header's index, or the name of an imported one."""
+        self.facts: list[Evaluation] = []
+        """Every result in order, as it was journalled. Also those that were since reopened."""
+        self.verdicts: dict[int, Verdict] = {}
+        self.earlier: list[int] = []
+        """The ids that `earlier_results` last spoke of."""
+        self.excluded: dict[int, str] = {}
+        """By id, the user's reason."""
+        self.unread: set[str] = set()
+        self.changes: list[tuple[int, str]] = []
+        """For each change of the study: how many facts there were, and what changed."""
+        self.changed_at = 0
+        """The index of the header that came with the last of these."""
+        self.epoch = 0
+        """Counts the records that alter what the optimizer should know. It starts afresh at each."""
         self.jobs: dict[int, Record] = {}
         """By id, the `job` record of the try that has no verdict yet."""
         self.failed_tries: dict[int, list[Evaluation]] = {}
         self.failures: Counter[int] = Counter()  # by id, the tries that were followed by another
-        self.counts: Counter[str] = Counter()
-        """Simulated evaluations by status, and the `imported` ones."""
-        self.shadowed: set[str] = set()
-        """The scored inputs that the simulator also returns."""
         self.reference_point: dict[str, float] | None = None
         self.begins: list[float] = []
         """The Unix seconds at which the run was started, and each time resumed."""
@@ -98,10 +73,20 @@ class RunState:
         """The files of the inbox that are applied."""
         self.given: set[int] = set()
         """The ids of the user's own designs."""
-        self.spending = Spending(())
+        self.front_repeated = False
+        """Whether the earlier front's designs have been put in line since the last change."""
+        self._key, self._changing, self._stale = "", False, True
+        self._latest: dict[int, int] = {}  # by id, the index of its fact, in the order of finishing
+        self._points: dict[int, tuple[Point, str]] = {}  # those without a result, each with its revision
+        self._asks: list[tuple[Ask, list[str]]] = []  # since the epoch began, with the revision of each point
+        self._scores: dict[int, dict[str, Any]] = {}
+        self._charges: dict[tuple[str, int, bool], list[float]] = defaultdict(list)  # core-seconds
+        self._level_costs: dict[str, float] = {}
         self._seconds_before = self._last_time = 0.0
         for record in records:
-            self.apply(record)
+            self._take(record)
+        if self.headers:
+            self._catch_up()
 
     @classmethod
     def read(cls, folder: Path) -> "RunState":
@@ -139,6 +124,11 @@ class RunState:
         return self.left < 1
 
     @property
+    def has_work(self) -> bool:
+        """Whether a driver has anything to simulate. A check of earlier results needs no budget."""
+        return not self.exhausted or bool(self.unchecked)
+
+    @property
     def core_seconds(self) -> float:
         """The wall time of all the tries that the journal knows, times their CPUs."""
         return sum(self.spending.core_seconds)
@@ -151,83 +141,226 @@ class RunState:
         """Over all resumes, for a driver that still works at `now`. A killed one counts up to its last result."""
         return self._seconds_before + (now - self.begins[-1] if self.begins else 0.0)
 
+    def fact(self, id: int) -> Evaluation:
+        """This finished evaluation as it was journalled."""
+        return self.facts[self._latest[id]]
+
+    def knows(self, id: int) -> bool:
+        """Whether a point or a result has this id."""
+        return id in self._latest or id in self._points
+
     def apply(self, record: Record) -> None:
         """Bring the state up to date with one more record."""
-        kind = record["type"]
-        if kind == "result":
-            self._finish(self._charged(record))
-        elif kind == "ask":
-            points = [Point(**point) for point in record["points"]]
-            self.asks.append(Ask(points, record["told"], record["asked"], record.get("guidance", {})))
-            for point in points:
-                self.waiting[point.id] = point
-                self.next_id = max(self.next_id, point.id + 1)
-            self.given.update(point.id for point in points if record["asked"] == 0)
-        elif kind == "add":
-            self.added.add(record["name"])
-            for part in record["records"]:
-                self.apply(part)
-        elif kind == "interrupted":
-            self.spending.charge(record.get("level", 0), record["core_seconds"], whole=False)
-        elif kind == "job":
-            if record["id"] in self.waiting:
-                self.jobs[record["id"]] = {key: value for key, value in record.items() if key not in ("n", "crc")}
-        elif kind == "try":
-            self.jobs.pop(record["id"], None)
-            self.failures[record["id"]] += 1
-            self.failed_tries.setdefault(record["id"], []).append(self._charged(record))
-        elif kind == "reopen":
-            for old in (self.evaluations.pop(id) for id in record["ids"] if id in self.evaluations):
-                self._count(old, -1)
-                self.waiting[old.id] = Point(old.id, old.x, old.inputs, old.level)
-                self.failed_tries.pop(old.id, None)
-                self.failures[old.id] += 1
-        elif kind == "study":
-            if not self.headers:
-                self.study = read_study(record["config"])
-                self._scored_inputs = [name for name in self.study.scored_names if name in self.study.input_names]
-                self.spending = Spending(self.study.levels)
-            self.headers.append(record)
-            self._cpus = [int(config["simulator"]["cpus"]) for config in level_configs(record["config"])]
-        elif kind == "reference":
-            self.reference_point = record["point"]
-        elif kind == "begin":
-            self._seconds_before = self.running_seconds(max([self._last_time, *self.begins[-1:]]))
-            self.begins.append(record["time"])
-            self.ending = None
-        elif kind == "end":
-            self._last_time = record["time"] if self.ending is None else self._last_time
-            self.ending = record
-            self.false_starts += record["all_failed"]
-        else:
-            raise RunError(f"The journal holds a record of the unknown type '{kind}'. Upgrade pareto-orchestrator.")
+        self._take(record)
+        self._catch_up()
+
+    def _take(self, record: Record) -> None:
+        """Note what a record says. `_catch_up` then judges it."""
+        match kind := record["type"]:
+            case "result":
+                self._take_result(record)
+            case "ask":
+                points, key = [Point(**point) for point in record["points"]], record.get("revision", self._key)
+                ask = Ask(points, record["told"], record["asked"], record.get("guidance", {}))
+                self._asks.append((ask, [key] * len(points)))
+                for point in points:
+                    self._points[point.id], self.next_id = (point, key), max(self.next_id, point.id + 1)
+                self.front_repeated |= "front" in record
+                self.given.update(point.id for point in points if record["asked"] == 0 and "front" not in record)
+            case "add":
+                self.added.add(record["name"])
+                for part in record["records"]:
+                    self._take(part)
+            case "interrupted":
+                self._charge(record.get("level", 0), record["core_seconds"], whole=False)
+            case "job":
+                if record["id"] in self._points:
+                    self.jobs[record["id"]] = {key: value for key, value in record.items() if key not in ("n", "crc")}
+            case "try":
+                self.jobs.pop(record["id"], None)
+                self.failures[record["id"]] += 1
+                self.failed_tries.setdefault(record["id"], []).append(self._charged(record))
+            case "reopen":
+                self._reopen(record["ids"])
+            case "study":
+                self._take_header(record)
+            case "change":
+                self._take_change(record)
+            case "source" | "unread" | "earlier" | "exclude" | "outputs" | "scores":
+                self._take_knowledge(record)
+                self._begin_epoch()
+            case "reference":
+                self.reference_point = record["point"]
+            case "begin":
+                self._seconds_before = self.running_seconds(max([self._last_time, *self.begins[-1:]]))
+                self.begins.append(record["time"])
+                self.ending = None
+            case "end":
+                self._last_time = record["time"] if self.ending is None else self._last_time
+                self.ending = record
+                self.false_starts += record["all_failed"]
+            case _:
+                raise RunError(f"The journal holds a record of the unknown type '{kind}'. Upgrade pareto-orchestrator.")
+
+    def _take_result(self, record: Record) -> None:
+        fact = self._charged(record)
+        id = fact.id
+        if self._latest.pop(id, None) is not None:  # only where a damaged line was deleted
+            self._stale = True
+        self._latest[id] = len(self.facts)
+        self.facts.append(fact)
+        self._points.pop(id, None)
+        self.jobs.pop(id, None)
+        self.next_id = max(self.next_id, id + 1)
+        if fact.source == "imported":  # it brings along what its own run knew of it
+            if "scores" in record:
+                self._scores[id] = record["scores"]
+            if "verdict" in record:
+                self.verdicts[id] = _verdict(record["verdict"])
+            if "excluded" in record:
+                self.excluded[id] = record["excluded"]
+
+    def _take_header(self, header: Record) -> None:
+        revision, before = Revision.of(header), self.revisions.get(self._key)
+        self._key = str(len(self.headers))
+        self.headers.append(header)
+        self._cpus = [int(config["simulator"]["cpus"]) for config in level_configs(header["config"])]
+        if before is not None and revision.is_like(before):  # its units and tolerances are the newest
+            self.revisions |= {key: revision for key, each in self.revisions.items() if each is before}
+        elif not self._changing:  # formats 1 and 2 took a new simulator on trust
+            self.verdicts |= dict.fromkeys(self._latest, Verdict("keep"))
+        self.revisions[self._key], self._stale = revision, True
+
+    def _take_change(self, change: Record) -> None:
+        self._changing, self.unread, self._scores, self.front_repeated = True, set(), {}, False
+        for id, job in self.jobs.items():  # one that lasts is scored afresh when it ends
+            self.jobs[id] = {"older": self._key} | job if id in change["jobs"] else job | {"obsolete": True}
+        for part in change["records"]:
+            self._take(part)
+        self._changing, self.changed_at = False, len(self.headers) - 1
+        self._level_costs |= change["costs"]
+        self.changes.append((len(self.facts), change["words"]))
+        self._begin_epoch()
+
+    def _take_knowledge(self, record: Record) -> None:
+        match record["type"]:
+            case "source":
+                self.revisions[record["key"]] = Revision(record["config"], record["simulators"], record["solvers"])
+            case "unread":
+                self.unread.update(record["names"])
+            case "earlier":
+                for group in record["verdicts"]:
+                    for id in group["ids"]:
+                        self.verdicts.pop(id, None)
+                    self.verdicts |= dict.fromkeys(group["ids"], _verdict(group)) if "word" in group else {}
+                self.earlier = record.get("ids", self.earlier)
+            case "exclude":
+                for id in record["ids"]:
+                    self.excluded.pop(id, None)
+                self.excluded |= {} if record["undo"] else dict.fromkeys(record["ids"], record["reason"])
+            case "outputs":
+                self.facts[self._latest[record["id"]]] = replace(self.fact(record["id"]), **record["fields"])
+            case "scores":
+                self._scores |= {int(id): values for id, values in record["values"].items()}
+
+    def _reopen(self, ids: Sequence[int]) -> None:
+        for fact in [self.facts[self._latest.pop(id)] for id in ids if id in self._latest]:
+            self._points[fact.id] = Point(fact.id, fact.x, fact.inputs, fact.level), fact.revision
+            self.failed_tries.pop(fact.id, None)
+            self.failures[fact.id] += 1
+            self._scores.pop(fact.id, None)
+        if [id for id in ids if self.verdicts.pop(id, None)] and self.epoch:
+            self._begin_epoch()
+        self._stale = True
+
+    def _begin_epoch(self) -> None:
+        """The new optimizer hears first of the points that wait."""
+        self.epoch, self._stale = self.epoch + 1, True
+        points, keys = [point for point, _ in self._points.values()], [key for _, key in self._points.values()]
+        self._asks = [(Ask(points, 0, 0, {}), keys)] if points else []
 
     def _charged(self, record: Record) -> Evaluation:
-        row = _evaluation(record)
-        if row.source == "simulated" and row.finished >= row.started:
-            seconds = (row.finished - row.started) * self.cpus(row.level)
-            self.spending.charge(row.level, seconds, whole=row.status != Outcome.FAILED)
-            self._last_time = max(self._last_time, row.finished)
-        return row
+        fields: Record = {"revision": self._key} | record
+        for key in _NO_FIELDS:
+            fields.pop(key, None)
+        fact = Evaluation(**fields)
+        if fact.source == "simulated" and fact.finished >= fact.started:
+            seconds = (fact.finished - fact.started) * self.cpus(fact.level)
+            self._charge(fact.level, seconds, whole=fact.status != Outcome.FAILED)
+            self._last_time = max(self._last_time, fact.finished)
+        return fact
 
-    def _finish(self, evaluation: Evaluation) -> None:
-        if old := self.evaluations.pop(evaluation.id, None):  # only where a damaged line was deleted
-            self._count(old, -1)
-        self.results.append(evaluation)
-        self.evaluations[evaluation.id] = evaluation
-        self.waiting.pop(evaluation.id, None)
-        self.jobs.pop(evaluation.id, None)
-        self.next_id = max(self.next_id, evaluation.id + 1)
-        self._count(evaluation, 1)
-        if evaluation.source == "simulated":
-            self.shadowed.update(name for name in self._scored_inputs if name in evaluation.outputs)
+    def _charge(self, level: int, core_seconds: float, *, whole: bool) -> None:
+        self._charges[self._key, level, whole].append(core_seconds)
+        if not self._stale:
+            self.spending.charge(level, [core_seconds], whole=whole)
 
-    def _count(self, row: Evaluation, change: int) -> None:
+    def _start_afresh(self) -> None:
+        today = self.revisions[self._key]
+        self.study = today.study
+        self.history: list[Evaluation] = []
+        """A row for each of the `facts`."""
+        self.results: list[Evaluation] = []
+        """Those of `history` that train the optimizer."""
+        self.evaluations: dict[int, Evaluation] = {}
+        """The finished evaluations, in the order of finishing."""
+        self.waiting: dict[int, Point] = {}
+        """The points that have no result yet, running or not, and that today's study would simulate."""
+        self.asks: list[Ask] = []
+        self.counts: Counter[str] = Counter()
+        """Simulated evaluations by status, and the `imported` ones."""
+        self.standings: Counter[tuple[Standing, str]] = Counter()
+        """All evaluations by their standing and its reason."""
+        self.succeeded: Counter[int] = Counter()
+        """By level, the successes that this run has simulated and that today's simulator would give."""
+        self.unchecked: list[Evaluation] = []
+        """The successes that wait for a check of their simulator."""
+        self.shadowed: set[str] = set()
+        """The scored inputs that the simulator also returns."""
+        self._scored_inputs = [name for name in self.study.scored_names if name in self.study.input_names]
+        known = self.verdicts, self.excluded, self._scores
+        self.judge = Judge(today, self.revisions, self.unread, self.shadowed, *known)
+        self.spending = Spending(self.study.levels)
+        for (key, level, whole), seconds in self._charges.items():
+            own = today.level_like(self.revisions[key], level)
+            self.spending.charge(self.study.truth if own is None else own, seconds, whole=whole and own is not None)
+
+    def _catch_up(self) -> None:
+        """Judge what is new, or everything if the study or the knowledge of its results has changed."""
+        if everything := self._stale:
+            self._start_afresh()
+        facts, self._stale = self.facts[len(self.history) :], False
+        self.shadowed.update(n for n in self._scored_inputs for f in facts if n in f.outputs and f.source != "imported")
+        for index, row in enumerate(self.judge.rows(facts), len(self.history)):
+            self.history.append(row)
+            if row.standing is Standing.COUNTS or (row.standing is Standing.OUTSIDE and not math.isnan(sum(row.x))):
+                self.results.append(row)
+            if self._latest.get(row.id) == index:
+                self._count(row)
+        for ask, keys in self._asks[len(self.asks) :]:
+            placed = [point for point in map(self.judge.point, ask.points, keys) if point is not None]
+            self.asks.append(dataclasses.replace(ask, points=placed))
+            self.waiting |= {} if everything else {point.id: point for point in placed if point.id in self._points}
+        if everything:
+            points = (self.judge.point(*entry) for id, entry in self._points.items() if id not in self.excluded)
+            self.waiting = {point.id: point for point in points if point is not None}
+
+    def _count(self, row: Evaluation) -> None:
+        self.evaluations[row.id] = row
+        self.waiting.pop(row.id, None)
+        self.standings[row.standing, row.reason] += 1
+        if row.if_confirmed is not None and row.status == "ok":
+            self.unchecked.append(row)
         if row.source == "imported":
-            self.counts["imported"] += change
+            self.counts["imported"] += 1
+            return
+        self.counts[row.status] += 1
+        if row.status == "ok" and row.standing is not Standing.PRIOR:
+            self.succeeded[row.level] += 1
+        if row.former_level:
+            self.spending.at_former_levels += self._level_costs.get(row.former_level, 1.0)
         else:
-            self.counts[row.status] += change
-            self.spending.count(row.level, row.status, change)
+            self.spending.count(row.level, row.status)
 
 
 def ran_out_of_time(ending: Record) -> bool:
@@ -235,8 +368,5 @@ def ran_out_of_time(ending: Record) -> bool:
     return bool(ending.get("out_of_time", ending["reason"] == "The allocation is about to end."))
 
 
-def _evaluation(record: Record) -> Evaluation:
-    fields = record.copy()
-    for key in ("type", "n", "crc"):
-        fields.pop(key, None)
-    return Evaluation(**fields)
+def _verdict(fields: Record) -> Verdict:
+    return Verdict(fields["word"], fields.get("group", ""), tuple(fields.get("stale", ())))

@@ -2,6 +2,7 @@
 
 import json
 import time
+from collections.abc import Mapping
 from dataclasses import asdict, dataclass, field, replace
 from pathlib import Path
 from typing import Any
@@ -12,6 +13,7 @@ from orchestrator.errors import RunError, StudyError
 
 NAME = "status.json"
 STOP_REQUEST = "stop"
+_REASONS = 4
 _LARGE_JOURNAL = 10_000_000  # bytes; a smaller one is read whole in about half a second
 
 
@@ -68,10 +70,33 @@ class Status:
     """The `running` evaluations, the oldest first."""
     added_waiting: int = 0
     """How many of the user's own designs have no result yet."""
+    left_off: dict[str, dict[str, int]] = field(default_factory=dict)
+    """How many results cannot be on the front under today's study, by their standing and then by the reason."""
 
     def __post_init__(self) -> None:
-        if not self.levels:
+        if not self.levels and self.spent in (0, self.finished):  # a whole number, unless the study had levels
             object.__setattr__(self, "spent", self.finished)
+
+
+def left_off_in_words(left_off: Mapping[str, Mapping[str, int]]) -> list[str]:
+    """A line for each of the commonest reasons in `Status.left_off`."""
+    kinds = {
+        "prior": "as priors",
+        "outside": "as outside the study",
+        "incomplete": "as incomplete",
+        "excluded": "as excluded",
+    }
+    lines = []
+    for standing, reasons in left_off.items():
+        ranked = sorted(reasons.items(), key=lambda item: -item[1])
+        for reason, count in ranked[:_REASONS]:
+            why = reason and (
+                f" ({reason})" if standing == "excluded" else f". {'Each' if count > 1 else 'It'} {reason}"
+            )
+            lines.append(f"Not on the front, {kinds[standing]}: {count} result{'s' * (count != 1)}{why}.")
+        if others := sum(count for _, count in ranked[_REASONS:]):
+            lines.append(f"Not on the front, {kinds[standing]}: {others} more. `orchestrate export` says why.")
+    return lines
 
 
 def machine_fields(status: Status) -> dict[str, Any]:
@@ -107,7 +132,7 @@ def read_saved(folder: Path, live: bool) -> Status | None:
         known = saved["journal_size"]
         size = (folder / journal.NAME).stat().st_size
         journal.read(folder / journal.NAME, start=size)  # for its check of the format version
-        if not live and "added_waiting" not in saved["status"] and size < _LARGE_JOURNAL:  # an earlier release wrote it
+        if not live and "left_off" not in saved["status"] and size < _LARGE_JOURNAL:  # an earlier release wrote it
             return None
         if live or known == size:
             return status
@@ -126,4 +151,4 @@ def _caught_up(status: Status, folder: Path, known: int) -> Status | None:
         return None
     good = [record["status"] == "ok" for record in news if record["type"] == "result"]
     ok, failed = status.ok + sum(good), status.failed + good.count(False)
-    return replace(status, finished=ok + failed, ok=ok, failed=failed)
+    return replace(status, finished=ok + failed, spent=status.spent + len(good), ok=ok, failed=failed)

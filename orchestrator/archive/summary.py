@@ -1,15 +1,16 @@
 """Keeps a run's front and hypervolume up to date as its results come in."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 
 from orchestrator.analysis.quantity import Quantity, hypervolume_quantity
+from orchestrator.archive.evaluation import Standing
 from orchestrator.archive.front import Front
 from orchestrator.archive.reference_point import ReferencePoint
 from orchestrator.archive.state import RunState
-from orchestrator.archive.status import InFlight, Status
+from orchestrator.archive.status import InFlight, Status, left_off_in_words
 
 
 class Summary:
@@ -17,21 +18,29 @@ class Summary:
 
     def __init__(self, state: RunState) -> None:
         self._state = state
-        self._front = Front(state.study)
-        self.reference_point = ReferencePoint(state)
-        self._seen = 0
+        self._start_afresh()
+
+    def _start_afresh(self) -> None:
+        self._results, self._seen = self._state.results, 0
+        self._front, self._reference_point = Front(self._state.study), ReferencePoint(self._state)
         self._reference: dict[str, float] | None = None
         self._hypervolume: float | None = None
         self._hypervolume_text = ""
+
+    @property
+    def reference_point(self) -> ReferencePoint:
+        """That of the results as they are judged now."""
+        if self._results is not self._state.results:
+            self._start_afresh()
+        return self._reference_point
 
     def status(
         self, *, in_flight: Sequence[InFlight] = (), workers: int = 0, seconds_left: float | None = None
     ) -> Status:
         """The present status. The arguments are what only a live driver knows."""
-        state = self._state
+        state, reference = self._state, self.reference_point.current()
         changed = self._front.add(state.results[self._seen :])
         self._seen = len(state.results)
-        reference = self.reference_point.current()
         if changed or reference != self._reference:
             self._reference = reference
             self._measure()
@@ -56,6 +65,7 @@ class Summary:
             hypervolume_text=self._hypervolume_text,
             in_flight=list(in_flight),
             added_waiting=len(state.given & state.waiting.keys()),
+            left_off=_left_off(state.standings),
         )
 
     def _levels(self) -> dict[str, dict[str, float]]:
@@ -77,6 +87,21 @@ class Summary:
         if self._reference is not None and math.isfinite(volume := self._front.hypervolume(self._reference)):
             shown = hypervolume_quantity(objective_quantities(self._state, self._front.f))
             self._hypervolume, self._hypervolume_text = volume, f"{shown.digits(volume)} {shown.unit}".rstrip()
+
+
+def standings_in_words(standings: Mapping[tuple[Standing, str], int], *, always: bool = False) -> list[str]:
+    """How many results count, and a line for each reason why others do not. Unless `always`, nothing if all count."""
+    counting = sum(count for (standing, _), count in standings.items() if standing is Standing.COUNTS)
+    lines = left_off_in_words(_left_off(standings))
+    return [f"{counting} of {sum(standings.values())} results count.", *lines] if lines or always else []
+
+
+def _left_off(standings: Mapping[tuple[Standing, str], int]) -> dict[str, dict[str, int]]:
+    found: dict[str, dict[str, int]] = {}
+    for (standing, reason), count in standings.items():
+        if standing is not Standing.COUNTS:
+            found.setdefault(str(standing), {})[reason] = count
+    return found
 
 
 def unit_of(state: RunState, name: str) -> str:

@@ -5,7 +5,8 @@ from collections.abc import Container, Sequence
 from dataclasses import dataclass
 from typing import Any, Literal
 
-from orchestrator.archive.state import Evaluation, RunState
+from orchestrator.archive.evaluation import Evaluation, Standing
+from orchestrator.archive.state import RunState
 
 
 @dataclass(frozen=True)
@@ -30,27 +31,40 @@ def output_names(state: RunState) -> list[str]:
 
 def columns(state: RunState, rows: Sequence[Evaluation]) -> Columns:
     """The inputs and outputs of `rows`, by name. Constants that are lists or mappings become JSON."""
-    inputs = {name: [row.inputs.get(name) for row in rows] for name in state.study.input_names}
-    for name, constant in state.study.constants.items():
-        if isinstance(constant, list | dict):
-            inputs[name] = [json.dumps(value) for value in inputs[name]]
+    names = dict.fromkeys(state.study.input_names)
+    for revision in dict.fromkeys(row.revision for row in rows):  # an earlier study may have had further inputs
+        names |= dict.fromkeys(state.revisions[revision].study.input_names)
+    inputs = {name: [row.inputs.get(name) for row in rows] for name in names}
+    for name, values in inputs.items():
+        if name not in state.study.known_names and not {list, dict}.isdisjoint(map(type, values)):
+            inputs[name] = [json.dumps(value) for value in values]
     return Columns(inputs, {name: [row.outputs.get(name) for row in rows] for name in output_names(state)})
 
 
 def table(state: RunState, rows: Sequence[Evaluation]) -> dict[str, list[Any]]:
-    """`id`, `status`, any `fidelity`, inputs, outputs. A name that is taken gets `inputs.` or `outputs.` before it."""
+    """`id`, `status`, any `fidelity`, inputs, outputs, `provenance`. A taken name gets its side before it."""
     own: dict[str, list[Any]] = {"id": [row.id for row in rows], "status": [row.status for row in rows]}
     if state.study.levels:
         own["fidelity"] = level_names(state, rows)
     found = columns(state, rows)
-    outputs = {f"outputs.{name}" if name in own else name: values for name, values in found.outputs.items()}
-    inputs = {f"inputs.{name}" if name in own or name in outputs else name: v for name, v in found.inputs.items()}
-    return own | inputs | outputs
+    last = provenance(rows)
+    taken = own.keys() | last.keys()
+    outputs = {f"outputs.{name}" if name in taken else name: values for name, values in found.outputs.items()}
+    inputs = {f"inputs.{name}" if name in taken or name in outputs else name: v for name, v in found.inputs.items()}
+    return own | inputs | outputs | last
+
+
+def provenance(rows: Sequence[Evaluation]) -> dict[str, list[Any]]:
+    """`standing` and `reason` if any of the rows does not count, and `origin` if any says where it came from."""
+    found: dict[str, list[Any]] = {}
+    if any(row.standing is not Standing.COUNTS for row in rows):
+        found = {"standing": [str(row.standing) for row in rows], "reason": [row.reason for row in rows]}
+    return found | ({"origin": [row.origin for row in rows]} if any(row.origin for row in rows) else {})
 
 
 def level_names(state: RunState, rows: Sequence[Evaluation]) -> list[str]:
     """The name of each row's fidelity level, in a study that has levels."""
-    return [state.study.levels[row.level].name for row in rows]
+    return [row.former_level or state.study.levels[row.level].name for row in rows]
 
 
 def heading(headings: Container[str], side: Literal["inputs", "outputs"], name: str) -> str:

@@ -69,7 +69,7 @@ def latest(roots: Iterable[Path], id: int) -> Path | None:
 
 def sweep(roots: Iterable[Path], state: "RunState", but: Container[int]) -> None:
     """Remove the directories of interrupted tries, and of successes that are journalled and not to be kept."""
-    kept = {row.workdir for row in itertools.chain(state.results, *state.failed_tries.values()) if row.kept}
+    kept = {row.workdir for row in itertools.chain(state.facts, *state.failed_tries.values()) if row.kept}
     for workdir, id in listing(roots):
         if workdir.name not in kept and id not in but:
             shutil.rmtree(workdir, ignore_errors=True)

@@ -18,6 +18,7 @@ COMMANDS = (
     "resume",
     "submit",
     "add",
+    "exclude",
     "stop",
     "status",
     "front",

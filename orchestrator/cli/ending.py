@@ -13,6 +13,7 @@ def conclude(run_dir: Path) -> int:
     """Show the front and where the results are. Returns the exit status."""
     from orchestrator.api.reader import front_columns
     from orchestrator.archive.state import RunState
+    from orchestrator.archive.status import left_off_in_words
     from orchestrator.archive.summary import Summary
     from orchestrator.archive.table import heading
     from orchestrator.cli.export import explain_empty, for_people
@@ -38,8 +39,8 @@ def conclude(run_dir: Path) -> int:
         say(ending["reason"])
     status = Summary(state).status()
     say(f"{progress_in_words(status)}, {status.failed} of them failed.")
-    if status.added_waiting:
-        say(added_waiting(status))
+    for line in filter(None, [*left_off_in_words(status.left_off), added_waiting(status)]):
+        say(line)
     say(f"The results are in {run_dir}")
     if ending.get("all_failed"):
         say("They will run again, with the budget whole. If you fix a file of the study, add --study STUDY.yaml.")

@@ -64,8 +64,10 @@ def explain_empty(state: "RunState") -> str:
     """Why the run has no Pareto front yet, in a sentence."""
     study = state.study
     at = f" at the level '{study.levels[-1].name}'" if study.levels else ""
-    if succeeded := sum(row.status == "ok" and row.level == study.truth for row in state.evaluations.values()):
+    if succeeded := sum(row.counts and row.level == study.truth for row in state.evaluations.values()):
         return f"There is no feasible point yet: none of the {succeeded} results{at} meets every constraint."
+    if any(row.status == "ok" and row.level == study.truth for row in state.evaluations.values()):
+        return f"There is no front yet: no result{at} counts under the study as it is now."
     return f"There is no front yet: no evaluation{at} has succeeded."
 
 

@@ -11,11 +11,14 @@ def front(run_dir: RunDir, format: Annotated[Format, typer.Option()] = Format.ta
     """Print the feasible non-dominated evaluations. The table also estimates a noisy objective without its noise."""
     from orchestrator.api.reader import front_columns
     from orchestrator.archive.state import RunState
+    from orchestrator.archive.summary import standings_in_words
 
     state = RunState.read(run_dir)
     columns = front_columns(state)
     if not columns["id"]:
         say(explain_empty(state))
+    for line in standings_in_words(state.standings):
+        say(line)
     if format != Format.table:
         print_columns(run_dir, state, columns, format)
     elif columns["id"]:

@@ -21,7 +21,7 @@ def status(
         follow(run_dir, as_json)
         return
 
-    from orchestrator.archive.status import machine_fields
+    from orchestrator.archive.status import left_off_in_words, machine_fields
     from orchestrator.engine.progress import added_waiting, core_hours, describe, in_flight_lines
     from orchestrator.execution.status import read_status
 
@@ -39,5 +39,5 @@ def status(
             f"{level['spent']:.3g} of the budget, {core_hours(level['core_hours'])} core-hours"
         )
     notes = [current.job.describe() if current.job else "", current.reason, added_waiting(current)]
-    for line in filter(None, [*in_flight_lines(current, _IN_FLIGHT), *notes]):
+    for line in filter(None, [*left_off_in_words(current.left_off), *in_flight_lines(current, _IN_FLIGHT), *notes]):
         print(printable(line))

@@ -89,3 +89,5 @@ def _anchor_paths(tree: dict[str, Any], folder: Path) -> None:
     for key in ("run_dir", "warm_start"):
         if isinstance(path := yaml12.as_typed(tree.get(key)), str | Path):
             tree[key] = str(absolute(path, folder))
+    if isinstance(paths := yaml12.as_typed(tree.get("warm_start")), list | tuple):
+        tree["warm_start"] = [str(absolute(path, folder)) if isinstance(path, str | Path) else path for path in paths]

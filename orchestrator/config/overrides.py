@@ -1,6 +1,7 @@
 """`KEY=VALUE` arguments, with Hydra's spelling but without its grammar, which would change or refuse many paths."""
 
 import itertools
+import os
 import re
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -53,6 +54,8 @@ def parse_override(argument: str) -> Override:
     key = key.lstrip("+").strip()
     if not equals or not key:
         raise StudyError(f"'{argument}' is not of the form KEY=VALUE.")
+    if key == "warm_start" and text[:1] + text[-1:] == "[]" and not os.path.exists(text):  # noqa: PTH110
+        return Override(key, [parse_override(f"{key}={part.strip()}").value for part in _split_commas(text[1:-1])])
     if key in _PATH_KEYS:
         quoted = len(text) > 1 and text[0] == text[-1] and text[0] in "'\""
         return Override(key, None if text in ("", "null") else text[1:-1] if quoted else text)

@@ -12,6 +12,7 @@ from orchestrator.config import yaml12
 from orchestrator.config.suggest import refuse_unknown
 from orchestrator.errors import StudyError
 
+Word = Literal["check", "keep", "prior", "ignore"]
 Count = Annotated[int, Field(gt=0)]
 Seconds = Annotated[float, Field(ge=0, allow_inf_nan=False)]
 
@@ -62,7 +63,8 @@ class Settings(BaseModel, frozen=True):
     retries: Annotated[int, Field(ge=0)]
     grace: Seconds
     run_dir: str | None
-    warm_start: str | None
+    warm_start: str | list[str] | None
+    earlier_results: Word = "check"
     reference_point: dict[str, Annotated[float, Field(allow_inf_nan=False)]] | None
     stop: StopSettings = StopSettings()
     model: ModelSettings
@@ -84,6 +86,12 @@ def read_settings(tree: Mapping[str, Any]) -> Settings:
     except ValidationError as error:
         first = error.errors()[0]
         raise invalid(".".join(map(str, first["loc"][:2])), first) from None
+
+
+def read_earlier_results(value: Any) -> Word:
+    """The value of `earlier_results`."""
+    word: Word = _convert("earlier_results", value, Word)
+    return word
 
 
 def target_of(config: Mapping[str, Any], group: str) -> str:

@@ -88,7 +88,7 @@ def read_vocs(vocs: Any) -> Study:
     for name in variables.keys() & constants.keys():
         raise StudyError(f"'{name}' is both in vocs.variables and in vocs.constants. Remove one.")
     return Study(
-        tuple(_variable(name, entry) for name, entry in variables.items()),
+        tuple(_with_previous(name, entry) for name, entry in variables.items()),
         tuple(_objective(name, entry) for name, entry in objectives.items()),
         tuple(_constraint(name, entry) for name, entry in constraints.items()),
         {name: _constant(name, entry) for name, entry in constants.items()},
@@ -111,13 +111,23 @@ def _refuse_bad_name(section: str, name: Any) -> None:
         raise StudyError(f"{section}: {name!r} cannot be a name. A name is text without control characters.")
 
 
+def _with_previous(name: str, entry: Any) -> Variable:
+    if not isinstance(entry, Mapping) or "previous" not in entry:
+        return _variable(name, entry)
+    variable, previous = _variable(name, {k: v for k, v in entry.items() if k != "previous"}), entry["previous"]
+    if previous is None or (variable.choices and isinstance(previous, str | int | float)):
+        return replace(variable, previous=yaml12.plain(previous))
+    number = _number(f"vocs.variables.{name}.previous", previous)
+    return replace(variable, previous=int(number) if variable.integer and number.is_integer() else number)
+
+
 def _variable(name: str, entry: Any) -> Variable:
     key = f"vocs.variables.{name}"
     if not isinstance(entry, Mapping):
         entry = {"range": entry}
     gest = {"domain": "range", "values": "choices"}
     entry = {gest.get(k, k): value for k, value in entry.items() if k not in ("dtype", "default_value")}
-    refuse_unknown(entry, ("range", "scale", "type", "choices", "unit", "step", "tolerance"), f"{key}.")
+    refuse_unknown(entry, ("range", "scale", "type", "choices", "unit", "step", "tolerance", "previous"), f"{key}.")
     unit = str(yaml12.as_typed(entry.get("unit")) or "")
     if "choices" in entry:
         if entry.keys() & {"range", "scale", "step"}:

@@ -11,10 +11,11 @@ from collections.abc import Callable, Collection, Sequence
 from typing import Any
 
 from orchestrator.archive import inbox
+from orchestrator.archive.evaluation import Evaluation, Point
 from orchestrator.archive.outcome import Outcome
 from orchestrator.archive.run_log import RunLogger
-from orchestrator.archive.state import Evaluation, Point
 from orchestrator.archive.status import Status
+from orchestrator.engine.earlier import Checks, earlier_front
 from orchestrator.engine.false_start import all_failing, first_failure, only_failures
 from orchestrator.engine.in_flight import Try
 from orchestrator.engine.model import Proposal, as_entry
@@ -60,51 +61,81 @@ class Driver:
         self.running: dict[int, Try] = {}
         self.running_levels: Counter[int] = Counter()
         self.queue = WaitingLine(self.state, but=recovered)
+        self.checks, self.epoch = Checks(recorder), self.state.epoch
+        self.checking: set[int] = set()  # the ids of the running checks
+        self.checked: list[Ended] = []  # those that have ended, until they can be journalled
         self.rows_added = self.space_spent = self.signalled = self.draining = self.warned_of_batch = False
         self.detached = False
         """Whether simulations were left running for the next driver."""
         self.stop: Stop | Broken | None = None
         self.end_by = math.inf  # Unix seconds at which running simulations are given up
         self.next_tick = self.next_status = 0.0
-        for row in self.state.results:
+        for row in self.state.history:
             self._time(row)
         for id in recovered:
-            self._follow(self.state.waiting[id], self.state.jobs[id]["name"])
+            self._follow(id, self.state.waiting[id].level, self.state.jobs[id]["name"])
+        self._repeat_front()
 
     def loop(self) -> None:
         """Returns once an `end` record is journalled."""
         while not self._end():
             self._dispatch()
             self._tick()  # after the dispatch, so that a worker between two points counts as busy
-            self._take_added_rows()
+            self._take_news()
             self._ask()
             for event in self.events.take(timeout=_TICK):
                 self._handle(event)
             self.run.commit()
 
     def _dispatch(self) -> None:
+        for task in self.checks.tasks.values() if self.stop is None else ():
+            new = task.id not in self.running and all(ended.id != task.id for ended in self.checked)
+            if new and self._in_time(task.level) and self.executor.can_take(task.id, task.level):
+                self.checking.add(task.id)
+                self._submit(task.again())
         while point := next(filter(self._can_start, self.queue.heads()), None):
             self.queue.pop(point)
             seed = try_seed(self.state.header["config"]["seed"], point.id, self.state.failures[point.id])
-            task = Task(point.id, point.inputs, point.level, seed, frozenset(self.state.shadowed))
-            self._follow(point, task.name)
-            self._handle(self.executor.submit(task))
+            self._submit(Task(point.id, point.inputs, point.level, seed, frozenset(self.state.shadowed)))
 
-    def _follow(self, point: Point, name: str) -> None:
-        self.running[point.id] = Try(point.id, point.level, time.time(), TryFiles(self.run.path, name))
-        self.running_levels[point.level] += 1
+    def _submit(self, task: Task) -> None:
+        self._follow(task.id, task.level, task.name)
+        self._handle(self.executor.submit(task))
 
-    def _take_added_rows(self) -> None:
-        """Only between two proposals, so that the journal has them in the order in which the model hears of them."""
-        if self.rows_added and not self.model.busy:
-            self.rows_added = False
-            for record in self.recorder.take_inbox():
-                for point in record.get("points", ()):
-                    self.queue.push(point["id"])
-            self.queue.drop_finished()
-            for id in self.running.keys() - self.state.waiting.keys():
-                log.info("The result of evaluation %d was added, so its simulation is ended.", id)
-                self.executor.cancel(id)
+    def _follow(self, id: int, level: int, name: str) -> None:
+        self.running[id] = Try(id, level, time.time(), TryFiles(self.run.path, name))
+        self.running_levels[level] += 1
+
+    def _take_news(self) -> None:
+        """Added rows, exclusions and checks: only between two proposals, so that the model hears of them in order."""
+        if self.model.busy or not (self.rows_added or self.checked):
+            return
+        if self.rows_added:
+            self.recorder.take_inbox()
+            self.checks.refresh()
+        for ended in self.checked:
+            if ended.id in self.checks.tasks:
+                self.checks.settle(ended)
+        self.rows_added, self.checked = False, []
+        self._repeat_front()
+        self.queue = WaitingLine(self.state, but=self.running)
+        for id in self.running.keys() - self.state.waiting.keys() - self.checks.tasks.keys():
+            log.info(
+                "Evaluation %d is %s, so it is ended.", id, "excluded" if id in self.state.excluded else "not needed"
+            )
+            self.executor.cancel(id)
+        if self.epoch != self.state.epoch:
+            self.epoch, self.space_spent = self.state.epoch, False
+            self.rules = StopRules(self.run, self.settings.stop, self.pacing)
+            self.model.restart()
+
+    def _repeat_front(self) -> None:
+        if not self.checks.tasks and not self.state.exhausted and (points := earlier_front(self.state)):
+            log.info("%d designs of the earlier front are simulated first.", len(points))
+            self.recorder.repeat_front(points)
+            self.run.commit()
+            for point in points:
+                self.queue.push(point["id"])
 
     def _ask(self) -> None:
         if not self.model.busy and (wanted := self._wanted()):
@@ -112,7 +143,7 @@ class Driver:
 
     def _wanted(self) -> int:
         """How many points to ask the model for."""
-        if self.space_spent or not self._may_start(-1) or self.rules.stalled():
+        if self.checks.tasks or self.space_spent or not self._may_start(-1) or self.rules.stalled():
             return 0
         affordable = max(math.floor(self._left_after(self._outstanding())), 0)
         if self.settings.mode == "sync":
@@ -161,6 +192,9 @@ class Driver:
             self._on_stop(Broken(f"{ended.error} Make room, then resume."))
         # The signal that stops the run may have reached the simulation too, which is no fault of the point.
         signalled = self.signalled and ended.status in (Outcome.FAILED, Outcome.LOST)
+        if ended.id in self.checking:
+            self.checking.remove(ended.id)
+            self.checked += [] if signalled else [ended]
         if signalled or ended.id not in self.state.waiting:
             self.recorder.charge(level, ended.finished - ended.started)
         elif (row := self.recorder.record(ended)) is not None:
@@ -217,7 +251,8 @@ class Driver:
             self._on_stop(Stop("orchestrate stop"))
         self.rows_added = bool(inbox.files(self.run.path))
         self.run.commit()
-        self.executor.maintain(useful=0 if self.stop else math.ceil(max(self.state.left, 0) / self.state.costs[0]))
+        useful = math.ceil(max(self.state.left, 0) / self.state.costs[0]) + len(self.checks.tasks)
+        self.executor.maintain(useful=0 if self.stop else useful)
         status = self._status()
         self.show(status)
         if now >= self.next_status:
@@ -270,6 +305,9 @@ class Driver:
         rule = self.rules.against_running(self.running.values(), 2 * _TICK) if self.running else ""
         if self.running and time.time() < self.end_by and not rule:
             return False
+        can_check = any(self._in_time(task.level) for task in self.checks.tasks.values())
+        if not self.running and self.stop is None and (can_check or self.checked):
+            return False
         level = -1 if self.running else self._deciding_level()
         rule = rule or self.rules.against_starting(level, ())
         if not self.state.waiting and not self.model.busy:
@@ -279,6 +317,8 @@ class Driver:
         out_of_time = False
         if all_failed:
             state, reason = "failed", first_failure(self.state, self.run.path)
+        elif self.checks.tasks and self.stop is None and not rule:
+            state, reason, out_of_time = "stopped", OUT_OF_TIME, True
         elif self.state.exhausted:
             state, reason = "finished", ""
         elif spent:

@@ -2,7 +2,8 @@
 
 from pathlib import Path
 
-from orchestrator.archive.state import Evaluation, RunState
+from orchestrator.archive.evaluation import Evaluation, Standing
+from orchestrator.archive.state import RunState
 from orchestrator.archive.workdirs import WORK
 
 _FIRST_FAILURES = 8
@@ -23,10 +24,11 @@ def all_failing(state: RunState) -> bool:
 
 def only_failures(state: RunState) -> list[Evaluation]:
     """The failures that `all_failing` judges by. None once a simulation has succeeded at the last level."""
-    if state.spending.ok[-1] or (state.counts["ok"] and not state.spending.finished[-1]):
+    if state.succeeded[state.study.truth] or (state.succeeded.total() and not state.spending.finished[-1]):
         return []
-    rows = (row for row in state.evaluations.values() if row.source == "simulated")
-    return [row for row in rows if not state.counts["ok"] or row.level == state.study.truth]
+    rows = (row for row in state.evaluations.values() if row.source == "simulated" and row.status != "ok")
+    own = (row for row in rows if row.standing is Standing.COUNTS)
+    return [row for row in own if not state.succeeded.total() or row.level == state.study.truth]
 
 
 def first_failure(state: RunState, run_dir: Path) -> str:

@@ -3,15 +3,16 @@
 import time
 import traceback
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
 
 from orchestrator.archive import checkpoint
+from orchestrator.archive.evaluation import Evaluation, Point
 from orchestrator.archive.front import scores
 from orchestrator.archive.journal import Record
-from orchestrator.archive.state import Ask, Evaluation, Point, RunState
+from orchestrator.archive.state import Ask, RunState
 from orchestrator.config.settings import read_arguments, target_of
 from orchestrator.config.vocs import read_study
 from orchestrator.optimizers.base import Optimizer, Setup
@@ -151,7 +152,8 @@ class OptimizerLog:
         points = _points(state.study, state.asks)
         steps = [(ask.told, ask.asked, len(ask.points), ask.guidance) for ask in state.asks]
         exact = state.header["config"]["mode"] == "sync"
-        return cls(state.header["run"], Results.of(state.study, state.results), points, steps, saved, exact)
+        run = state.header["run"] + f"/{state.epoch}" * bool(state.epoch)
+        return cls(run, Results.of(state.study, state.results), points, steps, saved, exact)
 
 
 @dataclass(frozen=True)
@@ -252,6 +254,9 @@ class Model:
         if logged.checkpoint is not None:
             try:
                 saved = checkpoint.decode(logged.checkpoint)
+                if saved["run"] != logged.run and saved["run"].split("/")[0] == logged.run.split("/")[0]:
+                    self._load(replace(logged, checkpoint=None))  # it is from before the results were judged afresh
+                    return
                 if (
                     saved["run"] != logged.run
                     or saved["steps"] > len(logged.steps)

@@ -19,6 +19,7 @@ from simulators import Context
 log = RunLogger(__name__)
 
 _DEATHS_IN_A_ROW = 5
+_EPOCH_SEEDS = 1009  # so that an optimizer that starts afresh does not draw its first points again
 
 
 class ModelHost:
@@ -62,9 +63,6 @@ class HostedModel:
         self._backend, self._events = backend, events
         config = run.state.header["config"]
         self._run, self._spec, self._context = run, OptimizerSpec.of(config), context
-        self._setup = Setup(
-            run.state.study.space, config["seed"], run.state.headers[0]["config"]["budget"], config["model"]["device"]
-        )
         self._deaths = 0
         self.busy = True
         """Starting, or working on a proposal."""
@@ -75,6 +73,12 @@ class HostedModel:
         self.busy, self._asked_at = True, time.monotonic()
         self._events.when_done(self._remote.call("step", self._unseen.take(), n, guidance), self._proposed)
 
+    def restart(self) -> None:
+        """For results that were judged afresh. Not while it is `busy`."""
+        self.close()
+        self.busy = True
+        self._start()
+
     def close(self) -> None:
         """End the host."""
         self._remote.kill()
@@ -83,7 +87,10 @@ class HostedModel:
         self._run.commit()
         self._unseen, self._remote = Unseen(self._run.state), self._backend.launch_model()
         logged = OptimizerLog.of(self._run.state, self._run.read_checkpoint())
-        build = functools.partial(ModelHost, self._spec, self._setup, logged)
+        state, config = self._run.state, self._run.state.header["config"]
+        budget = state.headers[state.changed_at]["config"]["budget"]
+        setup = Setup(state.study.space, config["seed"] + state.epoch * _EPOCH_SEEDS, budget, config["model"]["device"])
+        build = functools.partial(ModelHost, self._spec, setup, logged)
         users_code = not all(reference.startswith("orchestrator.") for reference in self._spec.references)
         self._events.when_done(self._remote.start(build, self._context, needs_files=users_code), self._started)
 

@@ -26,9 +26,10 @@ def core_hours(hours: float) -> str:
 
 def tally(status: Status, of: str = " of ") -> str:
     """How much of the budget is used."""
-    if not status.levels:
+    if not status.levels and status.spent == status.finished:
         return f"{status.finished}{of}{status.budget} evaluations"
     counts = ", ".join(f"{level['finished']} {name}" for name, level in status.levels.items())
+    counts = counts or f"{status.finished} evaluations"
     return f"{round(status.spent, 1):g}{of}{status.budget} units of budget ({counts})"
 
 

@@ -5,8 +5,8 @@ import time
 from collections.abc import Collection
 
 from orchestrator.archive.directory import RunDirectory
+from orchestrator.archive.evaluation import Evaluation, Standing
 from orchestrator.archive.front import Front
-from orchestrator.archive.state import Evaluation
 from orchestrator.config.settings import StopSettings
 from orchestrator.engine.in_flight import Try
 from orchestrator.engine.pacing import Pacing
@@ -19,7 +19,7 @@ class StopRules:
 
     def __init__(self, run: RunDirectory, rules: StopSettings, pacing: Pacing) -> None:
         state = run.state
-        self._state, self._rules, self._reference = state, rules, run.summary.reference_point
+        self._state, self._rules, self._summary = state, rules, run.summary
         self._deadline = math.inf
         if rules.hours is not None:
             self._deadline = time.time() + 3600 * rules.hours - state.running_seconds(time.time())
@@ -75,14 +75,14 @@ class StopRules:
             self._now.add(news)
             self._in_now, self._stalled = len(state.results), False
             start = self._simulated[-count] if len(self._simulated) >= count else 0
-            if start >= max(state.header["n_initial"], 1) and (reference := self._reference.current()):
+            if start >= max(state.header["n_initial"], 1) and (reference := self._summary.reference_point.current()):
                 self._then.add(state.results[self._in_then : start])
                 self._in_then = start
                 self._stalled = self._now.hypervolume(reference) < (1 + _STALL) * self._then.hypervolume(reference)
         return f"stop.stalled: the last {count} evaluations gained under 0.1% of hypervolume." * self._stalled
 
     def _counts(self, row: Evaluation) -> bool:
-        return row.source == "simulated" and row.level == self._state.study.truth
+        return row.source == "simulated" and row.standing is Standing.COUNTS and row.level == self._state.study.truth
 
     def _hours(self) -> str:
         return f"stop.hours: going on would pass {self._rules.hours:g} hours of running time."

@@ -4,7 +4,8 @@ import heapq
 from collections import defaultdict
 from collections.abc import Container
 
-from orchestrator.archive.state import Point, RunState
+from orchestrator.archive.evaluation import Point
+from orchestrator.archive.state import RunState
 
 
 class WaitingLine:
@@ -28,11 +29,6 @@ class WaitingLine:
     def pop(self, head: Point) -> None:
         """Take one of the `heads` out."""
         heapq.heappop(self._heaps[head.level])
-
-    def drop_finished(self) -> None:
-        """Forget the points whose results were added by the user."""
-        for heap in self._heaps.values():
-            heap[:] = sorted(entry for entry in heap if entry[1] in self._state.waiting)
 
     def count(self, level: int) -> int:
         """How many points of this level are in line."""

@@ -25,6 +25,10 @@ class Task:
     name: str = field(default_factory=lambda: f"po{secrets.token_hex(6)}")
     """No other try has it. It names the try's files, and its job in a scheduler's queue."""
 
+    def again(self) -> "Task":
+        """Another try at the same."""
+        return Task(self.id, self.inputs, self.level, self.seed, self.shadowed)
+
 
 @dataclass(frozen=True)
 class Started:

@@ -1,6 +1,7 @@
 """The one writer of the journal. docs/run-directory.md describes its records."""
 
 import contextlib
+import shutil
 import time
 from collections import Counter
 from collections.abc import Mapping, Sequence
@@ -8,12 +9,15 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-from orchestrator.archive import inbox, workdirs
+import numpy as np
+
+from orchestrator.archive import hdf5, inbox, workdirs
 from orchestrator.archive.directory import RunDirectory
+from orchestrator.archive.evaluation import Evaluation
 from orchestrator.archive.journal import Record
 from orchestrator.archive.outcome import Outcome
 from orchestrator.archive.run_log import RunLogger
-from orchestrator.archive.state import Evaluation
+from orchestrator.archive.standing import Verdict, earlier_record
 from orchestrator.archive.workdirs import WORK
 from orchestrator.config.settings import read_settings
 from orchestrator.execution.protocol import Ended
@@ -48,9 +52,20 @@ class Recorder:
         self.run.add({"type": "end", "state": state, "reason": reason, **flags, "time": time.time()})
         self.run.commit()
 
-    def change_study(self, header: Record) -> None:
-        """From here on the run goes by this `study` record."""
-        self.run.add(header)
+    def change_study(self, records: Sequence[Record]) -> None:
+        """From here on the run goes by these: a `study` record, or a `change` that holds one."""
+        for record in records:
+            self.run.add(record)
+
+    def judge(self, verdicts: Mapping[int, Verdict]) -> None:
+        """What a check has shown of these earlier results. Without them, the reference point is derived afresh."""
+        self.run.add(earlier_record(verdicts))
+        if any(verdict.word != "keep" for verdict in verdicts.values()):
+            self.run.add({"type": "reference", "point": None})
+
+    def repeat_front(self, points: list[Record]) -> None:
+        """The designs of the earlier front are to be simulated under today's study."""
+        self.run.add({"type": "ask", "told": 0, "asked": 0, "points": points, "front": True})
 
     def fix_reference_point(self) -> None:
         """Keep the present one, so that hypervolumes can be compared."""
@@ -70,19 +85,24 @@ class Recorder:
         self.run.add(job | {"type": "job", "id": id})
 
     def take_inbox(self) -> list[Record]:
-        """Journal what `orchestrate add` has left, and return the `result` and `ask` records that came of it."""
+        """Journal what `orchestrate add` and `exclude` have left, and return the records that came of it."""
         taken = []
         for path in inbox.files(self.run.path):
             if (record := inbox.as_record(path, self._state)) is not None:
+                for result in (part for part in record["records"] if "arrays_from" in part):
+                    self.run.save_arrays(result["id"], (inbox.arrays_of(path) / result.pop("arrays_from")).read_bytes())
                 self.run.add(record)
                 self.run.commit()
                 taken += record["records"]
             path.unlink(missing_ok=True)
+            shutil.rmtree(inbox.arrays_of(path), ignore_errors=True)
         return taken
 
     def record(self, ended: Ended) -> Evaluation | None:
         """The end of a try at a waiting point. Returns its result, or None if the point is to run again."""
         id = ended.id
+        if "older" in self._state.jobs.get(id, ()) and (ended.outputs or ended.arrays):
+            ended = self._rescored(ended)
         if ended.status is Outcome.LOST and self._losses[id] + 1 >= MAX_LOSSES:
             error = f"Its worker died {MAX_LOSSES} times, as happens when memory runs out.\n{ended.error}"
             ended = replace(self._with_workdir(ended), status=Outcome.FAILED, error=error, finished=time.time())
@@ -112,6 +132,19 @@ class Recorder:
         if seconds >= 0:
             record = {"type": "interrupted", "core_seconds": seconds * self._state.cpus(level)}
             self.run.add(record | ({"level": level} if level else {}))
+
+    def _rescored(self, ended: Ended) -> Ended:
+        """For a job that began before a change. It runs again if it lacks an output that only today's study uses."""
+        state, point = self._state, self._state.waiting[ended.id]
+        study, then = state.study.at(point.level), state.revisions[state.jobs[ended.id]["older"]].study
+        arrays = hdf5.read_all_arrays(ended.image) if ended.image else {}
+        raw = then.parsed.without_formulas(ended.outputs | arrays)
+        if any(name not in (*raw, *then.output_names, *study.input_names) for name in study.output_names):
+            return replace(ended, status=Outcome.CANCELLED)
+        outputs = study.parsed.with_outputs(point.inputs, raw)
+        error = study.fault(point.inputs, outputs, state.shadowed)
+        numbers = {name: value for name, value in outputs.items() if not isinstance(value, np.ndarray)}
+        return replace(ended, status=Outcome.FAILED if error else Outcome.OK, error=error, outputs=numbers)
 
     def _warn_of_idle_formulas(self, ended: Ended) -> None:
         study, returned = self._state.study, dict.fromkeys([*ended.outputs, *ended.arrays])

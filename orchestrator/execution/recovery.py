@@ -4,6 +4,7 @@ It is the same for every backend, since a run may resume on another than the one
 """
 
 import contextlib
+import math
 from collections.abc import Iterator
 from pathlib import Path
 
@@ -24,18 +25,23 @@ log = RunLogger(__name__)
 _LOOKS = 4  # at whether cancelled jobs have left the queue
 
 
-def collect(recorder: Recorder) -> None:
-    """Journal the results that workers have saved, and that no driver has heard of."""
+def collect(recorder: Recorder, *, and_tidy: bool = False) -> None:
+    """Journal the results that workers have saved, and that no driver has heard of.
+
+    Before a change of the study, `and_tidy` removes those that the budget had no room for.
+    """
     run, state = recorder.run, recorder.run.state
     for ended, job in _saved(recorder):
         if state.left >= state.costs[state.waiting[ended.id].level]:
             if ended.status.is_verdict:
                 log.info("Evaluation %d had finished, and its result is collected.", ended.id)
             recorder.record(ended)
+            run.commit()
             if job is not None:
-                run.commit()
                 job.remove([ORDER])
-    run.commit()
+    for each in files.all_tries(run.path) if and_tidy else ():
+        if not each.has(ORDER):
+            each.remove()
 
 
 def recover(recorder: Recorder, executor: Executor | None = None) -> tuple[list[int], int]:
@@ -45,10 +51,11 @@ def recover(recorder: Recorder, executor: Executor | None = None) -> tuple[list[
     """
     collect(recorder)
     run, state = recorder.run, recorder.run.state
+    run.commit()  # before any file of a result goes
     left, kept, unwanted = state.left, dict[int, str](), list[Record]()
     for job in filter(lambda job: _is_at_home(job, run.path), _outstanding_jobs(run)):
-        cost = state.costs[state.waiting[job["id"]].level]
-        wanted = job["study"] == run.copies.place and cost <= left and not state.exhausted
+        cost = state.costs[state.waiting[job["id"]].level] if job["id"] in state.waiting else math.inf
+        wanted = "obsolete" not in job and cost <= left and not state.exhausted
         if wanted and executor is not None and executor.recover(job):
             kept[job["id"]], left = job["name"], left - cost
         else:
@@ -92,16 +99,21 @@ def _saved(recorder: Recorder) -> Iterator[tuple[Ended, TryFiles | None]]:
     """
     run, state = recorder.run, recorder.run.state
     jobs = {TryFiles(run.path, job["name"]): job["id"] for job in _outstanding_jobs(run)}
-    places = [(each[RESULT], each[ARRAYS], each) for each in files.all_tries(run.path)]
+    obsolete = {job["name"] for job in state.jobs.values() if "obsolete" in job}
+    places = [(each[RESULT], each[ARRAYS], each) for each in files.all_tries(run.path) if each.name not in obsolete]
     # Runs of formats 1 and 2 may have a result in a working directory instead.
-    marks = [folder for folder, id in workdirs.listing(recorder.roots) if id in state.waiting]
+    marks = [folder for folder, id in workdirs.listing(recorder.roots) if id in state.waiting and not state.changes]
     for path, arrays, each in [*places, *((mark / ".done.json", mark / ".done.h5", None) for mark in marks)]:
         ended, inputs = files.read_result(path, arrays)
         if ended is None or ended.id not in state.waiting:
             continue
         if each is not None and jobs.get(each) == ended.id and ended.status is not Outcome.LOST:
             yield ended, each
-        elif ended.status is Outcome.OK and inputs == state.waiting[ended.id].inputs:
+        elif (
+            ended.status is Outcome.OK
+            and not (state.changes and each and each.has(ORDER))
+            and inputs == state.waiting[ended.id].inputs
+        ):
             yield ended, None
 
 

@@ -6,7 +6,8 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from orchestrator.archive.state import Evaluation, RunState
+from orchestrator.archive.evaluation import Evaluation
+from orchestrator.archive.state import RunState
 from orchestrator.config.suggest import suggestion
 from orchestrator.errors import StudyError
 from orchestrator.explanation.designs import Designs

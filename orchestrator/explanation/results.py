@@ -6,8 +6,9 @@ from itertools import compress
 
 import numpy as np
 
+from orchestrator.archive.evaluation import Evaluation, Standing
 from orchestrator.archive.front import Front, scores
-from orchestrator.archive.state import Evaluation, RunState
+from orchestrator.archive.state import RunState
 from orchestrator.optimizers.common.failures import expected_to_fail
 from orchestrator.optimizers.common.history import History, Result
 from orchestrator.optimizers.common.space import Space
@@ -23,8 +24,9 @@ class Results:
 
     def __init__(self, state: RunState) -> None:
         self.study = state.study
-        self._all = [row for row in state.evaluations.values() if row.level == self.study.truth]
-        self._cheap = [row for row in state.evaluations.values() if row.level != self.study.truth]
+        rows = [row for row in state.evaluations.values() if row.standing is Standing.COUNTS]
+        self._all = [row for row in rows if row.level == self.study.truth]
+        self._cheap = [row for row in rows if row.level != self.study.truth]
         succeeded = [row for row in self._all if row.status == "ok"]
         self._usable = self._without_penalties(succeeded)
         self.n_penalties = len(succeeded) - len(self._usable)

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from orchestrator.archive.state import Evaluation
+from orchestrator.archive.evaluation import Evaluation
 from orchestrator.optimizers.common.space import Space
 from orchestrator.optimizers.fidelity.correction import Correction
 from orchestrator.optimizers.fidelity.pooling import Relation, learn_relations

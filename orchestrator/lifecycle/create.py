@@ -11,14 +11,16 @@ from collections.abc import Iterator
 from dataclasses import asdict
 from pathlib import Path
 
-from orchestrator.archive.copies import take_copies
-from orchestrator.archive.directory import RunDirectory, refuse_occupied
+from orchestrator.archive.copies import Copies, describe_copies, write_copies
+from orchestrator.archive.directory import LOG, RunDirectory, refuse_occupied
 from orchestrator.archive.journal import FORMAT_VERSION, Record
+from orchestrator.archive.run_log import logged_afterwards
+from orchestrator.archive.summary import standings_in_words
 from orchestrator.config.compose import absolute
 from orchestrator.errors import StudyError
 from orchestrator.execution.clusters import build_cluster
 from orchestrator.lifecycle.plan import Plan
-from orchestrator.lifecycle.warm_start import read_warm_start
+from orchestrator.lifecycle.warm_start import Import, copy_arrays, tally
 
 log = logging.getLogger(__name__)
 
@@ -31,16 +33,41 @@ def new_run(plan: Plan) -> Iterator[RunDirectory]:
     settings = plan.settings
     if settings.run_dir:
         refuse_occupied(Path(settings.run_dir))
-    imported = (
-        read_warm_start(Path(settings.warm_start), plan.study, plan.simulator.units()) if settings.warm_start else []
-    )
     n_initial = plan.check(here=build_cluster(plan.config["cluster"]).local)
+    copies = describe_copies(plan.files(), plan.source.folder, revision=0)
+    header = {"type": "study", "format_version": FORMAT_VERSION, "run": uuid.uuid4().hex, "n_initial": n_initial}
+    header |= {"config": plan.config, "source": asdict(plan.source), "copies": asdict(copies)}
+    header |= {"units": dict(plan.simulator.units())} | stamp()
+    with contextlib.ExitStack() as stack:
+        with logged_afterwards(lambda: run.path / LOG):
+            imported = _warm_start(plan, header, [Path(copies.root, name) for name in copies.sha256])
+            run = stack.enter_context(_create(plan, header, copies, imported))
+            if imported:
+                log.info("Warm start: %s", tally(imported))
+            for line in standings_in_words(run.state.standings):
+                log.warning("Warm start: %s", line)
+        run.save_config()
+        run.save_archive()
+        yield run
+
+
+def _warm_start(plan: Plan, header: Record, files: list[Path]) -> list[Record]:
+    settings, n_initial = plan.settings, header["n_initial"]
+    sources = [settings.warm_start] if isinstance(settings.warm_start, str) else settings.warm_start or []
+    imported = Import(header, files, word=settings.earlier_results).read(list(map(Path, sources))) if sources else []
     if n_initial - len(imported) >= settings.budget:
         log.warning(
             "The initial design of %d points takes the whole budget, so the model is never used. "
             "Raise budget, or lower optimizer.n_initial.",
             n_initial,
         )
+    return imported
+
+
+def _create(
+    plan: Plan, header: Record, copies: Copies, imported: list[Record]
+) -> contextlib.AbstractContextManager[RunDirectory]:
+    settings = plan.settings
     try:
         path = Path(settings.run_dir) if settings.run_dir else dated_folder()
         path.mkdir(parents=True, exist_ok=True)
@@ -48,20 +75,12 @@ def new_run(plan: Plan) -> Iterator[RunDirectory]:
         raise StudyError(f"run_dir: cannot make {error.filename}: {error.strerror}.") from None
 
     def first_records() -> list[Record]:
-        identity = {"type": "study", "format_version": FORMAT_VERSION, "run": uuid.uuid4().hex, "n_initial": n_initial}
-        config = plan.config | {"run_dir": str(path)}
-        return [identity | {"config": config} | describe_simulator(plan, path, revision=0) | stamp(), *imported]
+        write_copies(copies, path)
+        copy_arrays(imported, path / "arrays")
+        results = [{key: value for key, value in record.items() if key != "arrays_from"} for record in imported]
+        return [header | {"config": plan.config | {"run_dir": str(path)}}, *results]
 
-    with RunDirectory.open(path, first_records) as run:
-        run.save_config()
-        run.save_archive()
-        yield run
-
-
-def describe_simulator(plan: Plan, run_dir: Path, revision: int) -> Record:
-    """Copy the study's files into the run directory. Returns the part of a `study` record that `--study` renews."""
-    copies = take_copies(plan.files(), plan.source.folder, run_dir, revision)
-    return {"source": asdict(plan.source), "copies": asdict(copies), "units": dict(plan.simulator.units())}
+    return RunDirectory.open(path, first_records)
 
 
 def stamp() -> Record:

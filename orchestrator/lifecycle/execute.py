@@ -4,6 +4,7 @@ import contextlib
 from collections.abc import Callable
 
 from orchestrator.archive.directory import LOG, RunDirectory
+from orchestrator.archive.revision import CALLABLE
 from orchestrator.archive.run_log import RunLogger, logging_to
 from orchestrator.archive.status import Status
 from orchestrator.engine.driver import Driver
@@ -15,7 +16,7 @@ from orchestrator.execution.events import Events, stop_on_signals
 from orchestrator.execution.recorder import Recorder
 from orchestrator.execution.recovery import collect, recover
 from orchestrator.execution.worker import node_name
-from orchestrator.lifecycle.plan import CALLABLE, Function, assignments
+from orchestrator.lifecycle.plan import Function, assignments
 
 log = RunLogger(__name__)
 
@@ -34,7 +35,7 @@ def execute(
             collect(recorder)
             recorder.take_inbox()
             detached = False
-            if not state.exhausted:
+            if state.has_work:
                 recorder.begin(node_name())
                 run.save_status(run.summary.status())
                 run.save_archive(when_due=True)

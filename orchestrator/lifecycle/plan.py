@@ -9,6 +9,7 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
+from orchestrator.archive.revision import CALLABLE
 from orchestrator.config import yaml12
 from orchestrator.config.compose import Composed, Source, absolute, compose, merge
 from orchestrator.config.fidelity import level_configs, read_levels
@@ -33,8 +34,6 @@ from simulators.spec import Spec
 log = logging.getLogger(__name__)
 
 Function = Callable[..., Mapping[str, Any]]
-CALLABLE = "<callable>"
-"""Stands in a saved config for a function that was passed from Python, and must be passed again to resume."""
 _WORK_DEFAULTS = {"cpus": 1, "keep": "failed", "scratch": None}
 
 
@@ -91,7 +90,13 @@ def make_plan(source: Source, extra: Mapping[str, Any] | None = None, function: 
     """`extra` holds keys to merge over the study file's; `function` replaces its simulator."""
     if function is not None:
         source = Source(source.study, ["simulator=function", *source.overrides], source.cwd)
-    composed = compose(source, extra)
+    return plan_of(compose(source, extra), source, function)
+
+
+def plan_of(
+    composed: Composed, source: Source, function: Function | None = None, context: Context | None = None
+) -> Plan:
+    """`context` leads to a run's copies of the files, in place of those beside the study."""
     tree = composed.tree
     if function is not None:
         tree["simulator"]["function"] = CALLABLE
@@ -99,7 +104,9 @@ def make_plan(source: Source, extra: Mapping[str, Any] | None = None, function: 
         raise StudyError("A study needs a simulator and a cluster.")
     tree["simulator"] |= {key: value for key, value in _WORK_DEFAULTS.items() if key not in tree["simulator"]}
     settings = read_settings(tree)
-    context = Context(source.folder, settings.simulator.cpus)
+    context = replace(context or Context(source.folder), cpus=settings.simulator.cpus)
+    if function is None and tree["simulator"].get("function") == CALLABLE:  # a resume is handed it later
+        function = _absent
     with _as_study_error():
         _anchor_overrides(composed, source, _backend(tree, context))
         own = simulator_spec(_last_level(tree), context, function).build().vocs()
@@ -115,7 +122,8 @@ def make_plan(source: Source, extra: Mapping[str, Any] | None = None, function: 
     refuse_unknown(
         settings.reference_point or (), [objective.name for objective in study.objectives], "reference_point."
     )
-    checked = settings.model_dump(exclude={"simulator"})
+    checked = settings.model_dump(exclude={"simulator", "earlier_results"})
+    tree.pop("earlier_results", None)  # it speaks of one import or change, and not of later ones
     checked["seed"] = secrets.randbelow(2**31) if settings.seed is None else settings.seed
     checked["simulator"] = spelled(type(simulators[-1]), tree["simulator"]) | settings.simulator.model_dump()
     checked["cluster"] = cluster_block(tree["cluster"])
@@ -190,6 +198,10 @@ def _last_level(tree: dict[str, Any]) -> dict[str, Any]:
     last = [None, *tree["fidelity"].values()][-1] if isinstance(tree.get("fidelity"), dict) else None
     own = last.get("simulator") if isinstance(last, dict) else None
     return tree | {"simulator": merge(tree["simulator"], own)} if isinstance(own, dict) else tree
+
+
+def _absent(inputs: Mapping[str, Any], **kwargs: Any) -> Mapping[str, Any]:
+    raise SettingsError("this run's simulator is a Python callable, which was not passed")
 
 
 def _backend(config: Mapping[str, Any], context: Context) -> Any:

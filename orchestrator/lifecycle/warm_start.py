@@ -1,101 +1,209 @@
-"""Earlier results, from a table or a run directory, as records for a run's journal."""
+"""Earlier results, from tables and run directories, as records for a run's journal."""
 
 import logging
+import shutil
+import uuid
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import replace
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from orchestrator.archive import hdf5, journal
+from orchestrator.archive.evaluation import Evaluation, Standing
+from orchestrator.archive.files import sync
 from orchestrator.archive.journal import Record
-from orchestrator.archive.state import Evaluation, RunState
+from orchestrator.archive.revision import Revision
+from orchestrator.archive.standing import Judge, Verdict, as_fields
+from orchestrator.archive.state import RunState
+from orchestrator.config.settings import Word
 from orchestrator.config.suggest import suggestion
+from orchestrator.engine.earlier import seed_of
 from orchestrator.errors import StudyError
+from orchestrator.lifecycle import earlier
 from orchestrator.study import Study, is_number
-from orchestrator.tables.columns import input_names
 from orchestrator.tables.csv_in import listed_numbers
 from orchestrator.tables.progress import tracked
 from orchestrator.tables.results import Row, read_rows
 
+log = logging.getLogger(__name__)
+
 _CHUNK = 1000  # rows whose formulas are evaluated together
 
 
-class _Labelled(logging.LoggerAdapter[logging.Logger]):
-    def __init__(self, label: str) -> None:
-        super().__init__(logging.getLogger(__name__))
-        self.label = label
+@dataclass
+class Import:
+    """Gathers sources for the study of `header`, whose simulator has these `files`. `label` begins each message."""
 
-    def process(self, msg: Any, kwargs: Any) -> tuple[str, Any]:
-        return f"{self.label}: {msg}", kwargs
+    header: Record
+    files: Sequence[Path]
+    label: str = "Warm start"
+    word: Word = "check"
+    _results: list[Record] = field(default_factory=list)
+    _designs: list[Record] = field(default_factory=list)
+    _sources: list[Record] = field(default_factory=list)
+    _names: set[str] = field(default_factory=set)  # the inputs of which it matters whether the simulator reads them
+    _seen: set[str] = field(default_factory=set)
 
+    def __post_init__(self) -> None:
+        self._today = Revision.of(self.header)
+        self._study = self._today.study
 
-def read_warm_start(
-    path: Path,
-    study: Study,
-    output_units: Mapping[str, str] | None = None,
-    *,
-    label: str = "Warm start",
-    count: bool = True,
-) -> list[Record]:
-    """Rows that the study's variables cannot take are left out, and so are designs that repeat another row
-    or break a known constraint.
+    def read(self, sources: Sequence[Path]) -> list[Record]:
+        """A single run's ids stay. `PATH:LEVEL` gives a fidelity level to the rows that have none.
 
-    `PATH:LEVEL` gives a fidelity level to the rows that have none. `label` begins each message. A caller that may
-    leave out further rows passes `count=False`, and logs the `tally` itself.
-    """
-    log = _Labelled(label)
-    path, level = _with_level(path, study, label)
-    if not path.exists():
-        raise StudyError(f"{label}: there is no file or folder {path}.")
-    folder = path.parent if path.name in (journal.NAME, "archive.h5") else path
-    noun = "evaluation" if folder.is_dir() else "line"
-    read = (
-        _from_run(folder, study, level, log) if folder.is_dir() else read_rows(path, study, output_units or {}, level)
-    )
-    rows = list(read)
-    if study.levels and (unknown := [row.number for row in rows if row.outputs is not None and row.level is None]):
-        raise StudyError(
-            f"{label}: {path} does not say at which fidelity level its results were simulated "
-            f"({listed_numbers(noun, unknown)}). Write {path}:{study.levels[-1].name}, or another level's name"
-            + ("." if folder.is_dir() else ", or add a column `fidelity`.")
+        A result with arrays names their file under `arrays_from`, for `copy_arrays`.
+        """
+        for source in sources:
+            path, level = self._with_level(source)
+            if not path.exists():
+                raise StudyError(f"{self.label}: there is no file or folder {path}.")
+            path = path.parent if path.name in (journal.NAME, hdf5.NAME) else path
+            self._read_run(path, level) if path.is_dir() else self._read_table(path, level)
+        if not (len(sources) == 1 and self._sources):
+            self._results = [record | {"id": id} for id, record in enumerate(self._results)]
+        first = max((record["id"] + 1 for record in self._results), default=0)
+        points = [point | {"id": id} for id, point in enumerate(self._designs, first)]
+        ask = {"type": "ask", "told": 0, "asked": 0, "points": points}
+        unread = {"type": "unread", "names": self._unread(self._names)}
+        return [*self._sources, *[unread] * bool(self._names), *self._results, *[ask] * bool(points)]
+
+    def _unread(self, names: set[str]) -> list[str]:
+        return earlier.unread_inputs(names, self.header["config"], self._study, self.files) if names else []
+
+    def _with_level(self, path: Path) -> tuple[Path, str | None]:
+        before, colon, level = str(path).rpartition(":")
+        if path.exists() or not colon or not Path(before).exists():
+            return path, None
+        names = [each.name for each in self._study.levels]
+        if level not in names:
+            raise StudyError(f"{self.label}: the study has no fidelity level '{level}'.{suggestion(level, names)}")
+        return Path(before), level
+
+    def _verdict(self, carried: Verdict | None) -> Record:
+        """What its own run had found to be a prior stays one, unless the user ignores it all."""
+        overruled = self.word == "ignore" or (
+            self.word != "check" and (carried is None or carried.word in ("check", "keep"))
         )
-    encoded = [(study.encode(row.inputs), row) for row in tracked(rows, len(rows), "Checking the ranges")]
-    placed = [(x, _on_steps(row, x, study)) for x, row in encoded if x is not None]
-    parts = [placed[start : start + _CHUNK] for start in range(0, len(placed), _CHUNK)]
-    results: list[Evaluation] = []
-    designs: list[tuple[list[float], Row]] = []
-    for part in tracked(parts, len(parts), "Importing"):
-        for (x, _), row in zip(part, _completed([row for _, row in part], study), strict=True):
-            if row.outputs is None:
-                designs.append((x, row))
-            else:
-                results.append(_evaluation(len(results), x, row, study))
-    known = {(*result.x, result.level) for result in results}
-    points: list[Record] = []
-    dropped: dict[str, list[int]] = {}
-    for x, row in designs:
-        index, inputs = _index(study, row), row.inputs
-        if broken := study.broken_constraint(inputs):
-            dropped.setdefault(f"break the known constraint on '{broken}'", []).append(row.number)
-        elif (*x, index) in known:
-            dropped.setdefault("repeat another row", []).append(row.number)
-        else:
-            known.add((*x, index))
-            points.append(
-                {"id": len(results) + len(points), "x": x, "inputs": inputs} | ({"level": index} if index else {})
-            )
+        verdict = earlier.by_the_users_word(self.word, carried) if overruled else carried
+        return {"verdict": as_fields(verdict)} if verdict else {}
 
-    asks = [{"type": "ask", "told": 0, "asked": 0, "points": points}] if points else []
-    records = [*(result.record() for result in results), *asks]
-    if count:
-        log.info("%s", tally(records))
-    _warn_of_left_out([row for x, row in encoded if x is None], len(rows), study, noun, log)
-    for reason, numbers in dropped.items():
-        log.warning("%d designs %s, and are left out: %s.", len(numbers), reason, listed_numbers(noun, numbers))
-    _warn_of_other_constants([row for _, row in placed], study, noun, log)
-    return records
+    def _read_run(self, folder: Path, level: str | None) -> None:
+        state, name = RunState.read(folder), uuid.uuid4().hex[:8]
+        facts = [state.fact(id) for id in state.evaluations]
+        if self.word != "ignore":
+            wanted = (f for f in facts if state.evaluations[f.id].standing is not Standing.EXCLUDED)
+            earlier.require_previous(self._study, wanted, f"{self.label}: the run in {folder}")
+        revisions = {key: _at_level(state.revisions[key], level) for key in {fact.revision for fact in facts}}
+        names = {name for each in (self._today, *revisions.values()) for name in each.study.input_names}
+        judge = Judge(self._today, revisions, self._unread(names))
+        scores, self._names = earlier.array_scores(judge, facts, folder), self._names | names
+        self._sources += [
+            {"type": "source", "key": f"{name}-{key}"}
+            | {k: getattr(each, k) for k in ("config", "simulators", "solvers")}
+            for key, each in revisions.items()
+        ]
+        for fact in tracked(facts, len(facts), "Reading the run"):
+            if (identity := repr((fact.inputs, fact.started, fact.status, fact.host))) in self._seen:
+                continue  # another source has it from the same origin
+            self._seen |= {identity} if fact.started == fact.started else set()
+            verdict = earlier.carried_over(
+                state.verdicts.get(fact.id), state.judge.doubt(fact), judge.doubt(fact), name
+            )
+            seed = seed_of(state, fact)
+            there = replace(fact, revision=f"{name}-{fact.revision}", origin=f"{folder}:{fact.id}", seed=seed)
+            record = replace(there, source="imported", workdir="", kept=False).record() | self._verdict(verdict)
+            known = {
+                "scores": scores.get(fact.id),
+                "excluded": state.excluded.get(fact.id),
+                "arrays_from": str(folder / hdf5.arrays_file(fact.id)) if fact.arrays else None,
+            }
+            self._results.append(record | {key: value for key, value in known.items() if value is not None})
+        for difference in _other_units(state.study, self._study):
+            log.warning("%s: the run in %s %s. No number is converted.", self.label, folder, difference)
+
+    def _read_table(self, path: Path, level: str | None) -> None:
+        study, left_out = self._study, dict[str, list[int]]()
+        rows = list(read_rows(path, study, self.header["units"], level))
+        if study.levels and (unknown := [row.number for row in rows if row.outputs is not None and row.level is None]):
+            raise StudyError(
+                f"{self.label}: {path} does not say at which fidelity level its results were simulated "
+                f"({listed_numbers('line', unknown)}). Write {path}:{study.levels[-1].name}, or another level's name, "
+                "or add a column `fidelity`."
+            )
+        placed = []
+        for row in tracked(rows, len(rows), "Checking the ranges"):
+            x = study.encode(row.inputs)
+            if reason := x is None and _why_left_out(row, study):
+                left_out.setdefault(reason, []).append(row.number)
+            else:
+                placed.append((x or [], _on_steps(row, x, study) if x else row))
+        parts, designs = [placed[start : start + _CHUNK] for start in range(0, len(placed), _CHUNK)], []
+        known = {(*point["x"], point.get("level", 0)) for point in self._designs}
+        for part in tracked(parts, len(parts), "Importing"):
+            for (x, _), row in zip(part, _completed([row for _, row in part], study), strict=True):
+                if row.outputs is None:
+                    designs.append((x, row))
+                else:
+                    self._results.append(self._from_row(x, row, path))
+                    known |= (
+                        {(*x, _index(study, row))} if not _other_constants(row, study) and not row.standing else set()
+                    )
+        for x, row in designs:
+            index = _index(study, row)
+            if broken := study.broken_constraint(row.inputs):
+                left_out.setdefault(f"break the known constraint on '{broken}'", []).append(row.number)
+            elif (*x, index) in known:
+                left_out.setdefault("repeat another row", []).append(row.number)
+            else:
+                known.add((*x, index))
+                self._designs.append({"x": x, "inputs": row.inputs} | ({"level": index} if index else {}))
+        for reason, numbers in left_out.items():
+            log.warning(
+                "%s: %d rows %s, and are left out: %s.",
+                self.label,
+                len(numbers),
+                reason,
+                listed_numbers("line", numbers),
+            )
+        self._warn_of_other_constants([row for _, row in placed])
+
+    def _warn_of_other_constants(self, rows: Sequence[Row]) -> None:
+        found: dict[tuple[str, bool], list[int]] = {}
+        for row in rows:
+            for name in _other_constants(row, self._study):
+                found.setdefault((name, row.outputs is None), []).append(row.number)
+        for (name, designs), lines in found.items():
+            kind, fate = ("designs", "They take the study's.") if designs else ("results", "")
+            what = f"{len(lines)} {kind} have another value of the constant '{name}'"
+            log.warning("%s: %s: %s. %s", self.label, what, listed_numbers("line", lines), fate)
+
+    def _from_row(self, x: list[float], row: Row, path: Path) -> Record:
+        """Our own export says which rows did not count. They do not count here either."""
+        study, outputs = self._study, row.outputs or {}
+        lacking = row.standing == Standing.INCOMPLETE and not set(study.scored_names) <= {*outputs, *row.inputs}
+        fault = study.fault(row.inputs, outputs) if row.status == "ok" and not lacking else row.error
+        status = "failed" if fault and row.status == "ok" else row.status
+        where = {"source": "imported", "level": _index(study, row), "origin": f"{path}:{row.number}"}
+        record = Evaluation(0, x, row.inputs, outputs, status, fault, **where).record()  # type: ignore[arg-type]
+        if others := _other_constants(row, study):
+            self._names.update(study.input_names)
+        record |= self._verdict(Verdict("prior") if row.standing == Standing.PRIOR and not others else None)
+        return record | ({"excluded": f"excluded in {path.name}"} if row.standing == Standing.EXCLUDED else {})
+
+
+def copy_arrays(records: Sequence[Record], folder: Path) -> None:
+    """Put the arrays of imported results into `folder`, as `ID.h5`, and name them so in the records."""
+    for record in (record for record in records if "arrays_from" in record):
+        folder.mkdir(parents=True, exist_ok=True)
+        source, record["arrays_from"] = record["arrays_from"], f"{record['id']}.h5"
+        try:
+            sync(Path(shutil.copyfile(source, folder / record["arrays_from"])))
+        except FileNotFoundError:
+            log.warning("%s is missing, so that result comes without its arrays.", source)
+            record["arrays"] = []
+            del record["arrays_from"]
 
 
 def tally(records: Sequence[Record]) -> str:
@@ -105,19 +213,22 @@ def tally(records: Sequence[Record]) -> str:
     return f"{len(statuses)} results imported ({failed} of them failed), {designs} designs to simulate first."
 
 
-def _with_level(path: Path, study: Study, label: str) -> tuple[Path, str | None]:
-    before, colon, level = str(path).rpartition(":")
-    if path.exists() or not colon or not Path(before).exists():
-        return path, None
-    names = [each.name for each in study.levels]
-    if level not in names:
-        raise StudyError(f"{label}: the study has no fidelity level '{level}'.{suggestion(level, names)}")
-    return Path(before), level
+def _at_level(revision: Revision, name: str | None) -> Revision:
+    """With its last fidelity level, or its only one, under this name."""
+    levels = list((revision.config["fidelity"] or {"": {}}).items())
+    if name is None or name == levels[-1][0]:
+        return revision
+    renamed = {(f"{old}-earlier" if old == name else old): entry for old, entry in levels[:-1]} | {name: levels[-1][1]}
+    return replace(revision, config={**revision.config, "fidelity": renamed})
 
 
 def _index(study: Study, row: Row) -> int:
     """A design that names no level is simulated at the last."""
     return next((k for k, level in enumerate(study.levels) if level.name == row.level), study.truth)
+
+
+def _other_constants(row: Row, study: Study) -> list[str]:
+    return [name for name, value in study.at(_index(study, row)).constants.items() if row.inputs[name] != value]
 
 
 def _on_steps(row: Row, x: list[float], study: Study) -> Row:
@@ -142,130 +253,25 @@ def _completed(rows: list[Row], study: Study) -> list[Row]:
     ]
 
 
-def _evaluation(id: int, x: list[float], row: Row, study: Study) -> Evaluation:
-    outputs = row.outputs or {}
-    fault = study.fault(row.inputs, outputs) if row.status == "ok" else row.error
-    status = "failed" if fault and row.status == "ok" else row.status
-    return Evaluation(
-        id, x, row.inputs, outputs, status, fault, source="imported", level=_index(study, row), **row.origin
-    )
-
-
-def _warn_of_left_out(rows: list[Row], total: int, study: Study, noun: str, log: _Labelled) -> None:
-    by_reason: dict[str, list[tuple[int, object]]] = {}
-    for row in rows:
-        variable = next(v for v in study.variables if v.encode(row.inputs[v.name]) is None)
+def _why_left_out(row: Row, study: Study) -> str:
+    """For a row outside the study. A result stays if it has a value of each variable."""
+    for variable in study.variables:
         name, value = variable.name, row.inputs[variable.name]
         if value is None:
-            reason = f"have no value of '{name}'"
-        elif variable.choices:
-            reason = f"lie outside the choices of '{name}'"
-        elif not is_number(value):
-            reason = f"have a value of '{name}' that is not a finite number"
-        elif variable.low <= value <= variable.high:
-            reason = f"have a value of '{name}' that is not {'one of its steps' if variable.step else 'a whole number'}"
-        else:
-            reason = f"lie outside the bounds of '{name}', {variable.low:.10g} to {variable.high:.10g}"
-        by_reason.setdefault(reason, []).append((row.number, value))
-    for reason, found in by_reason.items():
-        where, first = listed_numbers(noun, [number for number, _ in found]), found[0][1]
-        example = "" if first is None else f" ({'the first has ' * (len(found) > 1)}{first!r:.60})"
-        log.warning("%d of %d rows %s, and are left out: %s%s.", len(found), total, reason, where, example)
+            return f"have no value of '{name}'"
+        if not (variable.choices or is_number(value)):
+            return f"have a value of '{name}' that is not a finite number"
+        if row.outputs is None and variable.encode(value) is None:
+            within = f"the bounds of '{name}', {variable.low:.10g} to {variable.high:.10g}"
+            stepped = variable.axis.levels and not variable.choices and variable.low <= value <= variable.high
+            kind = f"the choices of '{name}'" if variable.choices else f"the steps of '{name}'" if stepped else within
+            return f"are designs outside {kind}"
+    return ""
 
 
-def _warn_of_other_constants(rows: list[Row], study: Study, noun: str, log: _Labelled) -> None:
-    for name in study.constants:
-        differing = [row for row in rows if row.inputs[name] != study.at(_index(study, row)).constants[name]]
-        for kind, fate, found in (
-            ("results", "They keep it", [row for row in differing if row.outputs is not None]),
-            ("designs", "They take the study's", [row for row in differing if row.outputs is None]),
-        ):
-            if found:
-                log.warning(
-                    "%d %s have another value of the constant '%s', such as %.60r for %.60r: %s. %s.",
-                    *(len(found), kind, name, found[0].inputs[name], study.at(_index(study, found[0])).constants[name]),
-                    *(listed_numbers(noun, [row.number for row in found]), fate),
-                )
-
-
-def _from_run(folder: Path, study: Study, level: str | None, log: _Labelled) -> Iterator[Row]:
-    earlier = RunState.read(folder)
-    for variable in study.variables:
-        if variable.name not in earlier.study.input_names:
-            raise StudyError(
-                f"{log.label}: the run in {folder} has no input '{variable.name}'. Export it, and add that column."
-            )
-    outputs = _outputs(folder, earlier, study)
-    successes = [outputs[id] for id, row in earlier.evaluations.items() if row.status == "ok"]
-    returned = {name for found in successes for name in found}
-    for name in (name for name in study.scored_names if successes and name not in (*study.input_names, *returned)):
-        for needed in study.parsed.outputs_of(name) if name in study.formulas else [name]:
-            if not {study.parsed.stored_name(needed), needed.partition("/")[0]} & returned:
-                raise StudyError(f"{log.label}: the run in {folder} has no output '{needed}', which this study scores.")
-    for difference in _differences(earlier.study, study):
-        log.warning("the run in %s %s.", folder, difference)
-    names, wanted = _matching_levels(folder, earlier.study, study, level, log), input_names(study)
-    for row in (row for row in earlier.evaluations.values() if row.level in names):
-        constants = next((each for each in study.levels if each.name == names[row.level]), study).constants
-        inputs = {name: row.inputs.get(name, constants.get(name)) for name in wanted}
-        origin = {"started": row.started, "finished": row.finished, "host": row.host, "attempts": row.attempts}
-        yield Row(row.id, inputs, outputs[row.id], row.status, row.error, origin, names[row.level])
-
-
-def _matching_levels(
-    folder: Path, earlier: Study, study: Study, level: str | None, log: _Labelled
-) -> dict[int, str | None]:
-    """What this study calls those of the earlier run's levels that are imported."""
-    names = {each.name for each in study.levels}
-    if earlier.levels and study.levels and level is None:
-        kept: dict[int, str | None] = {k: each.name for k, each in enumerate(earlier.levels) if each.name in names}
-        kept = kept or {earlier.truth: None}
-    else:
-        kept = {earlier.truth: level}
-    for name in (each.name for k, each in enumerate(earlier.levels) if k not in kept):
-        log.warning("the results of the run in %s at its level '%s' are left out.", folder, name)
-    return kept
-
-
-def _outputs(folder: Path, earlier: RunState, study: Study) -> dict[int, dict[str, Any]]:
-    """By id, as `study` names them, with the arrays that its formulas use.
-
-    A formula's value is kept if it is the same formula.
-    """
-    old, new, rows = earlier.study.parsed, study.parsed, earlier.evaluations.values()
-    same = [name for name in study.formulas if old.definition(name) == new.definition(name)]
-    # The journal holds an array of one number as that number. Other rows show that it was an array.
-    ever_arrays = {name for row in rows for name in row.arrays}
-    outputs = {}
-    for row in tracked(rows, len(rows), "Reading the run"):
-        wanted = [
-            old.stored_name(name)
-            for name in study.output_names
-            if old.stored_name(name.partition("/")[0]) in row.arrays or name in row.arrays
-        ]
-        arrays = hdf5.read_arrays(folder / hdf5.arrays_file(row.id), wanted) if wanted else {}
-        arrays |= {n: np.array([row.outputs[n]]) for n in ever_arrays if is_number(row.outputs.get(n))}
-        found = {new.stored_name(name): value for name, value in old.without_formulas(row.outputs | arrays).items()}
-        outputs[row.id] = found | {name: row.outputs[name] for name in same if name in row.outputs}
-    return outputs
-
-
-def _differences(earlier: Study, study: Study) -> Iterator[str]:
-    """Why the earlier run's results may not be what this study's simulator gives for the same variables."""
-    for variable in earlier.variables:
-        if variable.name not in study.input_names:
-            yield (
-                f"varied '{variable.name}', which this study does not have. Its results are imported, but depend on "
-                "a value that the optimizer cannot see. Add it to the variables or constants"
-            )
-    for name, value in earlier.constants.items():
-        if name not in study.input_names:
-            yield f"had the constant '{name}' = {value!r:.60}, which this study does not have"
-    for name, value in study.constants.items():
-        if name not in earlier.input_names:
-            yield f"had no input '{name}'. Its results are recorded with this study's value, {value!r:.60}"
-    for old, new in ((earlier.variables, study.variables), (earlier.objectives, study.objectives)):
-        units = {entry.name: entry.unit for entry in old}
-        for entry in new:
+def _other_units(old: Study, new: Study) -> Iterator[str]:
+    for theirs, ours in ((old.variables, new.variables), (old.objectives, new.objectives)):
+        units: Mapping[str, Any] = {entry.name: entry.unit for entry in theirs}
+        for entry in ours:
             if entry.unit and (unit := units.get(entry.name)) and unit != entry.unit:
-                yield f"has '{entry.name}' in {unit}, and this study in {entry.unit}. No number is converted"
+                yield f"has '{entry.name}' in {unit}, and this study in {entry.unit}"

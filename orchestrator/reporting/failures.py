@@ -6,7 +6,8 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
-from orchestrator.archive.state import Evaluation, RunState
+from orchestrator.archive.evaluation import Evaluation
+from orchestrator.archive.state import RunState
 from orchestrator.archive.workdirs import WORK
 
 # A number that is no part of a name or an exit status differs from one evaluation to the next, and the cause does not.

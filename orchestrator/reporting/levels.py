@@ -1,7 +1,7 @@
 """What a run's fidelity levels cost, and the designs by which they can be compared."""
 
 from orchestrator.analysis.quantity import counted
-from orchestrator.archive.state import Evaluation
+from orchestrator.archive.evaluation import Evaluation
 from orchestrator.engine.progress import core_hours
 from orchestrator.reporting.snapshot import Snapshot
 
@@ -13,7 +13,7 @@ def paired(run: Snapshot) -> Pairs:
     """The designs that succeeded both at a cheap level and at the last. Levels that have none are left out."""
     truth, pairs = {tuple(row.x): row for row in run.rows}, Pairs()
     for row in sorted(run.state.evaluations.values(), key=lambda row: row.level) if run.study.truth else ():
-        if row.status == "ok" and row.level < run.study.truth and (true := truth.get(tuple(row.x))):
+        if row.counts and row.level < run.study.truth and (true := truth.get(tuple(row.x))):
             pairs.setdefault(run.study.levels[row.level].name, []).append((row, true))
     return pairs
 

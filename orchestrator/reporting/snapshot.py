@@ -11,9 +11,10 @@ from typing import Any
 import numpy as np
 
 from orchestrator.analysis.quantity import Quantity
+from orchestrator.archive.evaluation import Evaluation
 from orchestrator.archive.front import Front, scores
 from orchestrator.archive.reference_point import ReferencePoint
-from orchestrator.archive.state import Evaluation, RunState
+from orchestrator.archive.state import RunState
 from orchestrator.archive.status import Status
 from orchestrator.archive.summary import objective_quantities, unit_of
 from orchestrator.archive.table import heading
@@ -35,7 +36,7 @@ class Snapshot:
     def __init__(self, path: Path, state: RunState, status: Status) -> None:
         self.path, self.state, self.status, self.study = path, state, status, state.study
         everything = list(state.evaluations.values())
-        ok = np.array([row.status == "ok" and row.level == self.study.truth for row in everything], bool)
+        ok = np.array([row.counts and row.level == self.study.truth for row in everything], bool)
         self.rows = list(itertools.compress(everything, ok))
         costs = state.costs
         paid = np.cumsum([costs[row.level] * (row.source != "imported") for row in everything])

@@ -25,7 +25,7 @@ class Timeline:
     @classmethod
     def of(cls, state: RunState) -> "Timeline | None":
         """None if nothing was simulated."""
-        tries = [*state.results, *(row for rows in state.failed_tries.values() for row in rows)]
+        tries = [*state.history, *(row for rows in state.failed_tries.values() for row in rows)]
         tries = [row for row in tries if row.source != "imported" and row.finished >= row.started]
         if not tries:
             return None

@@ -29,6 +29,8 @@ class Variable:
     """If above 0, the values are `low`, `low + step` and so on, as exact decimals."""
     tolerance: float = field(default=0.0, compare=False)
     """One standard deviation of the error with which it is set, in its own unit. The search does not use it."""
+    previous: Any = None
+    """Its value in the earlier results that do not record one."""
 
     @cached_property
     def axis(self) -> Axis:

@@ -7,7 +7,7 @@ import logging
 import math
 import re
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
@@ -26,9 +26,10 @@ log = logging.getLogger(__name__)
 
 _BOOKKEEPING = re.compile(
     r"|id|index|unnamed: \d+|xopt_.*|number|values?(_\d+)?|datetime_.*|duration|system_attrs_.*|trial_index|arm_name|"
-    r"generation_.*|is_feasible|(status_)?reason|eval_id|interface"
+    r"generation_.*|is_feasible|(status_)?reason|standing|origin|eval_id|interface"
 )
 _FATES = {"predicted": "left out, since a surrogate gave the values", "unfinished": "taken as designs to simulate"}
+_STANDINGS = ("prior", "incomplete", "excluded")
 _INTERVAL_ENDS = (".low", ".high")  # as `predict` heads them
 _FIXED_POINT = re.compile(r"[-+]?\d+[.,](\d{2,})")
 
@@ -38,16 +39,17 @@ class Row:
     """An earlier result or a design."""
 
     number: int
-    """Its line in a table, or its id in a run."""
+    """Its line in the table."""
     inputs: dict[str, Any]
     """None stands for a missing value."""
     outputs: dict[str, Any] | None
     """None for a design that is yet to be simulated."""
     status: str = "ok"
     error: str = ""
-    origin: dict[str, Any] = field(default_factory=dict)
     level: str | None = None
     """The name of its fidelity level, where the source gives one."""
+    standing: str = ""
+    """What our own export says of it, unless it counted."""
 
 
 def read_rows(
@@ -66,6 +68,7 @@ def read_rows(
     intervals = [cells for name, cells in rest if fold(name) in ends]
     rest = [(name, cells) for name, cells in rest if fold(name) not in ends]
     marks = read_marks(table, rest)
+    further, standings = _of_our_export(table, study, headings)
     _warn_of_other_columns(table, headings, rest)
 
     read = {name: heading for name, heading in headings.outputs.items() if name not in study.known_names}
@@ -85,12 +88,13 @@ def read_rows(
     for row, (line, mark) in enumerate(tracked(zip(table.lines, marks, strict=True), len(table), "Reading results")):
         design = {name: values[row] for name, values in inputs.items()}
         given = {name: values[row] for name, values in outputs.items() if values[row] == values[row]}  # not NaN
+        given |= {name: values[row] for name, values in further.items() if given and values[row] == values[row]}
         if mark.status in ("failed", "timeout"):
             error = f"Marked as {mark.status} in {path.name}, line {line} ({mark.column}: {mark.text[:200]})"
-            yield Row(line, design, given, mark.status, error, level=levels[row] or default_level)
+            yield Row(line, design, given, mark.status, error, levels[row] or default_level, standings[row])
         elif mark.status != "predicted":
             found = given if mark.status == "ok" and (given or evaluated) and row not in predictions else None
-            yield Row(line, design, found, level=levels[row] or default_level)
+            yield Row(line, design, found, level=levels[row] or default_level, standing=standings[row])
 
 
 def read_designs(path: Path, study: Study) -> list[Row]:
@@ -158,6 +162,22 @@ def _other_columns(table: Table, headings: Headings) -> list[tuple[str, Sequence
         return rest
     first = min((table.header.index(h) for h in headings.outputs.values() if h in table.header), default=0)
     return [(name, cells) for name, cells in rest if not first or name in (*table.header[:first], "xopt_error")]
+
+
+def _of_our_export(table: Table, study: Study, headings: Headings) -> tuple[dict[str, list[Any]], list[str]]:
+    """Its further outputs, which follow those that the study uses, and each row's `standing` unless that counts."""
+    standings = [""] * len(table)
+    if "standing" in table and "reason" in table and "standing" not in headings.used:
+        standings = [text if text in _STANDINGS else "" for text in map(str.strip, table.cells("standing"))]
+    if table.header[:2] != ("id", "status") or not (
+        places := [
+            i for i, h in enumerate(table.header) if h in headings.outputs.values() and h not in study.known_names
+        ]
+    ):
+        return {}, standings
+    ours = ("", "standing", "reason", "origin", "xopt_error", *headings.used, *study.formulas)
+    names = [name for name in table.header[places[0] :] if name not in ours and table.header.count(name) == 1]
+    return {name: _texts_or_numbers(table, name) for name in names}, standings
 
 
 def _predictions(table: Table, intervals: list[Sequence[str]], marks: list[Mark]) -> set[int]:

@@ -106,12 +106,15 @@ def test_rows_say_their_level_or_are_refused(cli, tmp_path):
         assert orchestrator.Run(name).evaluations()["fidelity"][: len(rows)].tolist() == rows["fidelity"].tolist()
     plain = ["fidelity=null", "vocs.constants.mesh=32", "budget=1", "run_dir=plain"]
     assert "several fidelity levels" in cli("run", study, "warm_start=all.csv", *plain, code=2).err
-    assert "'coarse' are left out" in cli("run", study, "warm_start=run", *plain).err
-    assert set(archived("plain")["inputs/mesh"]) == {32} and "fidelity" not in archived("plain")
+    assert "as priors" in cli("run", study, "warm_start=run", *plain).err
+    kinds = set(zip(archived("plain")["inputs/mesh"], archived("plain")["standing"], strict=True))
+    assert kinds == {(8, "prior"), (32, "counts")} and "fidelity" not in archived("plain")
     cli("run", study, "warm_start=plain:fine", "run_dir=back", "budget=1")
-    assert set(archived("back")["fidelity"]) == {"fine"}
+    assert set(zip(archived("back")["inputs/mesh"], archived("back")["fidelity"], strict=True)) == {
+        (8, "coarse"),
+        (32, "fine"),
+    }
 
-    assert "cannot change" in cli("resume", "run", "fidelity.coarse.cost=2", code=2).err
     cli("resume", "run", "fidelity.fine.timeout=50", "fidelity.fine.simulator.cpus=2")
     for edit in ({"cost": 2}, {"constants": {"mesh": 16}}, {"simulator": {"kwargs": {"x": 1}}}):
         write_study(tmp_path, BODY, fidelity=TWO | {"coarse": TWO["coarse"] | edit}, budget=2)

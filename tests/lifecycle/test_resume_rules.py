@@ -10,6 +10,7 @@ import pytest
 from orchestrator.archive import lock
 from orchestrator.archive.directory import RunDirectory
 from orchestrator.errors import RunError
+from orchestrator.execution.recorder import Recorder
 from tests.support import archived, fabricate, journalled, write_study
 
 
@@ -23,15 +24,22 @@ def edit(path, old, new):
     path.write_text(path.read_text().replace(old, new))
 
 
-@pytest.mark.parametrize("way", ["study", "config", "override", "--study"])
-def test_edited_bounds_are_refused(cli, run, way):
+def test_an_edited_study_file_is_refused_unless_it_is_named(cli, run):
+    edit(run.parent / "study.yaml", "a: [0, 1]", "a: [0, 2]")
+    error = cli("resume", run, code=2).err
+    assert all(word in error for word in ("vocs.variables.a", "[0, 2]", "--study", "warm_start"))
+    assert len(journalled(run, "study")) == 1
+
+
+@pytest.mark.parametrize("way", ["config", "override", "--study"])
+def test_edited_bounds_are_taken_and_last(cli, run, way):
     study = run.parent / "study.yaml"
     if way != "override":
-        edit(run / "config.yaml" if way == "config" else study, "a: [0, 1]", "a: [0, 2]")
-    arguments = {"override": ["vocs.variables.a=[0,2]"], "--study": ["--study", study]}.get(way, [])
-    error = cli("resume", run, *arguments, code=2).err
-    assert all(word in error for word in ("vocs.variables.a", "[0, 2]", "warm_start"))
-    assert len(journalled(run, "study")) == 1
+        edit(run / "config.yaml" if way == "config" else study, "a: [0, 1]", "a: [0, 0.3]")
+    arguments = {"override": ["vocs.variables.a=[0,0.3]"], "--study": ["--study", study]}.get(way, [])
+    assert "1 of 2 results count" in cli("resume", run, *arguments).err
+    cli("resume", run)
+    assert (archived(run)["standing"], len(journalled(run, "change"))) == (["counts", "outside"], 1)
 
 
 def test_a_respelt_study_is_no_change(cli, run):
@@ -44,7 +52,7 @@ def test_an_edited_script_is_refused_until_it_is_taken_afresh(cli, run, file):
     edit(run.parent / file, "1 - a", "2 - a")
     assert all(word in cli("resume", run, code=2).err for word in (file, "--study"))
     cli("resume", run, "--as-recorded", code=0 if file == "model.py" else 2)
-    cli("resume", run, "--study", "study.yaml")
+    cli("resume", run, "--study", "study.yaml", "earlier_results=keep")
     assert (run / "study/1/model.py").read_text() == (run.parent / "model.py").read_text()
     cli("resume", run)
 
@@ -54,10 +62,14 @@ def test_an_edited_setting_of_the_simulator_is_refused(cli, run):
     assert all(word in cli("resume", run, code=2).err for word in ("simulator.kwargs", "--study"))
 
 
-@pytest.mark.parametrize("override", ["seed=5", "mode=sync", "optimizer=nsga2", "budget=1", "budgte=9", "workers=0"])
-def test_other_changes_are_refused(cli, run, override):
-    assert override.split("=")[0] in cli("resume", run, override, code=2).err
-    assert len(journalled(run, "study")) == 1
+@pytest.mark.parametrize(
+    "override",
+    ["run_dir=elsewhere", "budget=1", "budgte=9", "workers=0", "earlier_results=yes", "optimizer.nope=1", "mode=fast"],
+)
+def test_a_change_that_cannot_be_honoured_alters_nothing(cli, run, override):
+    before = {path: path.read_bytes() for path in run.rglob("*") if path.is_file() and path.name != "lock"}
+    assert override.split("=")[0] in cli("resume", run, "vocs.variables.a=[0,2]", override, code=2).err
+    assert {path: path.read_bytes() for path in run.rglob("*") if path.is_file() and path.name != "lock"} == before
 
 
 def test_allowed_changes_are_journalled_and_last(cli, run):
@@ -132,7 +144,7 @@ def test_a_driver_that_was_taken_for_dead_writes_nothing_more(run):
     with RunDirectory.open(run) as suspended:
         foreign_lock(run, 0)
         with pytest.raises(RunError, match="taken over"):
-            suspended.end("stopped")
+            Recorder(suspended).end("stopped")
     assert (journalled(run, "end"), lock.read_holder(run)["host"]) == ([], "node17")
 
 

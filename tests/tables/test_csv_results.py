@@ -2,9 +2,8 @@
 
 import pytest
 
-from orchestrator.config.vocs import read_vocs
 from orchestrator.errors import StudyError
-from orchestrator.lifecycle.warm_start import read_warm_start
+from orchestrator.lifecycle.warm_start import Import
 
 VOCS = {"variables": {"x": [0, 1]}, "objectives": {"f": "MINIMIZE", "g": "MINIMIZE"}}
 
@@ -15,7 +14,14 @@ def read(tmp_path):
 
     def read(text, units=None, **sections):
         (tmp_path / "old.csv").write_text(text)
-        records = read_warm_start(tmp_path / "old.csv", read_vocs(VOCS | sections), units)
+        config = {"vocs": VOCS | sections, "simulator": {"_target_": "simulators.any:Any"}, "timeout": None}
+        header = {
+            "run": "",
+            "config": config,
+            "units": units or {},
+            "copies": {"root": "/", "folder": "/", "sha256": {}},
+        }
+        records = Import(header, []).read([tmp_path / "old.csv"])
         designs = [point["inputs"] for record in records for point in record.get("points", ())]
         return [record for record in records if record["type"] == "result"], designs
 
@@ -69,7 +75,7 @@ def test_quantities_and_settings_are_no_marks(read):
 
 def test_in_our_own_export_only_the_status_counts(read, caplog):
     results, _ = read("id,status,x,z,f,g,converged,state\n0,ok,0.5,1,1,2,False,gas\n1,timeout,0.1,2,,,,\n")
-    assert summary(results) == [(0.5, 1, 2), "timeout"]
+    assert summary(results) == [(0.5, 1, 2, False, "gas"), "timeout"]
     assert "not in the study: z." in caplog.text
 
 
@@ -131,10 +137,10 @@ def test_a_left_out_row_is_named_by_its_line_and_reason(read, caplog):
         "x,n,c,f,g\nn/a,1,a,1,2\n7,1,a,1,2\n0,1.5,a,1,2\n0,1,b,1,2\ninf,1,a,1,2\n0,1,N/A,1,2\n0,1,a,1,2\n0,1,a,,\n",
         variables={"x": [0, 1], "n": {"range": [1, 3], "type": "int"}, "c": {"choices": ["a"]}},
     )
-    assert len(results) == 1
-    reasons = ["no value of 'x'", "bounds of 'x'", "not a whole", "choices of 'c'", "not a finite", "no value of 'c'"]
-    for line, (reason, message) in enumerate(zip([*reasons, "repeat"], caplog.messages[-7:], strict=True), 2):
-        assert reason in message and f"line {line + (reason == 'repeat')}" in message
+    assert [result["origin"].rpartition(":")[2] for result in results] == ["3", "4", "5", "8"]
+    reasons = {2: "no value of 'x'", 6: "not a finite", 7: "no value of 'c'", 9: "repeat"}
+    for (line, reason), message in zip(reasons.items(), caplog.messages[-4:], strict=True):
+        assert reason in message and f"line {line}" in message
 
 
 @pytest.mark.parametrize(

@@ -1,0 +1,91 @@
+"""What produced a result: a study, and a fingerprint of its simulator at each fidelity level."""
+
+import functools
+import hashlib
+import json
+import os
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+from orchestrator.archive.journal import Record
+from orchestrator.config.fidelity import level_configs
+from orchestrator.config.vocs import read_study
+from orchestrator.study import Study
+
+CALLABLE = "<callable>"
+"""Stands in a saved config for a function that was passed from Python, and must be passed again to resume."""
+STUDY_KEYS = ("vocs", "formulas", "fidelity")
+_WORK, _RESOURCES = ("cpus", "keep", "scratch"), ("nodes", "gpus", "memory")
+_READING = ("outputs", "parser")
+
+
+@dataclass(frozen=True, eq=False)
+class Revision:
+    """One state of a study, of this run or of one that it has imported."""
+
+    config: Mapping[str, Any]
+    """The `STUDY_KEYS`."""
+    simulators: list[str]
+    """For each level, a hash of the simulator's settings and files."""
+    solvers: list[str]
+    """The same, without the settings that only say how outputs are read."""
+
+    @classmethod
+    def of(cls, header: Record) -> "Revision":
+        """That of a `study` record."""
+        config, copies = header["config"], header["copies"]
+        base = os.path.relpath(copies["root"], copies["folder"])
+        files = {os.path.normpath(f"{base}/{name}"): digest for name, digest in copies["sha256"].items()}
+        blocks = [_physics(level["simulator"], header["run"]) for level in level_configs(config)]
+        simulators = [_hash(block, files) for block in blocks]
+        return cls({key: config.get(key) for key in STUDY_KEYS}, simulators, [_solver(b, files) for b in blocks])
+
+    @functools.cached_property
+    def study(self) -> Study:
+        """Its variables, goals, constants, formulas and levels."""
+        return _study(json.dumps(self.config))
+
+    def is_like(self, other: "Revision") -> bool:
+        """Whether a result of one is as it stands a result of the other. Units and tolerances may differ."""
+        return self is other or (self.simulators, meaning(self.study)) == (other.simulators, meaning(other.study))
+
+    def level_like(self, other: "Revision", level: int) -> int | None:
+        """Which of its fidelity levels stands for this one of `other`: by name, by its simulation, or as the truth."""
+        names, theirs = [each.name for each in self.study.levels], other.study.at(level)
+        if other.study.levels and (name := other.study.levels[level].name) in names:
+            return names.index(name)
+        for own in reversed(range(len(self.simulators))):
+            if self.simulators[own] == other.simulators[level] and self.study.at(own).constants == theirs.constants:
+                return own
+        return self.study.truth if level == other.study.truth else None
+
+
+def meaning(study: Study) -> tuple[Any, ...]:
+    """Spelling, units and tolerances aside."""
+    variables = [(v.name, v.low, v.high, v.log, v.integer, v.choices, v.step, v.previous) for v in study.variables]
+    formulas = {name: "".join(text.split()) for name, text in study.formulas.items()}
+    return variables, study.objectives, study.constraints, dict(study.constants), formulas, study.levels
+
+
+@functools.lru_cache(maxsize=16)
+def _study(config: str) -> Study:
+    return read_study(json.loads(config))
+
+
+def _physics(block: Mapping[str, Any], run: str) -> dict[str, Any]:
+    """A user's backend may have a setting of its own by the name of a resource. A callable is known only to its run."""
+    ignored = _WORK + _RESOURCES * str(block["_target_"]).startswith("simulators.")
+    own = {key: value for key, value in block.items() if key not in ignored and value is not None}
+    return own | ({"run": run} if block.get("function") == CALLABLE else {})
+
+
+def _solver(block: Mapping[str, Any], files: Mapping[str, str]) -> str:
+    parser = os.path.normpath(str(block.get("parser")).rpartition(":")[0])
+    rest = {key: value for key, value in block.items() if key not in _READING}
+    only_parses = os.path.basename(parser) not in json.dumps(rest)  # noqa: PTH119
+    return _hash(rest, {name: digest for name, digest in files.items() if name != parser or not only_parses})
+
+
+def _hash(*parts: Any) -> str:
+    return hashlib.sha256(json.dumps(parts, sort_keys=True).encode()).hexdigest()[:16]

@@ -1,0 +1,151 @@
+"""What a run simulates because its study has changed: a check of the earlier results, and their front again."""
+
+from collections import Counter, defaultdict
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from orchestrator.archive import hdf5
+from orchestrator.archive.evaluation import Evaluation, Standing
+from orchestrator.archive.front import Front
+from orchestrator.archive.journal import Record
+from orchestrator.archive.outcome import Outcome
+from orchestrator.archive.run_log import RunLogger
+from orchestrator.archive.standing import Verdict, agree
+from orchestrator.archive.state import RunState
+from orchestrator.execution.protocol import Ended, Task
+from orchestrator.execution.recorder import MAX_LOSSES, Recorder
+from orchestrator.execution.worker import try_seed
+
+log = RunLogger(__name__)
+
+TOLERANCE = 1e-6
+"""The share of its size by which an output may differ in a check. Round-off and printed digits stay below it."""
+_MOST_REPEATED = 10  # designs of the earlier front; the model finds the rest from these
+
+
+class Checks:
+    """For each group of unchecked results, one design to simulate again. Its task has the id of that result."""
+
+    def __init__(self, recorder: Recorder) -> None:
+        self._recorder, self._state = recorder, recorder.run.state
+        self._losses: Counter[int] = Counter()
+        self.tasks: dict[int, Task] = {}
+        self.refresh()
+
+    def refresh(self) -> None:
+        """To be called when the results have been judged afresh."""
+        state, groups = self._state, defaultdict(list)
+        for row in state.unchecked:
+            groups[self._group(row)].append(row)
+        # One that may be running already stays the choice of its group.
+        chosen = [
+            next((r for r in rows if r.id in self.tasks), None) or _typical(state, rows) for rows in groups.values()
+        ]
+        self.tasks = {row.id: self.tasks.get(row.id) or _task(state, row) for row in chosen}
+
+    def settle(self, ended: Ended) -> None:
+        """Journal what the check has shown. Without a verdict, it stays among the `tasks`."""
+        state, row = self._state, self._state.evaluations[ended.id]
+        self._losses[ended.id] += ended.status is Outcome.LOST
+        if not ended.status.is_verdict and self._losses[ended.id] < MAX_LOSSES:
+            return
+        name = f"Design {row.id}{f' at the level {state.study.levels[row.level].name}' if state.study.levels else ''}"
+        group, (old, new) = self._group(row), self._compared(row, ended)
+        differing = [key for key in old.keys() & new.keys() if not agree(old[key], new[key], TOLERANCE)]
+        used = [key for key in _used(state, row) if key in old and key in new]
+        if not used:
+            cause = ended.error.partition("\n")[0] or "It has none of the earlier outputs"
+            verdict, finding = Verdict("prior", group[0]), f"{name} could not be compared: {cause.rstrip('.')}"
+        elif wrong := [key for key in used if key in differing]:
+            was, now = (_shown(each[wrong[0]]) for each in (old, new))
+            verdict, finding = Verdict("prior"), f"{name} now gives {wrong[0]} = {now}, where it gave {was}"
+        else:
+            verdict, finding = Verdict("keep", stale=tuple(sorted(differing))), f"{name} gives the same results again"
+        rows = [each for each in state.evaluations.values() if each.if_confirmed and self._group(each) == group]
+        before = {each.id: state.verdicts.get(each.id, verdict).stale for each in rows}
+        self._recorder.judge(
+            {id: replace(verdict, stale=tuple(sorted({*verdict.stale, *s}))) for id, s in before.items()}
+        )
+        fate, other = ("count", "prior") if verdict.word == "keep" else ("are priors, and leave the front", "keep")
+        say = log.info if verdict.word == "keep" else log.warning
+        say(
+            "%s. So %d earlier results %s. To overrule this, resume with earlier_results=%s.",
+            finding,
+            len(rows),
+            fate,
+            other,
+        )
+        self.refresh()
+
+    def _group(self, row: Evaluation) -> tuple[str, int]:
+        verdict, doubt = self._state.verdicts.get(row.id), self._state.judge.doubt(self._state.fact(row.id))
+        return (verdict.group if verdict else "") or (doubt.question if doubt else row.revision), row.level
+
+    def _compared(self, row: Evaluation, ended: Ended) -> tuple[dict[str, Any], dict[str, Any]]:
+        """The simulator's own outputs, then and now."""
+        state, fact = self._state, self._state.fact(row.id)
+        old = fact.outputs | hdf5.read_all_arrays(self._recorder.run.path / hdf5.arrays_file(row.id))
+        new = ended.outputs | (hdf5.read_all_arrays(ended.image) if ended.image else {})
+        then = state.revisions[fact.revision].study.parsed
+        return then.without_formulas(old), state.study.parsed.without_formulas(new)
+
+
+def seed_of(state: RunState, fact: Evaluation) -> int | None:
+    """The seed with which this result was simulated, where that is known."""
+    if fact.source == "imported":
+        return fact.seed
+    return try_seed(state.headers[int(fact.revision)]["config"]["seed"], fact.id, state.failures[fact.id])
+
+
+def earlier_front(state: RunState) -> list[Record]:
+    """Points for the designs that led before the last change made priors of their results. Each is asked for once."""
+    since = state.changes[-2][0] if len(state.changes) > 1 else 0
+    priors = [row for row in state.history if row.standing is Standing.PRIOR and not row.former_level]
+    newest = next((row for row in reversed(state.history[since:]) if row.standing is Standing.PRIOR), None)
+    if state.front_repeated or newest is None:
+        return []
+    study, simulator = state.study, state.revisions[newest.revision].simulators
+    alike = [r for r in priors if state.revisions[r.revision].simulators == simulator and r.reason == newest.reason]
+    known = {(*row.x, row.level) for row in (*state.results, *state.waiting.values())}
+    designs = {}
+    for row in _front(state, [row for row in alike if row.level == study.truth] or priors):
+        values = {variable.name: row.inputs[variable.name] for variable in study.variables}
+        inputs = study.with_formulas(values | dict(study.constants))
+        if study.encode(values) and not study.broken_constraint(inputs) and (*row.x, row.level) not in known:
+            designs[tuple(row.x)] = {"x": row.x, "inputs": inputs} | ({"level": row.level} if row.level else {})
+    count = min(len(designs), _MOST_REPEATED, max(int(state.left) // 2, 1))
+    spread = [list(designs.values())[i] for i in np.linspace(0, len(designs) - 1, count).round().astype(int)]
+    return [point | {"id": id} for id, point in enumerate(spread, state.next_id)]
+
+
+def _front(state: RunState, rows: Sequence[Evaluation]) -> list[Evaluation]:
+    """As if these rows counted."""
+    scored = [row for row in rows if row.status == "ok" and not state.study.fault(row.inputs, row.outputs)]
+    return Front(state.study, [replace(row, standing=Standing.COUNTS) for row in scored]).members
+
+
+def _typical(state: RunState, rows: Sequence[Evaluation]) -> Evaluation:
+    """From the middle of their front. At its ends, a variable at a bound may hide a change."""
+    rows = [row for row in rows if row.if_confirmed is Standing.COUNTS] or rows
+    best = _front(state, [replace(row, level=state.study.truth) for row in rows]) or rows
+    return state.evaluations[best[len(best) // 2].id]
+
+
+def _task(state: RunState, row: Evaluation) -> Task:
+    study = state.study.at(row.level)
+    inputs = study.with_formulas({v.name: row.inputs[v.name] for v in study.variables} | dict(study.constants))
+    return Task(row.id, inputs, row.level, seed_of(state, state.fact(row.id)) or 0, frozenset(state.shadowed))
+
+
+def _used(state: RunState, row: Evaluation) -> list[str]:
+    """The outputs that today's study or the earlier one uses. Others may be clocks, which never repeat."""
+    return list(dict.fromkeys([*state.study.output_names, *state.revisions[row.revision].study.output_names]))
+
+
+def _shown(value: Mapping[str, Any] | Any) -> str:
+    return (
+        "another array" if isinstance(value, np.ndarray) else f"{value:.7g}" if isinstance(value, float) else str(value)
+    )

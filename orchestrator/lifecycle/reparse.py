@@ -1,0 +1,73 @@
+"""`resume --reparse`: the outputs of kept working directories, read again as the new study says."""
+
+import logging
+from collections import Counter
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from orchestrator.archive import hdf5
+from orchestrator.archive.evaluation import Evaluation
+from orchestrator.archive.journal import Record
+from orchestrator.archive.revision import Revision
+from orchestrator.archive.state import RunState
+from orchestrator.archive.workdirs import WORK
+from orchestrator.errors import StudyError
+from orchestrator.execution.rereading import reread
+from orchestrator.lifecycle.plan import assignments
+from orchestrator.tables.progress import tracked
+from simulators import Context, Group
+
+log = logging.getLogger(__name__)
+
+
+@dataclass(frozen=True)
+class Reread:
+    """What one result is to have from now on."""
+
+    fields: dict[str, Any]
+    """Those of its `Evaluation` that are replaced."""
+    stale: tuple[str, ...]
+    """The outputs that it had, and that were not read again."""
+    image: bytes | None
+    """Its file of arrays, if that changes."""
+
+
+def reparse_outputs(state: RunState, folder: Path, header: Record, context: Context) -> dict[int, Reread]:
+    """By id. Only simulations that ran to their end are read, since the files of others may be cut short."""
+    today, found, failures = Revision.of(header), {}, Counter[str]()
+    facts = [fact for fact in map(state.fact, state.evaluations) if fact.kept and _ran_to_its_end(state, fact)]
+    for level, assignment in enumerate(assignments(header["run"], header["config"], today.study, context)):
+        own = [fact for fact in facts if today.level_like(state.revisions[fact.revision], fact.level) == level]
+        read = reread(assignment, [(fact.inputs, folder / WORK / fact.workdir) for fact in own])
+        for fact, outputs in tracked(zip(own, read, strict=True), len(own), "Reading the outputs"):
+            if isinstance(outputs, str):
+                failures[outputs.partition("\n")[0].replace(fact.workdir, "...")] += 1
+            else:
+                found[fact.id] = _merged(state, folder, fact, outputs)
+    if not found:
+        cause = f"The first failed: {next(iter(failures))}" if failures else "Set simulator.keep to keep them."
+        raise StudyError(f"--reparse finds no working directory whose outputs it can read. {cause}")
+    for cause, count in failures.most_common(3):
+        log.warning("%d working directories cannot be read again: %s", count, cause)
+    return found
+
+
+def _ran_to_its_end(state: RunState, fact: Evaluation) -> bool:
+    study = state.revisions[fact.revision].study.at(fact.level)
+    return fact.status == "ok" or bool(fact.outputs and fact.error == study.fault(fact.inputs, fact.outputs))
+
+
+def _merged(state: RunState, folder: Path, fact: Evaluation, outputs: dict[str, Any]) -> Reread:
+    """It stays a result of its own revision, with that one's formulas."""
+    study, path = state.revisions[fact.revision].study.at(fact.level), folder / hdf5.arrays_file(fact.id)
+    old = study.parsed.without_formulas(fact.outputs)
+    stored = study.parsed.with_all_outputs([fact.inputs], [old | outputs], [fact.outputs])[0]
+    arrays = {name: value for name, value in stored.items() if isinstance(value, np.ndarray | Group)}
+    numbers = {name: value for name, value in stored.items() if name not in arrays}
+    error, names = study.fault(fact.inputs, numbers), list(dict.fromkeys([*fact.arrays, *arrays]))
+    fields = {"outputs": numbers, "arrays": names, "status": "failed" if error else "ok", "error": error}
+    stale = tuple(name for name in (*old, *fact.arrays) if name not in outputs and name not in study.formulas)
+    return Reread(fields, stale, hdf5.with_arrays(path, arrays) if arrays else None)
