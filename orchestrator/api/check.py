@@ -16,6 +16,7 @@ from orchestrator.archive.state import Evaluation, Point, RunState
 from orchestrator.config.compose import Source, absolute
 from orchestrator.config.overrides import parse_override
 from orchestrator.config.vocs import read_study
+from orchestrator.engine.earlier import seed_of
 from orchestrator.errors import StudyError
 from orchestrator.execution.protocol import Ended, Task
 from orchestrator.execution.worker import Assignment, Worker, try_seed
@@ -81,6 +82,8 @@ def run_trials(
                 raise StudyError(f"{at} has no value for the study's variable '{lacking[0]}'.")
             inputs |= {variable.name: row.inputs[variable.name] for variable in study.variables}
             seed = try_seed(state.header["config"]["seed"], row.id, state.failures[row.id])
+            if isinstance(row, Evaluation) and (recorded := seed_of(state, state.fact(row.id))) is not None:
+                seed = recorded
             own_level = state.study.levels[row.level].name if state.study.levels else ""
             if own_level not in names and row.level == state.study.truth:
                 own_level = names[-1]

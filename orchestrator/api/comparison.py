@@ -9,6 +9,7 @@ import numpy as np
 from orchestrator.api.vary import Result
 from orchestrator.archive.files import read_if_present
 from orchestrator.archive.hdf5 import arrays_file
+from orchestrator.archive.standing import agree
 from orchestrator.archive.state import Evaluation
 from orchestrator.study import Study
 
@@ -38,7 +39,8 @@ def compare(study: Study, run_dir: Path, row: Evaluation, new: Result) -> Compar
     image = read_if_present(run_dir / arrays_file(row.id)) if row.arrays else None
     outputs = {name: value for name, value in row.outputs.items() if value is not None}
     old = Result.of(row.inputs, outputs, image, "" if row.status == "ok" else row.error or row.status)
-    differing = {n for n, value in old.outputs.items() if n in new.outputs and not _agree(value, new.outputs[n])}
+    both = old.outputs.keys() & new.outputs.keys()
+    differing = {n for n in both if not agree(np.squeeze(old.outputs[n]), np.squeeze(new.outputs[n]), _TOLERANCE)}
     pairs = [Pair(name, _shown(old, name), _shown(new, name), name in differing) for name in new.outputs | old.outputs]
     verdict = _verdict(_used(study, old, new), differing, old, new)
     if changed := [n for n in study.constants if n in old.inputs and old.inputs[n] != new.inputs[n]]:
@@ -70,15 +72,6 @@ def _verdict(used: list[str], differing: set[str], old: Result, new: Result) -> 
         return "The results cannot be compared, since no output that the study uses was recorded."
     rest = f", except {', '.join(unrecorded)}, which the run did not record" if unrecorded else ""
     return f"The results agree to one part in a million, in every output that the study uses{rest}."
-
-
-def _agree(a: Any, b: Any) -> bool:
-    """An array's entries are judged by its largest, since one of them may pass through 0."""
-    a, b = np.squeeze(a), np.squeeze(b)
-    if a.shape != b.shape or not {a.dtype.kind, b.dtype.kind} <= set("biufc"):
-        return bool(np.array_equal(a, b))
-    size = max(np.abs(values[np.isfinite(values)] * 1.0).max(initial=0) for values in (a, b))
-    return bool(np.allclose(a, b, rtol=0, atol=_TOLERANCE * size, equal_nan=True))
 
 
 def _shown(result: Result, name: str) -> Any:
