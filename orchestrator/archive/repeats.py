@@ -27,7 +27,8 @@ def new_results(rows: Sequence[Evaluation], state: RunState) -> list[Evaluation]
 
 def new_designs(points: Sequence[Point], rows: Sequence[Evaluation], state: RunState) -> list[Point]:
     """Those that do not wait in the run, and have no result that counts, there or among the new `rows`."""
-    had = [*state.results, *(row for row in rows if row.standing is Standing.COUNTS), *state.waiting.values()]
+    counting = (row for row in rows if row.standing is Standing.COUNTS)
+    had: _Designs = [*state.results, *counting, *state.waiting.values()]
     return [point for point, others in zip(points, _same_designs(state.study, had, points), strict=True) if not others]
 
 

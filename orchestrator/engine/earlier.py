@@ -109,7 +109,7 @@ def earlier_front(state: RunState) -> list[Record]:
         return []
     study, simulator = state.study, state.revisions[newest.revision].simulators
     alike = [r for r in priors if state.revisions[r.revision].simulators == simulator and r.reason == newest.reason]
-    known = {(*row.x, row.level) for row in (*state.results, *state.waiting.values())}
+    known = {(*row.x, row.level) for row in state.results} | {(*p.x, p.level) for p in state.waiting.values()}
     designs = {}
     for row in _front(state, [row for row in alike if row.level == study.truth] or priors):
         values = {variable.name: row.inputs[variable.name] for variable in study.variables}

@@ -16,15 +16,10 @@ from orchestrator.execution.worker import Worker
 from orchestrator.lifecycle.plan import assignments
 
 DECK = """*NODE,NSET=NALL
-1,0,0,0
-2,50,0,0
-3,100,0,0
-4,150,0,0
-5,200,0,0
-*ELEMENT,TYPE=B32R,ELSET=EALL
-1,1,2,3
-2,3,4,5
-*MATERIAL,NAME=STEEL
+{% for i in range(17) %}{{ i + 1 }},{{ 12.5 * i }},0,0
+{% endfor %}*ELEMENT,TYPE=B32R,ELSET=EALL
+{% for i in range(8) %}{{ i + 1 }},{{ 2 * i + 1 }},{{ 2 * i + 2 }},{{ 2 * i + 3 }}
+{% endfor %}*MATERIAL,NAME=STEEL
 *ELASTIC
 {{ modulus }},0.3
 *BEAM SECTION,ELSET=EALL,MATERIAL=STEEL,SECTION=RECT
@@ -35,7 +30,7 @@ DECK = """*NODE,NSET=NALL
 *STEP
 *STATIC
 *CLOAD
-5,2,120
+17,2,120
 *NODE PRINT,NSET=NALL
 U
 *END STEP
@@ -146,7 +141,7 @@ def test_a_cantilever_in_calculix(cli, tmp_path):
     depth, breadth = best.inputs["height"], best.inputs["width"]
     assert best.outputs["tip"] == pytest.approx(4 * 120 * 200**3 / (210000 * breadth * depth**3), rel=0.03)
 
-    walk.edit("beam.inp.j2", "5,2,120", "5,2,380")
+    walk.edit("beam.inp.j2", "17,2,120", "17,2,380")
     assert walk.resume("--study", walk.study, "budget=9") == {"prior": 5, "counts": 4}
     walk.edit("beam.inp.j2", "*STEP", "** One load case.\n*STEP")
     assert walk.resume("--study", walk.study) == {"prior": 5, "counts": 4}
