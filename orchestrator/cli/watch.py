@@ -15,13 +15,14 @@ from rich.text import Text
 from orchestrator.analysis.quantity import counted
 from orchestrator.archive import journal
 from orchestrator.archive.state import RunState
-from orchestrator.archive.status import Status, machine_fields
+from orchestrator.archive.status import Status, left_off_in_words, machine_fields
 from orchestrator.cli.terminal import cell
 from orchestrator.cli.text_plots import bar, front_plot, sparkline
 from orchestrator.engine.progress import added_waiting, describe, in_flight_lines
 from orchestrator.execution.status import read_status
 from orchestrator.reporting.convergence import hypervolume_curve, trend
 from orchestrator.reporting.failures import causes
+from orchestrator.reporting.left_off import why_nothing_counts
 from orchestrator.reporting.snapshot import Snapshot
 
 _PAUSE = 1.0  # seconds
@@ -62,10 +63,19 @@ def _frames(folder: Path, console: Console) -> Iterator[list[Text]]:
     state, size = RunState(()), 0
     for status in _statuses(folder):
         news = journal.read(folder / journal.NAME, start=size)
+        if size:
+            for record in news.records:
+                state.apply(record)
+        else:  # at once, or each change of the study would have all results judged again
+            state = RunState(news.records)
         size = news.size
-        for record in news.records:
-            state.apply(record)
         yield frame(Snapshot(folder, state, status), console.width, console.height)
+
+
+def _left_off(status: Status, most: int) -> list[str]:
+    lines = left_off_in_words(status.left_off)
+    more = "Other results are not on the front either: see `orchestrate status`."
+    return lines if len(lines) <= most else [*lines[: most - 1], more]
 
 
 def frame(run: Snapshot, width: int, height: int) -> list[Text]:
@@ -83,9 +93,10 @@ def frame(run: Snapshot, width: int, height: int) -> list[Text]:
         if len(curve.values):
             even = np.interp(np.linspace(0, curve.spent[-1], 41)[1:].astype(int), curve.spent, curve.values)
             top += [Text.assemble("hypervolume ", sparkline(even), f"  {len(run.front):,} on the front")]
-        top += [Text(cell(trend(run, curve)))]
+        top += [Text(cell(line)) for line in [trend(run, curve)] if line]
     else:
-        top.append(Text("There is no feasible point yet." if run.rows else "No evaluation has succeeded yet."))
+        top.append(Text("There is no feasible point yet." if run.rows else cell(f"{why_nothing_counts(run)}.")))
+    top += [Text(cell(line), "yellow") for line in _left_off(status, max(height // 10, 2))]
 
     bottom = [Text(cell(line), "dim", overflow="fold") for line in in_flight_lines(status, height // 12)]
     found, others = causes(run.path, run.state, _CAUSES if height >= 30 else _CAUSES // 2)

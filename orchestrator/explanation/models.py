@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from orchestrator.archive.evaluation import Evaluation
+from orchestrator.archive.evaluation import Evaluation, Standing
 from orchestrator.archive.state import RunState
 from orchestrator.config.suggest import suggestion
 from orchestrator.errors import StudyError
@@ -60,7 +60,8 @@ class Models:
             return Direct(lambda designs: designs.known(name), Quality(0, 1.0, 1.0, 1.0, exact=True))
         if n < _FEWEST_RESULTS:
             level = f" at the level '{self.study.levels[-1].name}'" if self.study.levels else ""
-            return _constant(np.nan, n, f"too few results{level}: {n}, and a model needs {_FEWEST_RESULTS}")
+            counting = " that count" * any(standing is not Standing.COUNTS for standing, _ in self.state.standings)
+            return _constant(np.nan, n, f"too few results{level}{counting}: {n}, and a model needs {_FEWEST_RESULTS}")
         if min(values) == max(values):
             return _constant(values[0], n, f"it is {values[0]:.6g} in all {n} results")
         if (width := self.study.space.n_features) > _MOST_FEATURES:

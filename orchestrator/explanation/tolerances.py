@@ -60,6 +60,9 @@ def robustness(models: Models, id: int, given: Mapping[str, float], names: Seque
     row, tolerances = models.state.evaluations[id], _tolerances(models, given)
     if row.status != "ok":
         raise StudyError(f"Evaluation {id} did not succeed, so the model knows nothing of its design.")
+    if np.isnan(row.x).any():
+        lacking = study.variables[int(np.isnan(row.x).argmax())].name
+        raise StudyError(f"Evaluation {id} has no value of '{lacking}' that the model of today's study can take.")
     a, b = np.hsplit(norm.ppf(qmc.Sobol(2 * len(tolerances), rng=rng).random(_ERRORS).clip(1e-9, 1 - 1e-9)), 2)
     blocks = np.vstack([a, b, *(np.where(own, b, a) for own in np.eye(len(tolerances), dtype=bool))])
     designs, mixed = (_perturbed(study, row.inputs, tolerances, errors) for errors in (a, blocks))
@@ -85,6 +88,11 @@ def robustness(models: Models, id: int, given: Mapping[str, float], names: Seque
         sentences.append(f"That counts the {fails.mean():.0%} of the designs that lie nearest to failed simulations.")
     if (outside := ((designs.x < 0) | (designs.x > 1)).any(axis=1).mean()) >= _OFTEN:
         sentences.append(f"{outside:.0%} of the designs lie beyond a variable's range, where the model extrapolates.")
+    if not row.counts:
+        sentences.append(
+            f"Evaluation {id} itself does not count ({': '.join(filter(None, [row.standing, row.reason]))}). "
+            "These figures are the model's for its variables, under the study as it is now."
+        )
     return Robustness(id, tolerances, outputs, chance[0], chance[1], chance[2], " ".join(sentences))
 
 

@@ -6,6 +6,7 @@ import numpy as np
 
 from orchestrator.analysis.indicators import FEWEST_TO_JUDGE, hypervolume, non_dominated, outliers
 from orchestrator.analysis.quantity import counted
+from orchestrator.archive.evaluation import Standing
 from orchestrator.reporting.snapshot import Snapshot
 
 _STEPS = 400
@@ -70,9 +71,23 @@ def record_curve(run: Snapshot, values: np.ndarray, among: np.ndarray) -> Curve:
 
 
 def trend(run: Snapshot, curve: Curve) -> str:
-    """Whether the run is still improving, in a sentence. Nothing if it has no front."""
-    if not len(run.front):
+    """Whether the run is still improving, in a sentence. Nothing if it has no front, or does not search."""
+    if not len(run.front) or run.state.evaluates:
         return ""
+    start = _recent_from(run)
+    if run.status.left_off and not (run.spent > start).any() and not _counts(run, start):
+        return "The latest evaluations do not count under the study as it is now, so they show no trend."
+    changed = any(spent > start for spent, _ in run.changes)
+    return _trend(run, curve) + " The study has changed lately, so the trend may change too." * changed
+
+
+def _counts(run: Snapshot, start: int) -> bool:
+    """Whether any simulation after the first `start` counts, be it a failure or at a cheap level."""
+    simulated = [row for row in run.state.evaluations.values() if row.source != "imported"]
+    return not simulated or any(row.standing is Standing.COUNTS for row in simulated[start - run.total :])
+
+
+def _trend(run: Snapshot, curve: Curve) -> str:
     if run.total + run.state.counts["imported"] <= run.state.header["n_initial"] or not run.total:
         return "So far there is only the initial design, so it is too early to say whether the search improves."
     start = _recent_from(run)

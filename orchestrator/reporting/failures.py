@@ -6,7 +6,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
-from orchestrator.archive.evaluation import Evaluation
+from orchestrator.archive.evaluation import Evaluation, Standing
 from orchestrator.archive.state import RunState
 from orchestrator.archive.workdirs import WORK
 
@@ -25,16 +25,16 @@ class Cause:
     log: Path
     """The example's log; or its working directory, or the run's log, if it left none."""
     headline: str
-    """The example's error in one line."""
+    """The example's error in one line, after its standing if it does not count."""
 
 
 def causes(folder: Path, state: RunState, limit: int) -> tuple[list[Cause], int]:
-    """The `limit` commonest causes, and how many evaluations failed of others."""
-    groups: dict[tuple[str, str], list[Evaluation]] = {}
+    """The `limit` commonest causes, and how many evaluations failed of others. Failures that count come first."""
+    groups: dict[tuple[str, Standing, str], list[Evaluation]] = {}
     for row in state.evaluations.values():
         if row.status != "ok" and row.source != "imported":
-            groups.setdefault((row.status, _NUMBER.sub("#", _headline(row))), []).append(row)
-    ordered = sorted(groups.values(), key=len, reverse=True)
+            groups.setdefault((row.status, row.standing, _NUMBER.sub("#", _headline(row))), []).append(row)
+    ordered = sorted(groups.values(), key=lambda rows: (rows[0].standing is not Standing.COUNTS, -len(rows)))
     return [_cause(folder, rows) for rows in ordered[:limit]], sum(map(len, ordered[limit:]))
 
 
@@ -53,4 +53,5 @@ def _cause(folder: Path, rows: Sequence[Evaluation]) -> Cause:
         with contextlib.suppress(OSError, ValueError):
             logs = {path: path.stat() for path in workdir.glob("*.log")}
             log = max(logs, key=lambda path: (logs[path].st_size > 0, logs[path].st_mtime))
-    return Cause(list(rows), example, log, _headline(example))
+    standing = "" if example.standing is Standing.COUNTS else f"({example.standing}) "
+    return Cause(list(rows), example, log, standing + _headline(example))

@@ -19,10 +19,15 @@ def paired(run: Snapshot) -> Pairs:
 
 
 def cost_in_words(run: Snapshot) -> str:
-    """Where the budget and the core-hours went. Nothing for a run without levels."""
-    return " ".join(
+    """Where the budget and the core-hours went. Nothing for a run that never had levels."""
+    sentences = [
         f"{name} took {level['spent'] / run.status.spent:.0%} of what was spent, with "
         f"{counted(int(level['finished']), 'evaluation')} and {core_hours(level['core_hours'])} core-hours."
         for name, level in run.status.levels.items()
         if run.status.spent
-    )
+    ]
+    if former := run.state.spending.at_former_levels:
+        sentences.append(
+            f"Levels that the study has no more took {former / run.state.spending.total:.0%} of what was spent."
+        )
+    return " ".join(sentences)

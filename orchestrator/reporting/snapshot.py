@@ -28,7 +28,7 @@ _ACTIVE_SHARE = 1 / 3
 
 
 class Snapshot:
-    """`rows` are the successes of the last fidelity level, in the order of finishing.
+    """`rows` are the successes of the last fidelity level that count, in the order of finishing.
 
     Every array here has one entry for each, or indexes them.
     """
@@ -38,9 +38,8 @@ class Snapshot:
         everything = list(state.evaluations.values())
         ok = np.array([row.counts and row.level == self.study.truth for row in everything], bool)
         self.rows = list(itertools.compress(everything, ok))
-        costs = state.costs
-        paid = np.cumsum([costs[row.level] * (row.source != "imported") for row in everything])
-        self.spent = np.ceil(paid.round(9)).astype(int)[ok]
+        self._paid = np.ceil(np.cumsum(_costs(state, everything)).round(9)).astype(int)
+        self.spent = self._paid[ok]
         """How much of the budget was spent when each had finished, rounded up."""
         self.total = math.ceil(state.spending.total)
         """The same for the whole run."""
@@ -48,6 +47,14 @@ class Snapshot:
         self.feasible = np.asarray((self.g <= 0).all(axis=1))
         self.signs = np.array([objective.sign for objective in self.study.objectives])
         self.reference_point = ReferencePoint(state).current()
+
+    @cached_property
+    def changes(self) -> list[tuple[int, str]]:
+        """For each change of the study: how much of the budget was spent by then, and what changed."""
+        state = self.state
+        before = np.cumsum([0, *(state.evaluations.get(row.id) is row for row in state.history)])
+        paid = np.append(0, self._paid)
+        return [(int(paid[before[facts]]), words) for facts, words in state.changes]
 
     @cached_property
     def front(self) -> np.ndarray:
@@ -129,6 +136,8 @@ class Snapshot:
     def active_bounds(self) -> dict[Variable, list[str]]:
         """The variables that much of the Pareto front holds at a bound, with the sides: `lower`, `upper`."""
         found: dict[Variable, list[str]] = {}
+        if self.state.evaluates:  # its ranges do not bind
+            return found
         x = np.reshape([self.rows[i].x for i in self.front], (-1, len(self.study.variables)))
         for variable, u in zip(self.study.variables, x.T, strict=True):
             axis = variable.axis
@@ -145,13 +154,22 @@ class Snapshot:
         return found
 
     def option(self, group: str) -> str:
-        """The name of the run's optimizer, simulator or cluster."""
+        """The name of the run's optimizer, simulator or cluster. A run of given designs has `no` optimizer."""
+        if group == "optimizer" and self.state.evaluates:
+            return "no"
         config = self.state.header["config"]
         return next(str(entry[group]) for entry in config["defaults"] if group in entry)
 
     def minimised(self, point: Mapping[str, float]) -> np.ndarray:
         """A point given by objective name, as a vector with the signs of `f`."""
         return self.signs * [point[objective.name] for objective in self.study.objectives]
+
+
+def _costs(state: RunState, rows: Sequence[Evaluation]) -> list[float]:
+    """In units of the budget. The rows of levels that the study has no more share what those took."""
+    costs, former = state.costs, sum(bool(row.former_level) for row in rows if row.source != "imported")
+    share = state.spending.at_former_levels / max(former, 1)
+    return [0.0 if row.source == "imported" else share if row.former_level else costs[row.level] for row in rows]
 
 
 def scored_value(row: Evaluation, name: str) -> float:

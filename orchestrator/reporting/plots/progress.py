@@ -41,7 +41,23 @@ def convergence_plot(run: Snapshot, curve: Curve) -> Figure:
         plot["layout"]["shapes"] = [band | {"fillcolor": "rgba(154,167,182,0.15)", "line": {"width": 0}}]
         note = {"x": 0, "y": 1, "yref": "paper", "xanchor": "left", "yanchor": "bottom", "showarrow": False}
         plot["layout"]["annotations"] = [note | {"text": "initial design", "font": {"color": "#5b6877"}}]
+    _mark_changes(plot["layout"], run.changes)
     return plot
+
+
+def _mark_changes(layout: dict[str, Any], changes: Sequence[tuple[int, str]]) -> None:
+    """A dashed line for each, with its number in the report's list. Changes at the same moment share one."""
+    moments: dict[int, list[int]] = {}
+    for number, (spent, _) in enumerate(changes, 1):
+        moments.setdefault(spent, []).append(number)
+    for spent, numbers in moments.items():
+        rule = {"type": "line", "x0": spent, "x1": spent, "yref": "paper", "y0": 0, "y1": 1}
+        layout.setdefault("shapes", []).append(rule | {"line": {"color": AMBER, "dash": "dash", "width": 1.5}})
+        note = {"x": spent, "y": 0, "yref": "paper", "xanchor": "right", "yanchor": "bottom", "showarrow": False}
+        text = f"change {numbers[0]}" if len(numbers) == 1 else f"changes {numbers[0]} to {numbers[-1]}"
+        hover = "<br>".join(parts.shortened(changes[number - 1][1], 100) for number in numbers)
+        note |= {"text": text, "textangle": -90, "hovertext": hover, "font": {"color": "#a85a0c"}}
+        layout.setdefault("annotations", []).append(note)
 
 
 def curves_plot(title: str, lines: list[dict[str, Any]], *, may_be_log: bool = False, **layout: Any) -> Figure:

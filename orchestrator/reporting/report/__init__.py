@@ -13,6 +13,7 @@ from orchestrator.explanation.noise import Noise, with_estimates
 from orchestrator.reporting import plots
 from orchestrator.reporting.convergence import hypervolume_curve
 from orchestrator.reporting.failures import causes
+from orchestrator.reporting.left_off import left_off
 from orchestrator.reporting.page import render
 from orchestrator.reporting.plots.front import LINES, MATRIX_OBJECTIVES
 from orchestrator.reporting.plots.variables import PANELS
@@ -26,6 +27,7 @@ from orchestrator.tables.csv_out import csv_text
 _CAUSES = 20
 _CELLS = 300_000  # of the table on the page; the CSV has every row
 _NEAREST = 20
+_REASONS = 100
 
 
 def to_html(runs: Sequence[Snapshot]) -> str:
@@ -36,7 +38,13 @@ def to_html(runs: Sequence[Snapshot]) -> str:
         runs=[_section(run, name, len(runs)) for run, name in zip(runs, names, strict=True)],
         comparison=compare(runs, names) if len(runs) > 1 else None,
         written=time.strftime("%Y-%m-%d %H:%M %Z"),
-        limits={"lines": LINES, "matrix": MATRIX_OBJECTIVES, "panels": PANELS, "near": f"{NEAR_BOUND:.0%}"},
+        limits={
+            "lines": LINES,
+            "matrix": MATRIX_OBJECTIVES,
+            "panels": PANELS,
+            "near": f"{NEAR_BOUND:.0%}",
+            "reasons": _REASONS,
+        },
     )
 
 
@@ -66,6 +74,7 @@ def _section(run: Snapshot, name: str, n_runs: int) -> dict[str, Any]:
         "timeline": timeline,
         "failures": failures,
         "other_failures": other_failures,
+        "left_off": left_off(run.state),
         "table": None if chosen is None else _table(run, index, chosen, model.noise),
         "study": words.study(run),
     }

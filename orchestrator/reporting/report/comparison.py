@@ -9,6 +9,7 @@ from plotly.colors import qualitative
 from orchestrator.analysis.indicators import hypervolume, non_dominated
 from orchestrator.analysis.quantity import Quantity, counted, hypervolume_quantity
 from orchestrator.reporting.convergence import hypervolume_curve
+from orchestrator.reporting.left_off import left_off
 from orchestrator.reporting.page import Figure
 from orchestrator.reporting.plots import progress
 from orchestrator.reporting.plots.front import Group, scatter_matrix
@@ -39,6 +40,8 @@ def compare(runs: Sequence[Snapshot], names: Sequence[str]) -> Comparison:
         "failed": [f"{run.state.finished - run.state.counts['ok']:,}" for run in runs],
         "front": [f"{len(run.front):,}" for run in runs],
     }
+    if any(run.status.left_off for run in runs):
+        columns["do not count"] = [f"{sum(len(group.ids) for group in left_off(run.state)):,}" for run in runs]
     if len({frozenset(run.study.objectives) for run in runs}) > 1:
         return Comparison(["These runs have different objectives, so their fronts cannot be compared."], columns)
     scored = {name: run for name, run in zip(names, runs, strict=True) if len(run.front)}

@@ -41,7 +41,8 @@ def model_section(run: Snapshot, index: np.ndarray, chosen: int, n_runs: int) ->
     if n_runs > _MOST_RUNS:
         return ModelSection(f"A report on more than {_MOST_RUNS} runs fits no models. Write one on this run alone.")
     if len(run.rows) < FEWEST_TO_TRUST:
-        return ModelSection(f"It cannot tell yet. A model needs {FEWEST_TO_TRUST} results, and has {len(run.rows)}.")
+        has = f"{len(run.rows)}{' that count' if run.status.left_off else ''}"
+        return ModelSection(f"It cannot tell yet. A model needs {FEWEST_TO_TRUST} results, and has {has}.")
     try:
         section = _section(run, index, chosen)
         json.dumps(section.figures, allow_nan=False)  # or the page would fail on it

@@ -7,11 +7,13 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 
 from orchestrator.analysis.quantity import Quantity, counted
+from orchestrator.archive.status import left_off_in_words
 from orchestrator.engine.progress import core_hours, duration, progress_in_words
 from orchestrator.explanation.noise import Noise, noise_in_words
 from orchestrator.optimizers.common.selection import unit_range
 from orchestrator.reporting.convergence import Curve, trend
 from orchestrator.reporting.failures import Cause
+from orchestrator.reporting.left_off import why_nothing_counts
 from orchestrator.reporting.levels import cost_in_words
 from orchestrator.reporting.snapshot import Snapshot, scored_value
 from orchestrator.reporting.timeline import Timeline
@@ -34,6 +36,7 @@ def summary(
     paragraphs = {
         "Health": _health(run, failures),
         "Result": _result(run),
+        "Left off": " ".join(left_off_in_words(run.status.left_off)),
         "Noise": _noise(run, noise),
         "Cost": cost_in_words(run),
         "Trend": trend(run, curve),
@@ -47,7 +50,7 @@ def tiles(run: Snapshot, timeline: Timeline | None) -> list[tuple[str, str]]:
     """The headline figures of a report, as pairs of value and caption."""
     state = run.state
     found = [(f"{state.finished:,}", f"of {counted(state.budget, 'evaluation')}")]
-    if run.study.levels:
+    if run.study.levels or state.spending.at_former_levels:
         found = [(f"{round(state.spending.total, 1):,g}", f"of a budget of {state.budget:,}")]
     if len(run.objectives) == 1 and len(run.front):
         name = run.objectives[0].name
@@ -57,6 +60,8 @@ def tiles(run: Snapshot, timeline: Timeline | None) -> list[tuple[str, str]]:
     if run.study.constraints:
         found.append((f"{run.feasible.sum():,}", "feasible"))
     found.append((f"{state.finished - state.counts['ok']:,}", "failed"))
+    if left_off := sum(sum(reasons.values()) for reasons in run.status.left_off.values()):
+        found.append((f"{left_off:,}", "does not count" if left_off == 1 else "do not count"))
     if timeline is not None:
         found += [(duration(timeline.span), "running time"), (f"{timeline.busy:.0%}", "worker time in use")]
         found.append((core_hours(run.status.core_hours), "core-hours"))
@@ -74,6 +79,8 @@ def study(run: Snapshot) -> dict[str, list[tuple[str, str]]]:
         variables.append((variable.name, _listed(list(map(str, variable.choices)), "or") or span + "".join(kinds)))
     settings = {group: run.option(group) for group in ("simulator", "optimizer")}
     settings |= {key: header["config"][key] for key in ("mode", "seed")}
+    if run.state.evaluates:
+        del settings["optimizer"], settings["mode"]
     settings["version"] = header["versions"].get("pareto-orchestrator", "unknown")
     blocks = {
         "Variables": variables,
@@ -100,7 +107,8 @@ def check_command(run: Snapshot) -> str:
 def _health(run: Snapshot, failures: Sequence[Cause]) -> str:
     state, status = run.state, run.status
     done = f"{state.finished:,} of {counted(state.budget, 'evaluation')} finished"
-    sentences = [f"The run {_STATES[status.state]} {progress_in_words(status) if status.levels else done}."]
+    in_units = status.levels or state.spending.at_former_levels
+    sentences = [f"The run {_STATES[status.state]} {progress_in_words(status) if in_units else done}."]
     if status.seconds_left:
         sentences.append(f"About {duration(status.seconds_left)} remain.")
     if status.reason and (state.ending or {}).get("all_failed"):
@@ -119,12 +127,13 @@ def _health(run: Snapshot, failures: Sequence[Cause]) -> str:
 
 
 def _result(run: Snapshot) -> str:
-    if not run.rows and run.study.levels:
-        return f"No evaluation at the level {run.study.levels[-1].name} has succeeded yet, so there is no front."
+    if not run.state.evaluations and not run.study.levels:
+        return "No evaluation has finished yet, so there is no front."
     if not run.rows:
-        return f"No evaluation has {'succeeded' if run.state.evaluations else 'finished'} yet, so there is no front."
+        return f"{why_nothing_counts(run)}, so there is no front."
     if not len(run.front):
-        return f"There is no feasible point yet, so there is no front. {_unmet(run)}"
+        among = " among the results that count" if run.status.left_off else ""
+        return f"There is no feasible point yet{among}, so there is no front. {_unmet(run)}"
     if len(run.front) == 1 or len(run.objectives) == 1:
         best = f"Evaluation {run.rows[run.front[0]].id} is the best, with {_scores(run, run.front[0])}."
         if len(run.objectives) > 1:
@@ -179,7 +188,7 @@ def _compromise(run: Snapshot) -> str:
 
 def _bounds(run: Snapshot) -> str:
     if not run.active_bounds:
-        return "No variable presses on a bound." if len(run.front) else ""
+        return "No variable presses on a bound." if len(run.front) and not run.state.evaluates else ""
     found = [
         f"{variable.name} ({side}, {quantity.text(variable.decode(float(side == 'upper')))})"
         for variable, quantity in zip(run.study.variables, run.variables, strict=True)
