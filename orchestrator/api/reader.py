@@ -118,7 +118,8 @@ def _runs_in(folder: str | os.PathLike[str]) -> list[Run]:
 
 def all_columns(state: RunState) -> dict[str, list[Any]]:
     """The table of all finished evaluations, by column."""
-    return table(state, list(state.evaluations.values()))
+    ids = sorted(state.evaluations) if state.evaluates else state.evaluations
+    return table(state, [state.evaluations[id] for id in ids])
 
 
 def front_columns(state: RunState) -> dict[str, list[Any]]:

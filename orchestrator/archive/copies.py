@@ -3,7 +3,7 @@
 import hashlib
 import os
 import shutil
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -40,25 +40,25 @@ class Copies:
         return [path for path, digest in copies.items() if _digest(path) != digest]
 
 
-def describe_copies(files: Iterable[Path], folder: Path, revision: int) -> Copies:
-    """Those that `files`, given relative to `folder`, would have in `study/REVISION`."""
+def describe_copies(files: Iterable[Path], folder: Path, revision: int, at: Callable[[Path], Path] = Path) -> Copies:
+    """Those that `files`, given relative to `folder`, would have in `study/REVISION`. Each is read `at` that path."""
     originals = sorted({Path(os.path.normpath(folder / file)) for file in files})
     root, digests = Path(os.path.commonpath([folder, *(file.parent for file in originals)])), {}
     for original in originals:
-        if not original.is_file() or (digest := _digest(original)) is None:
+        if not at(original).is_file() or (digest := _digest(at(original))) is None:
             raise StudyError(f"The study needs {original}, which is not a readable file.")
         digests[str(original.relative_to(root))] = digest
     return Copies(str(folder), str(root), f"study/{revision}", digests)
 
 
-def write_copies(copies: Copies, run_dir: Path) -> Copies:
-    """Copy the originals into the run directory."""
+def write_copies(copies: Copies, run_dir: Path, at: Callable[[Path], Path] = Path) -> Copies:
+    """Copy the originals into the run directory. `at` may lead to another run's copy of each."""
     place = run_dir / copies.place
     shutil.rmtree(place, ignore_errors=True)  # left by a crash before the journal named it
     (place / Path(copies.folder).relative_to(copies.root)).mkdir(parents=True)
     for name in copies.sha256:
         (place / name).parent.mkdir(parents=True, exist_ok=True)
-        sync(Path(shutil.copy(Path(copies.root, name), place / name)))
+        sync(Path(shutil.copy(at(Path(copies.root, name)), place / name)))
     for copy in copies.damaged_copies(run_dir):
         raise StudyError(f"{Path(copies.root, copy.relative_to(place))} changed while it was copied. Try again.")
     return copies

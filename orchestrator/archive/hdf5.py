@@ -35,7 +35,7 @@ def arrays_file(id: int) -> str:
 
 def encode_archive(state: RunState) -> bytes:
     """The bytes of the run's HDF5 archive, with all finished evaluations."""
-    rows = list(state.evaluations.values())
+    rows = [state.evaluations[id] for id in (sorted(state.evaluations) if state.evaluates else state.evaluations)]
     found, study = columns(state, rows), state.study
     units = state.header["units"]
     with _in_memory() as file:

@@ -99,8 +99,15 @@ class RunState:
         return self.headers[-1]
 
     @property
+    def evaluates(self) -> bool:
+        """Whether the run simulates given designs and no others. Its budget is then whatever those take."""
+        return "evaluates" in self.header
+
+    @property
     def budget(self) -> int:
         """How many evaluations of the last fidelity level the run may pay for."""
+        if self.evaluates:
+            return max(math.ceil(self.spending.total) + len(self.waiting), 1)
         return int(self.header["config"]["budget"])
 
     @property
@@ -121,7 +128,7 @@ class RunState:
     @property
     def exhausted(self) -> bool:
         """Whether the budget allows no further evaluation."""
-        return self.left < 1
+        return not self.waiting if self.evaluates else self.left < 1
 
     @property
     def has_work(self) -> bool:

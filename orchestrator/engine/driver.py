@@ -130,6 +130,8 @@ class Driver:
             self.model.restart()
 
     def _repeat_front(self) -> None:
+        if self.state.evaluates:
+            return
         if not self.checks.tasks and not self.state.exhausted and (points := earlier_front(self.state)):
             log.info("%d designs of the earlier front are simulated first.", len(points))
             self.recorder.repeat_front(points)
@@ -138,7 +140,7 @@ class Driver:
                 self.queue.push(point["id"])
 
     def _ask(self) -> None:
-        if not self.model.busy and (wanted := self._wanted()):
+        if not self.state.evaluates and not self.model.busy and (wanted := self._wanted()):
             self.model.ask(self.settings.batch_size if self.settings.mode == "sync" else wanted, self._guidance())
 
     def _wanted(self) -> int:

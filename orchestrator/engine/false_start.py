@@ -19,6 +19,8 @@ def all_failing(state: RunState) -> bool:
     if not (failures := only_failures(state)):
         return False
     misspelt = all(_lacks_an_output(state, row) for row in failures)
+    if state.evaluates and not misspelt:  # a scan may well begin where simulations fail
+        return False
     return len(failures) >= (_FIRST_MISSING if misspelt else _FIRST_FAILURES) * 2**state.false_starts
 
 

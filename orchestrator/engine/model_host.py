@@ -81,9 +81,13 @@ class HostedModel:
 
     def close(self) -> None:
         """End the host."""
-        self._remote.kill()
+        if not self._run.state.evaluates:
+            self._remote.kill()
 
     def _start(self) -> None:
+        if self._run.state.evaluates:  # such a run has no optimizer
+            self.busy = False
+            return
         self._run.commit()
         self._unseen, self._remote = Unseen(self._run.state), self._backend.launch_model()
         logged = OptimizerLog.of(self._run.state, self._run.read_checkpoint())

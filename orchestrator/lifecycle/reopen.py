@@ -48,6 +48,7 @@ def reopened_run(
             if request.moves_reference_point:
                 recorder.fix_reference_point()
             rows = (row for row in state.evaluations.values() if row.standing is not Standing.EXCLUDED)
+            rows = (row for row in rows if not (state.evaluates and state.study.broken_constraint(row.inputs)))
             failures = [row.id for row in rows if row.status != "ok" and row.source == "simulated"]
             if failures and (retry_failed or (state.ending or {}).get("all_failed")):
                 log.info("%d failed evaluations will run again, at no further cost to the budget.", len(failures))

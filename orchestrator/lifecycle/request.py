@@ -27,6 +27,7 @@ from orchestrator.execution.clusters import build_cluster
 from orchestrator.lifecycle.change import SEARCH_KEYS, differences
 from orchestrator.lifecycle.create import stamp
 from orchestrator.lifecycle.plan import Plan, cluster_block, make_plan, plan_of
+from orchestrator.lifecycle.widen import keep_designs
 from orchestrator.study import Study
 from simulators import Context, SettingsError
 
@@ -68,13 +69,15 @@ def read_request(
     if study is not None:
         plan = _take_study(header, study, overrides, config)
         source, changes = plan.source, [change for change in changes if not change.within("simulator")]
-        header |= {"source": asdict(source), "study_file": _as_read(plan.config)}
-        if plan.settings.earlier_results != "check" and _as_read(plan.config) != _baseline(state.header):
+        header |= {"source": asdict(source), "study_file": as_read(plan.config)}
+        if plan.settings.earlier_results != "check" and as_read(plan.config) != _baseline(state.header):
             words.insert(0, plan.settings.earlier_results)
     else:
-        _refuse_edits(path, header, config, originals=not as_recorded)
+        _refuse_edits(path, header, config, originals=not as_recorded and "run" not in header.get("evaluates", ()))
     before = copy.deepcopy(config)
-    _apply(changes, config, source)
+    apply_changes(changes, config, source)
+    if state.evaluates:
+        keep_designs(config, recorded, from_file=study is not None)
     if _without_tolerances(config) != _without_tolerances(before):
         header.setdefault("study_file", _baseline(header))
         checked, afresh = _validated(config, changes, source, None if plan else own.context(path, 1))
@@ -99,12 +102,12 @@ def changed_config(path: Path, overrides: Sequence[str]) -> dict[str, Any]:
     state = RunState.read(path)
     config: dict[str, Any] = copy.deepcopy(state.header["config"])
     changes = _edits_of_config(path, state) + [parse_override(argument) for argument in overrides]
-    _apply([change for change in changes if change.within(*RUN_KEYS)], config, Source(**state.header["source"]))
+    apply_changes([change for change in changes if change.within(*RUN_KEYS)], config, Source(**state.header["source"]))
     return config
 
 
-def _apply(changes: Sequence[Override], config: dict[str, Any], source: Source) -> None:
-    """Checks the `RUN_KEYS`."""
+def apply_changes(changes: Sequence[Override], config: dict[str, Any], source: Source) -> None:
+    """To a recorded config, in place. Checks the `RUN_KEYS`."""
     picks = [change for change in changes if change.key in GROUPS and not isinstance(change.value, dict)]
     for pick in picks:
         if str(pick.value) != _choices(config)[pick.key]:
@@ -192,13 +195,14 @@ def _take_study(header: Record, study: Path, overrides: Sequence[str], config: d
     return plan
 
 
-def _as_read(config: Mapping[str, Any]) -> dict[str, Any]:
+def as_read(config: Mapping[str, Any]) -> dict[str, Any]:
+    """What a header keeps of the study file, to tell later whether that was edited."""
     return {key: config.get(key) for key in (*STUDY_KEYS, "simulator", *RUN_KEYS)}
 
 
 def _baseline(header: Record) -> dict[str, Any]:
     """What the study file said when it was last read."""
-    return dict(header.get("study_file") or _as_read(header["config"]))
+    return dict(header.get("study_file") or as_read(header["config"]))
 
 
 def _choices(config: Mapping[str, Any]) -> dict[str, str]:
