@@ -16,6 +16,7 @@ COMMANDS = (
     "check",
     "run",
     "resume",
+    "evaluate",
     "submit",
     "add",
     "exclude",

@@ -17,6 +17,7 @@ def conclude(run_dir: Path) -> int:
     from orchestrator.archive.summary import Summary
     from orchestrator.archive.table import heading
     from orchestrator.cli.export import explain_empty, for_people
+    from orchestrator.cli.old_and_new import print_designs
     from orchestrator.engine.progress import added_waiting, progress_in_words
 
     state = RunState.read(run_dir)
@@ -24,7 +25,9 @@ def conclude(run_dir: Path) -> int:
     columns = front_columns(state)
     size = len(columns["id"])
 
-    if size:
+    if state.evaluates:
+        print_designs(run_dir, state)
+    elif size:
         scored = [heading(columns, "outputs", name) for name in state.study.scored_names]
         variables = [heading(columns, "inputs", variable.name) for variable in state.study.variables]
         names = list(dict.fromkeys(["id", *scored, *(variables if len(scored + variables) < _COLUMNS else [])]))

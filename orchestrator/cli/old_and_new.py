@@ -1,0 +1,46 @@
+"""The table with which a run of given designs ends."""
+
+from pathlib import Path
+from typing import Any
+
+from orchestrator.archive.state import RunState
+from orchestrator.archive.summary import Summary
+from orchestrator.archive.table import heading, table
+from orchestrator.cli.terminal import print_table, say
+from orchestrator.reporting.snapshot import Snapshot
+
+_ROWS = 200
+_INPUTS = 6
+
+
+def print_designs(run_dir: Path, state: RunState) -> None:
+    """A row for each design, with the source run's value before each objective and constraint."""
+    study, given = state.study, state.header["evaluates"]
+    if not (rows := [state.evaluations[id] for id in sorted(state.evaluations)[:_ROWS]]):
+        return
+    origins = dict(enumerate(given.get("origins", ())))
+    columns, sources = table(state, rows), [origins.get(row.id) for row in rows]
+    olds = [given.get("old", {}).get(str(id), {}) for id in sources]
+    scored = {heading(columns, "outputs", name): [old.get(name) for old in olds] for name in study.scored_names}
+    # One unit and one count of digits for the old value and the new, so that they can be compared at a glance.
+    both = {name: values + scored.get(name, []) for name, values in columns.items()}
+    quantities = Snapshot(run_dir, state, Summary(state).status()).quantities(both)
+    inputs = [heading(columns, "inputs", variable.name) for variable in study.variables]
+    if len(inputs) > _INPUTS:  # those that differ between the rows, such as the scanned ones
+        inputs = sorted(inputs, key=lambda name: len(set(columns[name])) == 1)[:_INPUTS]
+
+    shown: dict[str, list[Any]] = {"id": columns["id"]}
+    if any(id is not None for id in sources):
+        shown["old id"] = sources
+    own = ["status", *["fidelity"] * bool(study.levels), *(name for name in ["standing"] if name in columns)]
+    for name in dict.fromkeys([*own, *inputs, *scored]):
+        quantity = quantities[name]
+        if any(value is not None for value in scored.get(name, ())):
+            shown[f"old {quantity.label}"] = list(map(quantity.digits, scored[name]))
+        shown[quantity.label] = list(map(quantity.digits, columns[name]))
+    if "old id" in shown:
+        say(f"The old values are those of {given['run']}.")
+    print_table(shown)
+    print(end="", flush=True)
+    if len(rows) < len(state.evaluations):
+        say(f"These are the first {len(rows)} designs. `orchestrate export` has them all.")
