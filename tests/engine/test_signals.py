@@ -48,7 +48,7 @@ def test_ctrl_c_in_a_terminal_lets_simulations_finish_and_a_second_stops_at_once
         os.close(terminal)
         reader.start()
         both_hang(tmp_path)
-        wait_for(lambda: re.search(rb"2/6 evaluations, 0 failed, 2/2 workers busy, hypervolume", shown))
+        wait_for(lambda: re.search(rb"2/6 evaluations, 0 failed, 2/2 workers busy, 2 overdue, hypervolume", shown))
         os.killpg(driver.pid, signal.SIGINT)
         wait_for(lambda: b"Stopping" in shown)
         (tmp_path / "go 3").touch()
