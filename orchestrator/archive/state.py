@@ -152,6 +152,12 @@ class RunState:
         """This finished evaluation as it was journalled."""
         return self.facts[self._latest[id]]
 
+    def can_simulate(self, id: int) -> bool:
+        """Whether today's study would simulate the design of this finished evaluation."""
+        fact = self.fact(id)
+        point = self.judge.point(Point(id, fact.x, fact.inputs, fact.level), fact.revision)
+        return point is not None and id not in self.excluded and not self.study.broken_constraint(point.inputs)
+
     def knows(self, id: int) -> bool:
         """Whether a point or a result has this id."""
         return id in self._latest or id in self._points

@@ -6,7 +6,6 @@ from pathlib import Path
 
 from orchestrator.archive.copies import Copies, write_copies
 from orchestrator.archive.directory import LOG, RunDirectory
-from orchestrator.archive.evaluation import Standing
 from orchestrator.archive.run_log import RunLogger, logging_to
 from orchestrator.archive.state import RunState
 from orchestrator.archive.summary import standings_in_words
@@ -47,9 +46,8 @@ def reopened_run(
             recorder.change_study(change.records)
             if request.moves_reference_point:
                 recorder.fix_reference_point()
-            rows = (row for row in state.evaluations.values() if row.standing is not Standing.EXCLUDED)
-            rows = (row for row in rows if not (state.evaluates and state.study.broken_constraint(row.inputs)))
-            failures = [row.id for row in rows if row.status != "ok" and row.source == "simulated"]
+            rows = (row for row in state.evaluations.values() if row.status != "ok" and row.source == "simulated")
+            failures = [row.id for row in rows if state.can_simulate(row.id)]
             if failures and (retry_failed or (state.ending or {}).get("all_failed")):
                 log.info("%d failed evaluations will run again, at no further cost to the budget.", len(failures))
                 recorder.reopen(failures)

@@ -188,3 +188,12 @@ def test_a_released_run_can_be_changed(cli, tmp_path, fixture):
     for id, row in before.items():
         assert now[id].items() > row.items()
         assert now[id]["standing"] == ("outside" if float(row[name]) > values[8] else "counts")
+
+
+def test_retry_failed_leaves_the_failures_outside_the_ranges_as_they_are(cli, tmp_path):
+    cli("run", write_study(tmp_path, "assert b < 0.3 or b > 0.7\n" + BODY, VOCS), "budget=12")
+    first, made = rows(cli), len(calls(tmp_path))
+    failed = {id: float(row["a"]) for id, row in first.items() if row["status"] == "failed"}
+    assert len(failed) > 1
+    cli("resume", "run", f"vocs.variables.a=[0,{min(failed.values()) + 1e-9}]", "--retry-failed")
+    assert rows(cli).keys() == first.keys() and len(calls(tmp_path)) == made + 1
