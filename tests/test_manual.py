@@ -201,7 +201,7 @@ def test_the_examples_run(page, cli, tmp_path, monkeypatch, request):
     for language, text in blocks(page):
         reader.follow(language, text)
     for log in tmp_path.rglob("run.log"):
-        assert "failed" not in log.read_text().replace(" 0 failed", "")
+        assert "failed" not in log.read_text().replace(" 0 failed", "").replace("(0 of them failed)", "")
 
 
 def test_the_pages_are_found():

@@ -59,6 +59,8 @@ def logged_afterwards(path: Callable[[], Path]) -> Iterator[None]:
         yield
     finally:
         logger.removeHandler(keeper)
+    if not records:
+        return
     with contextlib.suppress(OSError), logging_to(path()):
         for record in records:
             if (file := _FILE.get()) is not None:

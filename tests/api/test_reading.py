@@ -107,7 +107,7 @@ def test_odd_and_shared_names(cli, tmp_path):
     ] == [*(0.5, 4, "[bold]x", 0, 8)]
     with h5py.File(run / "archive.h5") as archive:
         assert archive["evaluations/inputs/gun%2Fphase"].attrs["unit"] == "deg"
-        assert (archive.attrs["format_version"], "σ x" in archive.attrs["study"]) == (2, True)
+        assert (archive.attrs["format_version"], "σ x" in archive.attrs["study"]) == (3, True)
     header = "id,status,solenoid:maxb(1),gun/phase,σ x,100%,inputs.id,inputs.charge,charge,outputs.status"
     assert cli("export", run).out.splitlines()[0] == header
     table = cli("front", run).out
@@ -127,8 +127,8 @@ def test_reading_needs_only_the_journal_and_executes_nothing(cli, tmp_path):
 def test_no_run_and_a_newer_format_are_refused(cli, tmp_path, command):
     assert "not a run directory" in cli(command, "nowhere", code=2).err
     journal = mixed_run(tmp_path) / "journal.jsonl"
-    journal.write_text(journal.read_text().replace('"format_version":2', '"format_version":3'))
-    assert "format version 3" in cli(command, journal.parent, code=2).err
+    journal.write_text(journal.read_text().replace('"format_version":3', '"format_version":4'))
+    assert "format version 4" in cli(command, journal.parent, code=2).err
 
 
 def test_status_of_a_large_killed_run_counts_its_last_results_without_reading_the_rest(tmp_path, monkeypatch):
@@ -138,7 +138,7 @@ def test_status_of_a_large_killed_run_counts_its_last_results_without_reading_th
     lines = (run / "journal.jsonl").read_bytes().splitlines(keepends=True)
     saved = json.loads((run / "status.json").read_text())
     saved["journal_size"] = len(b"".join(lines[:7]))  # the study, and three points with their results
-    saved["status"] |= {"finished": 3, "ok": 2, "failed": 1}
+    saved["status"] |= {"finished": 3, "spent": 3, "ok": 2, "failed": 1}
     (run / "status.json").write_text(json.dumps(saved))
     monkeypatch.setattr("orchestrator.archive.status._LARGE_JOURNAL", 100)
     monkeypatch.delattr("orchestrator.archive.state.RunState.read")

@@ -111,6 +111,7 @@ def test_text_stays_as_typed_in_a_study_and_in_a_group_file(tmp_path):
 @pytest.mark.parametrize("name", ["2026_01", "März", "scan (1).csv", "1.10", "007", "a,b", "[x]", "a=b", "true"])
 def test_paths_stay_as_typed(tmp_path, monkeypatch, name):
     monkeypatch.chdir(tmp_path)
+    (tmp_path / name).mkdir()  # or [x] would be a list of sources
     settings = plan(None, f"run_dir={name}", f"warm_start={name}").settings
     assert settings.run_dir == settings.warm_start == str(tmp_path / name)
 

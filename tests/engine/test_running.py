@@ -81,7 +81,7 @@ def test_a_run_whose_every_evaluation_fails_stops_and_resumes_with_its_budget_wh
     assert all(word in cli("resume", "run", code=2).err for word in ("model.py", "--study"))
     cli("resume", "run", "--study", study)
     assert archived(tmp_path / "run")["status"] == ["ok"] * 30
-    assert len(journalled(tmp_path / "run", "study")) == 2
+    assert len(journalled(tmp_path / "run", "change")) == 1
 
 
 def test_an_objective_that_is_never_returned_stops_the_run_and_lists_the_outputs(cli, tmp_path):

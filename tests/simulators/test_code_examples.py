@@ -40,7 +40,7 @@ def test_an_example_passes_check(template, overrides, log, cli, monkeypatch):
 def shown(called):
     """The last number of each line `name = ...` that `check` printed."""
     lines = re.findall(r"^  (\S+) += (.*)$", called.out, re.MULTILINE)
-    return {name: float(found[-1]) for name, text in lines if (found := re.findall(r"(?<!\S)-?\d\S*", text))}
+    return {name: float(found[-1]) for name, text in lines if (found := re.findall(r"(?<!\S)-?\d[^\s/]*(?!\S)", text))}
 
 
 def test_one_study_gives_the_same_on_impact_t_and_on_elegant_without_space_charge(cli):
