@@ -60,13 +60,13 @@ class _Host:
 
     def ask(self, message: Any, sink: Sink, timeout: float | None) -> _Answer | None:
         """The host's answer, or `None` if it died. Raises `TimeoutError` or `TooMuchMemoryError`."""
-        deadline = time.monotonic() + (math.inf if timeout is None else timeout)
+        now = time.monotonic()  # taken once a round, so that a suspension between two waits shows too
+        deadline = now + (math.inf if timeout is None else timeout)
         pid = self.tree.reported("started")  # known from the second question on, so the set-up is not watched
         memory = self._memory = None if pid is None else MemoryWatch(pid, self._limit)
         with contextlib.suppress(ConnectionError):
             self.channel.send(message)
         while not self.tree.ended:
-            now = time.monotonic()
             left, wake = deadline - now, min(deadline, memory.due if memory else math.inf)
             if self.tree.wait(sink, wake - now):
                 try:
@@ -77,9 +77,10 @@ class _Host:
                     self._hang_up()
             elif left <= 0 and self.tree.reported("exited") is None:
                 raise TimeoutError
-            if (overrun := time.monotonic() - max(wake, now)) > _ASLEEP and left > 0:
+            expected, now = max(wake, now), time.monotonic()
+            if (overrun := now - expected) > _ASLEEP and left > 0:
                 deadline += overrun
-            if memory and time.monotonic() >= memory.due:
+            if memory and now >= memory.due:
                 memory.look()
         return None
 

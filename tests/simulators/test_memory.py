@@ -107,7 +107,8 @@ def test_the_time_for_which_a_job_is_suspended_is_not_the_simulations(tmp_path):
         "recipe = spec.Spec('simulators.function:Function', {'function': 'model.py:evaluate'}, Context(here))\n"
         "print(process.Sandbox(recipe).evaluate({'owner': os.getpid()}, here, timeout=3.5))"
     )
-    assert subprocess.run([sys.executable, "-c", owner], cwd=tmp_path, capture_output=True).stdout == b"{'f': 1}\n"
+    done = subprocess.run([sys.executable, "-c", owner], cwd=tmp_path, capture_output=True, text=True)
+    assert done.stdout == "{'f': 1}\n", done.stderr
 
 
 @pytest.mark.parametrize(
