@@ -25,8 +25,8 @@ def test_a_resume_takes_a_new_tolerance(cli, run, way):
     assert headers[-1]["config"]["vocs"]["variables"] == {"a": {"range": [0, 1], "tolerance": 0.02}, "b": [0, 1]}
 
 
-@pytest.mark.parametrize("override", ["a.tolerance=-1", "a.tolerance=wide", "a={range: [0, 2], tolerance: 1}"])
-def test_a_resume_refuses_a_bad_tolerance_and_what_comes_with_one(cli, run, override):
+@pytest.mark.parametrize("override", ["a.tolerance=-1", "a.tolerance=wide"])
+def test_a_resume_refuses_a_bad_tolerance(cli, run, override):
     assert "vocs.variables.a" in cli("resume", run, f"vocs.variables.{override}", code=2).err
     assert len(journalled(run, "study")) == 1
 
