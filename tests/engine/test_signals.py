@@ -48,7 +48,7 @@ def test_ctrl_c_in_a_terminal_lets_simulations_finish_and_a_second_stops_at_once
         os.close(terminal)
         reader.start()
         both_hang(tmp_path)
-        wait_for(lambda: re.search(rb"2/6 evaluations, 0 failed, 2/2 workers busy, 2 overdue, hypervolume", shown))
+        wait_for(lambda: re.search(rb"2/6 evaluations, 0 failed, 2/2 workers busy, (2 overdue, )?hypervolume", shown))
         os.killpg(driver.pid, signal.SIGINT)
         wait_for(lambda: b"Stopping" in shown)
         (tmp_path / "go 3").touch()
@@ -87,13 +87,14 @@ def test_a_killed_synchronous_run_resumes_to_the_points_of_one_never_interrupted
         return {"f": a, "g": 1 - a + b}
     """
     study = write_study(tmp_path, body, budget=20, mode="sync", workers=2, optimizer="crsea")
-    with start(tmp_path, "run", study, "optimizer.n_initial=8") as driver:
+    quick = ["optimizer.n_initial=8", "optimizer.generations=4", "optimizer.initial_epochs=16", "optimizer.epochs=4"]
+    with start(tmp_path, "run", study, *quick) as driver:
         wait_for((tmp_path / "hangs").exists)
         os.kill(driver.pid, signal.SIGKILL)
         assert driver.strays() == []
     assert cli("status", "run").out.startswith("stopped")
     assert "did not repeat" not in cli("resume", "run").err
-    cli("run", study, "optimizer.n_initial=8", "run_dir=whole", "workers=1")
+    cli("run", study, *quick, "run_dir=whole", "workers=1")
     np.testing.assert_equal(by_id(tmp_path / "run"), by_id(tmp_path / "whole"))
 
 

@@ -34,3 +34,13 @@ def test_a_job_goes_on_only_if_it_simulates_what_the_new_study_would(stand_in, t
     orchestrator.resume(tmp_path / "run", f"vocs.constants.{change}", progress=lambda _: (tmp_path / "go").touch())
     row = {name: values[0] for name, values in archived(tmp_path / "run").items()}
     assert (row["outputs/f"], row["outputs/miss"], len(calls(tmp_path))) == (load * row["inputs/a"], miss, launches)
+
+
+def test_a_scan_runs_as_jobs_and_a_warm_start_judges_its_rows(stand_in, cli, tmp_path):
+    stand_in("pbs")
+    study = write_study(tmp_path, BODY, VOCS, budget=1)
+    (tmp_path / "go").touch()
+    cli("evaluate", study, "--scan", "load=2:3:2", "cluster=jobs", "cluster.poll=0.1", "workers=2", "run_dir=scan")
+    assert orchestrator.Run("scan").evaluations()["f"].tolist() == [2 * 0.5, 3 * 0.5]
+    cli("run", study, "warm_start=scan")
+    assert orchestrator.Run("run").evaluations()["standing"].tolist() == ["counts", "prior", "counts"]
