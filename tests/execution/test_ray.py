@@ -60,6 +60,7 @@ class Cluster:
         self.head.make_switch(HEAD)
         home = self.head.path("/tmp/home")
         silence = {name: value for name, value in privacy.silent_start(home).items() if name.startswith("RAY_")}
+        del silence["RAY_TMPDIR"]  # a path of this machine, which the head does not see
         options = ["--head", f"--node-ip-address={HEAD}", f"--dashboard-host={HEAD}", "--num-cpus=0"]
         self._start_ray(self.head, options, silence)
 

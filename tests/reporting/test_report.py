@@ -73,7 +73,7 @@ def test_a_run_in_progress_and_one_with_only_failures(tmp_path):
 
 
 def test_a_run_with_only_imported_results(tmp_path):
-    run = known_run(tmp_path / "run", count=0, warm_start=str(known_run(tmp_path / "earlier")))
+    run = known_run(tmp_path / "run", count=0, warm_start=str(known_run(tmp_path / "earlier")), earlier_results="keep")
     assert "It also has 8 imported results. Result The front has 3 designs" in words(written(run))
 
 
