@@ -127,7 +127,11 @@ class History:
         if needed > len(self._rows):
             self._rows = np.resize(self._rows, (2 * needed, self._rows.shape[1]))
         points = np.array([result.x for result in results], dtype=np.float64) + 0.0  # -0.0 gets the bytes of 0.0
-        outside = []
+        points, outside = points.reshape(-1, self.space.n_var), []
+        for j, axis in self.space.discrete_axes.items():
+            if not axis.ordered:  # nothing lies between two categories, so all of a cell stands for its own
+                u = points[:, j]
+                points[:, j] = np.where((u >= 0) & (u <= 1), axis.centre(axis.level(np.nan_to_num(u))), u)
         for result, x, distance in zip(results, points, self._distances(points).tolist(), strict=True):
             self._pending.pop(x.tobytes(), None)
             (self._seen_outside if distance else self._seen).add(x.tobytes())
