@@ -102,14 +102,15 @@ def left_off_in_words(left_off: Mapping[str, Mapping[str, int]]) -> list[str]:
 def machine_fields(status: Status) -> dict[str, Any]:
     """What `status --json` prints."""
     hidden = ["hypervolume_text"] if status.levels else ["hypervolume_text", "levels"]
-    return {name: value for name, value in asdict(status).items() if name not in hidden}
+    fields = asdict(replace(status, in_flight=[])) | {"in_flight": [dict(vars(row)) for row in status.in_flight]}
+    return {name: value for name, value in fields.items() if name not in hidden}
 
 
 def encode(status: Status, journal_size: int) -> bytes:
     """The bytes of the status file. `journal_size` tells a reader whether it is stale."""
     saved = {"format_version": journal.FORMAT_VERSION, "journal_size": journal_size, "time": time.time()}
     shown = {"status": machine_fields(status), "hypervolume_text": status.hypervolume_text}
-    return json.dumps(saved | shown, indent=1).encode()
+    return json.dumps(saved | shown).encode()
 
 
 def request_stop(folder: Path) -> None:

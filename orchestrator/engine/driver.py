@@ -35,6 +35,7 @@ log = RunLogger(__name__)
 OUT_OF_TIME = "The allocation is about to end."
 _TICK = 0.25  # seconds between looks at the cluster and for a stop request
 _STATUS_PAUSE = 1.0
+_PAUSE_FOR_EACH, _LONGEST_PAUSE = 0.005, 20.0  # seconds between statuses, which list every evaluation in flight
 _UNTIMED_BUDGET = 3  # for a batch under a limit on hours, before any duration is known; the cheap levels get one unit
 
 
@@ -69,7 +70,7 @@ class Driver:
         """Whether simulations were left running for the next driver."""
         self.stop: Stop | Broken | None = None
         self.end_by = math.inf  # Unix seconds at which running simulations are given up
-        self.next_tick = self.next_status = 0.0
+        self.next_tick = self.next_shown = self.next_status = 0.0
         for row in self.state.history:
             self._time(row)
         for id in recovered:
@@ -255,11 +256,12 @@ class Driver:
         self.run.commit()
         useful = math.ceil(max(self.state.left, 0) / self.state.costs[0]) + len(self.checks.tasks)
         self.executor.maintain(useful=0 if self.stop else useful)
-        status = self._status()
-        self.show(status)
-        if now >= self.next_status:
-            self.next_status = now + _STATUS_PAUSE
-            self.run.save_status(status)
+        if now >= self.next_shown:
+            self.next_shown = now + min(len(self.running) * _PAUSE_FOR_EACH, _LONGEST_PAUSE)
+            self.show(status := self._status())
+            if now >= self.next_status:
+                self.next_status = now + _STATUS_PAUSE
+                self.run.save_status(status)
         self.run.save_archive(when_due=True)
 
     def _status(self) -> Status:
