@@ -67,6 +67,7 @@ def test_an_edited_setting_of_the_simulator_is_refused(cli, run):
     ["run_dir=elsewhere", "budget=1", "budgte=9", "workers=0", "earlier_results=yes", "optimizer.nope=1", "mode=fast"],
 )
 def test_a_change_that_cannot_be_honoured_alters_nothing(cli, run, override):
+    (run / "run.log").write_text("A run that had a driver has a log.\n")
     before = {path: path.read_bytes() for path in run.rglob("*") if path.is_file() and path.name != "lock"}
     assert override.split("=")[0] in cli("resume", run, "vocs.variables.a=[0,2]", override, code=2).err
     assert {path: path.read_bytes() for path in run.rglob("*") if path.is_file() and path.name != "lock"} == before
