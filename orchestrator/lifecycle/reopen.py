@@ -46,11 +46,8 @@ def reopened_run(
             recorder.change_study(change.records)
             if request.moves_reference_point:
                 recorder.fix_reference_point()
-            rows = (row for row in state.evaluations.values() if row.status != "ok" and row.source == "simulated")
-            failures = [row.id for row in rows if state.can_simulate(row.id)]
-            if failures and (retry_failed or (state.ending or {}).get("all_failed")):
-                log.info("%d failed evaluations will run again, at no further cost to the budget.", len(failures))
-                recorder.reopen(failures)
+            if retry_failed or (state.ending or {}).get("all_failed"):
+                _retry_failures(recorder)
             _refuse_lower_budget(state, request)
             if request.copies is not None:
                 write_copies(request.copies, run.path)
@@ -78,6 +75,14 @@ def _plan(path: Path, state: RunState, request: Request, *, reparse: bool) -> Ch
     context = Context(Path(own.folder)) if request.copies else own.context(path, 1)
     reread = reparse_outputs(state, path, request.header, context) if reparse else {}
     return plan_change(state, path, request.header, request.files, request.word, reread)
+
+
+def _retry_failures(recorder: Recorder) -> None:
+    state = recorder.run.state
+    rows = (row for row in state.evaluations.values() if row.status != "ok" and row.source == "simulated")
+    if failures := [row.id for row in rows if state.can_simulate(row.id)]:
+        log.info("%d failed evaluations will run again, at no further cost to the budget.", len(failures))
+        recorder.reopen(failures)
 
 
 def _refuse_lower_budget(state: RunState, request: Request) -> None:
