@@ -4,7 +4,7 @@ import hashlib
 import os
 import shutil
 from collections.abc import Callable, Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 
 from orchestrator.archive.files import sync
@@ -24,6 +24,13 @@ class Copies:
     """Where the copies are, within the run directory."""
     sha256: dict[str, str]
     """By path relative to `root`."""
+    tables: list[str] = field(default_factory=list)
+    """Those of the files that only constants are read from. They are no part of the simulator."""
+
+    @property
+    def of_simulator(self) -> dict[str, str]:
+        """`sha256`, without the `tables`."""
+        return {name: digest for name, digest in self.sha256.items() if name not in self.tables}
 
     def context(self, run_dir: Path, cpus: int) -> Context:
         """The context in which the study's paths lead to these copies."""
@@ -40,15 +47,19 @@ class Copies:
         return [path for path, digest in copies.items() if _digest(path) != digest]
 
 
-def describe_copies(files: Iterable[Path], folder: Path, revision: int, at: Callable[[Path], Path] = Path) -> Copies:
-    """Those that `files`, given relative to `folder`, would have in `study/REVISION`. Each is read `at` that path."""
-    originals = sorted({Path(os.path.normpath(folder / file)) for file in files})
+def describe_copies(
+    files: Iterable[Path], folder: Path, revision: int, at: Callable[[Path], Path] = Path, tables: Iterable[Path] = ()
+) -> Copies:
+    """Those that `files` and `tables`, relative to `folder`, would have in `study/REVISION`. Each is read `at` that."""
+    of_simulator, of_constants = ({Path(os.path.normpath(folder / file)) for file in each} for each in (files, tables))
+    originals = sorted(of_simulator | of_constants)
     root, digests = Path(os.path.commonpath([folder, *(file.parent for file in originals)])), {}
     for original in originals:
         if not at(original).is_file() or (digest := _digest(at(original))) is None:
             raise StudyError(f"The study needs {original}, which is not a readable file.")
         digests[str(original.relative_to(root))] = digest
-    return Copies(str(folder), str(root), f"study/{revision}", digests)
+    only_tables = sorted(str(table.relative_to(root)) for table in of_constants - of_simulator)
+    return Copies(str(folder), str(root), f"study/{revision}", digests, only_tables)
 
 
 def write_copies(copies: Copies, run_dir: Path, at: Callable[[Path], Path] = Path) -> Copies:

@@ -8,6 +8,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
 
+from orchestrator.archive.copies import Copies
 from orchestrator.archive.journal import Record
 from orchestrator.config.fidelity import level_configs
 from orchestrator.config.vocs import read_study
@@ -36,7 +37,7 @@ class Revision:
         """That of a `study` record."""
         config, copies = header["config"], header["copies"]
         base = os.path.relpath(copies["root"], copies["folder"])
-        files = {os.path.normpath(f"{base}/{name}"): digest for name, digest in copies["sha256"].items()}
+        files = {os.path.normpath(f"{base}/{name}"): digest for name, digest in Copies(**copies).of_simulator.items()}
         blocks = [_physics(level["simulator"], header["run"]) for level in level_configs(config)]
         simulators = [_hash(block, files) for block in blocks]
         return cls({key: config.get(key) for key in STUDY_KEYS}, simulators, [_solver(b, files) for b in blocks])

@@ -6,11 +6,14 @@ from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any
 
+import numpy as np
+
 from orchestrator.config import yaml12
 from orchestrator.config.fidelity import level_vocs, read_levels
 from orchestrator.config.suggest import refuse_unknown, suggestion
 from orchestrator.errors import StudyError
 from orchestrator.study import Constraint, Level, Objective, Study, Variable, is_number
+from orchestrator.study.values import Curve
 
 MAX_VARIABLES = 1_000
 MAX_OBJECTIVES = 30
@@ -208,6 +211,8 @@ def _constant(name: str, entry: Any) -> Any:
         raise StudyError(f"vocs.constants: '{name}' has no value. Put a plain space after the colon.")
     if isinstance(entry, Mapping) and entry.get("type") == "Constant":
         entry = entry.get("value")
+    if isinstance(entry, Mapping) and entry.keys() == {"file", "column", "numbers"}:  # as a plan has read them
+        return Curve.of(np.array([_number(f"vocs.constants.{name}", word) for word in str(entry["numbers"]).split()]))
     try:
         return json.loads(json.dumps(entry))
     except TypeError:

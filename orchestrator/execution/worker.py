@@ -133,7 +133,8 @@ class Worker:
         try:
             if self._is_unwanted(task):
                 raise SimulationKilledError("the simulation was cancelled")
-            outputs = self._sandbox.evaluate(task.inputs, workdir, self._assignment.timeout, seed=task.seed)
+            inputs = self._assignment.study.for_simulator(task.inputs)
+            outputs = self._sandbox.evaluate(inputs, workdir, self._assignment.timeout, seed=task.seed)
             if len(outputs) > _MAX_OUTPUTS:
                 count, outputs = len(outputs), {}
                 raise SimulationError(f"{count:,} outputs are more than the limit of {_MAX_OUTPUTS:,}. Use an array.")

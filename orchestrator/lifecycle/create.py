@@ -11,7 +11,7 @@ from collections.abc import Iterator
 from dataclasses import asdict
 from pathlib import Path
 
-from orchestrator.archive.copies import Copies, describe_copies, write_copies
+from orchestrator.archive.copies import Copies, write_copies
 from orchestrator.archive.directory import LOG, RunDirectory, refuse_occupied
 from orchestrator.archive.journal import FORMAT_VERSION, Record
 from orchestrator.archive.run_log import logged_afterwards
@@ -34,13 +34,13 @@ def new_run(plan: Plan) -> Iterator[RunDirectory]:
     if settings.run_dir:
         refuse_occupied(Path(settings.run_dir))
     n_initial = plan.check(here=build_cluster(plan.config["cluster"]).local)
-    copies = describe_copies(plan.files(), plan.source.folder, revision=0)
+    copies = plan.copies(revision=0)
     header = {"type": "study", "format_version": FORMAT_VERSION, "run": uuid.uuid4().hex, "n_initial": n_initial}
     header |= {"config": plan.config, "source": asdict(plan.source), "copies": asdict(copies)}
     header |= {"units": dict(plan.simulator.units())} | stamp()
     with contextlib.ExitStack() as stack:
         with logged_afterwards(lambda: run.path / LOG):
-            imported = _warm_start(plan, header, [Path(copies.root, name) for name in copies.sha256])
+            imported = _warm_start(plan, header, [Path(copies.root, name) for name in copies.of_simulator])
             run = stack.enter_context(_create(plan, header, copies, imported))
             if imported:
                 log.info("Warm start: %s", tally(imported))

@@ -9,7 +9,7 @@ from dataclasses import asdict, replace
 from pathlib import Path
 from typing import Any
 
-from orchestrator.archive.copies import Copies, describe_copies, write_copies
+from orchestrator.archive.copies import Copies, write_copies
 from orchestrator.archive.directory import LOG, RunDirectory, refuse_occupied
 from orchestrator.archive.evaluation import Evaluation
 from orchestrator.archive.journal import FORMAT_VERSION, Record
@@ -54,7 +54,7 @@ def run_of_designs(source: Path, overrides: Sequence[str], selection: Selection)
             config = _without_search(widened(plan.config, plan.study, designs), len(designs), changes)
             replace(plan, config=config).check(here=build_cluster(config["cluster"]).local)
             records = _records(read_study(config), plan.study, designs)
-            copies = describe_copies(plan.files(), plan.context.folder, 0, plan.context.path)
+            copies = plan.copies(0, plan.context.path)
             header = {"type": "study", "format_version": FORMAT_VERSION, "run": uuid.uuid4().hex, "n_initial": 0}
             header |= {"config": config, "study_file": as_read(plan.config), "source": asdict(plan.source)}
             header |= {"copies": asdict(copies), "units": dict(plan.simulator.units())} | stamp()

@@ -9,6 +9,7 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
+from orchestrator.archive.copies import Copies, describe_copies
 from orchestrator.archive.revision import CALLABLE
 from orchestrator.config import yaml12
 from orchestrator.config.compose import Composed, Source, absolute, compose, merge
@@ -24,6 +25,7 @@ from orchestrator.errors import StudyError
 from orchestrator.execution.clusters import build_cluster
 from orchestrator.execution.resources import read_resources
 from orchestrator.execution.worker import Assignment
+from orchestrator.lifecycle.curves import anchored, curve_sources, read_curves, refuse_mappings_in_formulas
 from orchestrator.optimizers.base import Setup
 from orchestrator.study import Study
 from orchestrator.study.conflicts import allowed_point
@@ -65,7 +67,7 @@ class Plan:
         point = allowed_point(self.study)
         for level, simulator in enumerate(self.simulators):
             with _at_level(self.study, level):
-                simulator.check(self.study.at(level).decode(point))
+                simulator.check(self.study.at(level).for_simulator(self.study.at(level).decode(point)))
                 if here:
                     simulator.check_installed()
         with _as_study_error():
@@ -84,6 +86,14 @@ class Plan:
             references += OptimizerSpec.of(self.config).references
             classes = [file for reference in references for file in source_files(reference, context)]
             return list(dict.fromkeys([*(file for each in self.simulators for file in each.files()), *classes]))
+
+    def tables(self) -> list[Path]:
+        """The files that constants are read from."""
+        return [Path(file) for file, _ in curve_sources(self.config)]
+
+    def copies(self, revision: int, at: Callable[[Path], Path] = Path) -> Copies:
+        """Those that the run is to take of its `files` and `tables`. Each is read `at` that path."""
+        return describe_copies(self.files(), self.context.folder, revision, at, self.tables())
 
 
 def make_plan(source: Source, extra: Mapping[str, Any] | None = None, function: Function | None = None) -> Plan:
@@ -108,10 +118,14 @@ def plan_of(
     if function is None and tree["simulator"].get("function") == CALLABLE:  # a resume is handed it later
         function = _absent
     with _as_study_error():
+        if Path(source.cwd) != source.folder:
+            composed = replace(composed, overrides=[anchored(each, Path(source.cwd)) for each in composed.overrides])
         _anchor_overrides(composed, source, _backend(tree, context))
         own = simulator_spec(_last_level(tree), context, function).build().vocs()
         tree["vocs"] = normalize_vocs(_vocs(composed, own))
+        read_curves(tree, context)
         study, levels = read_study(tree), read_levels(tree)
+    refuse_mappings_in_formulas(study)
     tree["fidelity"] = levels
     simulators = []
     for level, assignment in enumerate(assignments("", tree, study, context, function)):
@@ -225,6 +239,8 @@ def _anchor_overrides(composed: Composed, source: Source, backend: Any) -> None:
         for override in composed.overrides:
             if not override.delete and re.sub(r"^(fidelity\.[^.]+\.)?simulator\.", "", override.key) in paths:
                 Override(override.key, anchor(override.value)).apply(composed.tree)
+            elif not override.delete and re.match(r"(fidelity|cases)\.[^.]+\.constants", override.key):
+                override.apply(composed.tree)  # again, since its file may have been anchored
 
 
 def _vocs(composed: Composed, own: dict[str, Any] | None) -> Any:

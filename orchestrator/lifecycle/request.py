@@ -8,7 +8,7 @@ from dataclasses import asdict, dataclass
 from pathlib import Path
 from typing import Any
 
-from orchestrator.archive.copies import Copies, describe_copies
+from orchestrator.archive.copies import Copies
 from orchestrator.archive.directory import CONFIG, shown_config
 from orchestrator.archive.journal import Record
 from orchestrator.archive.revision import CALLABLE, STUDY_KEYS, meaning
@@ -26,6 +26,7 @@ from orchestrator.execution import resources
 from orchestrator.execution.clusters import build_cluster
 from orchestrator.lifecycle.change import SEARCH_KEYS, differences
 from orchestrator.lifecycle.create import stamp
+from orchestrator.lifecycle.curves import anchored, curve_sources
 from orchestrator.lifecycle.plan import Plan, cluster_block, make_plan, plan_of
 from orchestrator.lifecycle.widen import keep_designs
 from orchestrator.study import Study
@@ -78,18 +79,19 @@ def read_request(
     apply_changes(changes, config, source)
     if state.evaluates:
         keep_designs(config, recorded, from_file=study is not None)
-    if _without_tolerances(config) != _without_tolerances(before):
+    if config != before:
         header.setdefault("study_file", _baseline(header))
+    if _without_tolerances(config) != _without_tolerances(before):
         checked, afresh = _validated(config, changes, source, None if plan else own.context(path, 1))
         config, plan = checked.config, checked if afresh else None
         header["n_initial"] = checked.check(here=False)
     if study is not None and plan is not None:
         header["n_initial"] = plan.check(here=build_cluster(config["cluster"]).local)
-    copies = describe_copies(plan.files(), source.folder, len(state.headers)) if plan else None
+    copies = plan.copies(len(state.headers)) if plan else None
     if plan is not None and copies is not None:
         header |= {"copies": asdict(copies), "units": dict(plan.simulator.units())}
     root = Path(copies.root) if copies else path / own.place
-    files = [root / name for name in (copies or own).sha256]
+    files = [root / name for name in (copies or own).of_simulator]
     header |= {"config": _in_old_meaning(config, recorded, path)} | stamp()
     moves = config["reference_point"] != recorded["reference_point"] or any(
         c.within("reference_point") for c in changes
@@ -122,7 +124,7 @@ def apply_changes(changes: Sequence[Override], config: dict[str, Any], source: S
             config[top] = merge(config[top], change.value)
         else:
             _make_room(change, config["vocs"])
-            change.apply(config)
+            anchored(change, Path.cwd()).apply(config)
     if isinstance(point := config.get("reference_point"), dict):  # an objective that is set to null is derived again
         objectives = config["vocs"].get("objectives") or {}
         given = [change.key.partition(".")[2] for change in changes if change.key.startswith("reference_point.")]
@@ -149,7 +151,8 @@ def _make_room(change: Override, vocs: dict[str, Any]) -> None:
 
 def _without_tolerances(config: Mapping[str, Any]) -> list[Any]:
     """The keys of the study, as far as a change of them must be checked against the simulator and the optimizer."""
-    return [meaning(read_study(config)), *(config.get(key) for key in ("fidelity", "simulator", *SEARCH_KEYS))]
+    blocks = [config.get(key) for key in ("fidelity", "simulator", *SEARCH_KEYS)]
+    return [meaning(read_study(config)), curve_sources(config), *blocks]
 
 
 def _validated(
@@ -164,9 +167,8 @@ def _validated(
     if own is not None:
         with contextlib.suppress(StudyError, SettingsError):
             plan = plan_of(Composed(copy.deepcopy(config), overrides, {}), here, context=own)
-            if all(
-                own.path(file).is_file() and own.path(file).is_relative_to(own.copies or "") for file in plan.files()
-            ):
+            needed = [own.path(file) for file in (*plan.files(), *plan.tables())]
+            if all(file.is_file() and file.is_relative_to(own.copies or "") for file in needed):
                 return plan, False
     return plan_of(Composed(copy.deepcopy(config), overrides, {}), here), True
 
@@ -237,6 +239,8 @@ def _refuse_edits(path: Path, header: Record, config: dict[str, Any], *, origina
         raise StudyError(f"The run's own copy {file} was changed or removed. Restore it, or fix the original. {remedy}")
     if not originals:
         return
+    for file in copies.edited_originals():
+        raise StudyError(f"{file} was edited since the run began. {remedy} {_AS_RECORDED}")
     if plan := _read_again(source, last):
         old = read_study({key: last[key] for key in STUDY_KEYS} | {"vocs": normalize_vocs(last["vocs"])})
         keys = ["simulator", *STUDY_KEYS] if _unordered(old) != _unordered(plan.study) else ["simulator", "fidelity"]
@@ -253,8 +257,6 @@ def _refuse_edits(path: Path, header: Record, config: dict[str, Any], *, origina
                 change.apply(config)
         if plan.settings.budget > config["budget"] and plan.settings.budget != last["budget"]:
             log.warning("The study's budget is now %d. To extend the run, pass budget=%d.", *[plan.settings.budget] * 2)
-    for file in copies.edited_originals():
-        raise StudyError(f"{file} was edited since the run began. {remedy} {_AS_RECORDED}")
 
 
 def _matters(key: str, simulator: Mapping[str, Any]) -> bool:

@@ -9,14 +9,15 @@ from typing import Any, NoReturn
 import numpy as np
 
 from orchestrator.errors import StudyError
-from orchestrator.study import operations, program
-from orchestrator.study.operations import CONSTANTS, FUNCTIONS, OPERATORS, REDUCTIONS, LengthError
+from orchestrator.study import curves, operations, program
+from orchestrator.study.operations import CONSTANTS, OPERATORS, REDUCTIONS, LengthError
 from orchestrator.study.program import Apply, Constant, Name, Step
 
 MAX_LENGTH = 10_000
 MAX_DEPTH = 2_500
 """Each term of a sum is one level of Python's tree. Python's own limit is near 3,000, and depends on the caller."""
 
+_FUNCTIONS = operations.FUNCTIONS | curves.FUNCTIONS
 _TOKEN = re.compile(r"""("[^"]*"|'[^']*')|(?<![\w.])(?:(?:outputs\.)?`[^`]+`|[^\W\d]\w*(?:\.\w+)*)""")
 _KEYWORDS = ("if", "else", "and", "or", "not", "True", "False")
 _HINTS = {"^": "Write a power as a**b.", "=": "Compare with ==.", "`": "A name needs a backtick at each end."}
@@ -61,6 +62,12 @@ class Formula:
             if name in texts:
                 self._parsed.refuse(place, f"'{name}' is text. Compare it, as in `1 if {name} == 'a' else 2`.")
 
+    def refuse_slices_by_other_than(self, constants: Collection[str]) -> None:
+        """Raise a `StudyError` if the length of a slice could differ between designs with equally long arrays."""
+        for name, place in self._parsed.in_slices.items():
+            if name not in constants:
+                self._parsed.refuse(place, f"A slice may depend on numbers, constants and len(), but not on '{name}'.")
+
     @property
     def _parsed(self) -> "_Parser":
         parser: _Parser = vars(self)["_parser"]
@@ -72,6 +79,7 @@ class _Parser:
         self.key, self.text = f"formulas.{name}", re.sub(r"\s", " ", text).strip().replace("\u2212", "-")
         self.places: dict[str, int] = {}
         self.as_numbers: dict[str, int] = {}
+        self.in_slices: dict[str, int] = {}
         self.steps: list[Step] = []
         if len(self.text) > MAX_LENGTH:
             self.refuse(MAX_LENGTH, f"It has {len(self.text):,} characters, and the limit is {MAX_LENGTH:,}.")
@@ -129,7 +137,7 @@ class _Parser:
         errors: list[LengthError] = []
         value = program.evaluate(part, {}, errors)
         if errors:
-            self.refuse(node.col_offset, f"It combines {errors[0]}.")
+            self.refuse(node.col_offset, f"It {errors[0]}.")
         return self._finite(node, Constant(value, program.kind(part, {})))
 
     def _finite(self, node: ast.expr, constant: Constant) -> Constant:
@@ -169,25 +177,50 @@ class _Parser:
                 return Apply(operations.comparison(ops), len(ops) + 1, _truth, discrete=True), [left, *rights]
             case ast.Call(ast.Name() as function, arguments, []):
                 return self._call(function, len(arguments)), arguments
+            case ast.Subscript(_, ast.Tuple()):
+                self.refuse(node.slice.col_offset, "An array takes one index. A matrix counts row after row.")
+            case ast.Subscript(array, ast.Slice(start, stop, step)):
+                bounds = [bound for bound in (start, stop, step) if bound]
+                self._note_names_in_slice(bounds)
+                operation = curves.slicing([bound is not None for bound in (start, stop, step)])
+                return Apply(operation, 1 + len(bounds), _first), [array, *bounds]
+            case ast.Subscript(array, position):
+                return Apply(curves.index, 2, _first), [array, position]
             case _:
-                self.refuse(node.col_offset, "There is only arithmetic, comparisons, functions and `a if c else b`.")
+                self.refuse(node.col_offset, "There is only arithmetic, comparisons, functions, indices and if-else.")
+
+    def _note_names_in_slice(self, bounds: Sequence[ast.AST]) -> None:
+        waiting = list(bounds)
+        while waiting:
+            node = waiting.pop()
+            if isinstance(node, ast.Name):
+                self.in_slices.setdefault(self._name(node), node.col_offset)
+            elif not isinstance(node, ast.Call):
+                waiting += ast.iter_child_nodes(node)
+            elif self._name(node.func) != "len":
+                waiting += node.args
 
     def _call(self, node: ast.Name, count: int) -> Apply:
         name = self._name(node).removeprefix("math.")
         if name in REDUCTIONS and count:
             return Apply(REDUCTIONS[name], count, _whole if name in ("min", "max", "sum") else _real)
-        if name not in FUNCTIONS and name not in REDUCTIONS:
-            self.refuse(node.col_offset, f"There is no function '{name}'. There are: {', '.join(operations.NAMES)}.")
-        function, counts = FUNCTIONS.get(name, (None, ()))
+        if name not in _FUNCTIONS and name not in REDUCTIONS:
+            names = ", ".join(sorted([*_FUNCTIONS, *REDUCTIONS]))
+            self.refuse(node.col_offset, f"There is no function '{name}'. There are: {names}.")
+        function, counts = _FUNCTIONS.get(name, (None, ()))
         if function is None or count not in counts:
             self.refuse(node.col_offset, f"{name} cannot take {count} argument{'s' * (count != 1)}.")
-        if name in ("floor", "ceil", "trunc", "int", "round"):
+        if name in ("floor", "ceil", "trunc", "int", "round", "len"):
             return Apply(function, count, _real if count == 2 else lambda _: int, discrete=True)
         return Apply(function, count, _whole if name == "abs" else _real)
 
 
 def _truth(_: Sequence[type]) -> type:
     return bool
+
+
+def _first(kinds: Sequence[type]) -> type:
+    return kinds[0]
 
 
 def _real(_: Sequence[type]) -> type:

@@ -12,7 +12,7 @@ from orchestrator.study import program
 from orchestrator.study.expression import Formula
 from orchestrator.study.operations import CONSTANTS, LengthError, as_number
 from orchestrator.study.program import Values
-from orchestrator.study.values import NoValue, Row, as_column, by_shape, plain, unwrapped
+from orchestrator.study.values import Curve, NoValue, Row, as_column, as_values, by_shape, plain, unwrapped
 from orchestrator.study.variables import Variable
 
 OUTPUT = "outputs."
@@ -36,12 +36,14 @@ class Formulas:
         self._original = {OUTPUT + name: name for name in texts}
         self._numbers = {n: as_column([CONSTANTS[n]]) for n in _BARE_CONSTANTS if n not in examples and n not in texts}
         self._kinds = {name: _kind(values) for name, values in examples.items()}
-        text = [name for name, values in examples.items() if any(isinstance(value, str) for value in values)]
+        self._curves = {name: as_values(value) for name, value in constants.items() if isinstance(value, Curve)}
+        text = {name for name, values in examples.items() if any(isinstance(value, str) for value in values)}
         self.discrete = {v.name for v in variables if v.axis.levels}.union(constants, self._numbers)
         """The inputs and formulas that take separate values, such as whole numbers or steps."""
         simulated: set[str] = set()
         for formula in self._in_order():
-            formula.refuse_arithmetic_on(text)
+            formula.refuse_arithmetic_on(text.difference(self._curves))
+            formula.refuse_slices_by_other_than(constants)
             if any(name in simulated or self._is_output(name) for name in formula.names):
                 simulated.add(formula.name)
             (self.derived if formula.name in simulated else self.known).append(formula)
@@ -66,7 +68,7 @@ class Formulas:
 
     def on_arrays(self, inputs: Values, names: Collection[str]) -> dict[str, np.ndarray]:
         """`inputs`, and the known formulas among `names`, which must include all that those use."""
-        values = self._numbers | dict(inputs)
+        values = self._numbers | dict(inputs) | self._curves
         for formula in self.known:
             if formula.name in names:
                 values[formula.name] = program.evaluate(formula.steps, values)

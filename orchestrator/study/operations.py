@@ -22,7 +22,7 @@ _LARGEST_QUOTIENT = 1e12  # above it, the rounding of a dividend is no longer sm
 
 
 class LengthError(ValueError):
-    """Arrays of different lengths were to be combined entry by entry."""
+    """An array does not fit an operation. The message continues the sentence "The formula ..."."""
 
 
 def as_number(values: np.ndarray) -> np.ndarray:
@@ -34,13 +34,13 @@ def as_number(values: np.ndarray) -> np.ndarray:
 
 def choose(test: np.ndarray, then: np.ndarray, otherwise: np.ndarray) -> np.ndarray:
     """`then if test else otherwise`."""
-    test, then, otherwise = _aligned(test, then, otherwise)
+    test, then, otherwise = aligned(test, then, otherwise)
     return np.where(np.isnan(test), np.nan, np.where(test, then, otherwise))
 
 
 def join(*parts: np.ndarray) -> np.ndarray:
     """`[a, b, ...]`: one array of all their entries."""
-    rows, arrays = max(map(len, parts)), map(_as_array, parts)
+    rows, arrays = max(map(len, parts)), map(as_array, parts)
     return np.hstack([np.broadcast_to(array, (rows, array.shape[1])) for array in arrays])
 
 
@@ -49,16 +49,17 @@ def comparison(ops: Sequence[ast.cmpop]) -> Operation:
     return lambda *sides: _all(*(OPERATORS[type(op)](*sides[i : i + 2]) for i, op in enumerate(ops)))
 
 
-def _as_array(values: np.ndarray) -> np.ndarray:
+def as_array(values: np.ndarray) -> np.ndarray:
+    """(n, k), with a number as an array of one."""
     return values if values.ndim == 2 else values[:, None]
 
 
-def _aligned(*operands: np.ndarray) -> Sequence[np.ndarray]:
+def aligned(*operands: np.ndarray) -> Sequence[np.ndarray]:
     """A number goes with every entry of an array. An array of one number does not, though numpy would let it."""
     lengths = {operand.shape[1] for operand in operands if operand.ndim == 2}
     if len(lengths) > 1:
-        raise LengthError(f"arrays of different lengths, {min(lengths)} and {max(lengths)}")
-    return [_as_array(operand) for operand in operands] if lengths else operands
+        raise LengthError(f"combines arrays of different lengths, {min(lengths)} and {max(lengths)}")
+    return [as_array(operand) for operand in operands] if lengths else operands
 
 
 def _all(*truths: np.ndarray) -> np.ndarray:
@@ -71,7 +72,7 @@ def _any(*truths: np.ndarray) -> np.ndarray:
 
 def _strict(function: Operation) -> Operation:
     def apply(*given: np.ndarray) -> np.ndarray:
-        operands = _aligned(*given)
+        operands = aligned(*given)
         result = np.asarray(function(*operands), dtype=float)
         return np.where(reduce(np.logical_and, (a == a for a in operands), np.isfinite(result)), result, np.nan)
 
@@ -90,14 +91,19 @@ def _decimal(result: np.ndarray, size: np.ndarray) -> np.ndarray:
 
 def _adding(function: Operation) -> Operation:
     def apply(*operands: np.ndarray) -> np.ndarray:
-        a, b = _aligned(*operands)
+        a, b = aligned(*operands)
         return _decimal(function(a, b), np.abs(a) + np.abs(b))
 
     return apply
 
 
 def _scaling(function: Operation) -> Operation:
-    return lambda *operands: _decimal(result := function(*_aligned(*operands)), np.abs(result))
+    """Of operands that are aligned already."""
+    return lambda *operands: _decimal(result := function(*operands), np.abs(result))
+
+
+def _aligning(function: Operation) -> Operation:
+    return lambda *operands: function(*aligned(*operands))
 
 
 def _divides(a: np.ndarray, b: np.ndarray) -> np.ndarray:
@@ -124,7 +130,7 @@ def _reducing(function: Operation) -> Operation:
     """Over the entries of one array, or over several operands."""
 
     def apply(first: np.ndarray, *others: np.ndarray) -> np.ndarray:
-        stack = np.stack(np.broadcast_arrays(*_aligned(first, *others)), axis=-1) if others else _as_array(first)
+        stack = np.stack(np.broadcast_arrays(*aligned(first, *others)), axis=-1) if others else as_array(first)
         return _strict(np.positive)(function(stack, axis=-1)) if stack.size else np.full(stack.shape[:-1], np.nan)
 
     return apply
@@ -157,8 +163,8 @@ def _each(function: Callable[..., float]) -> Operation:
 OPERATORS: dict[type, Operation] = {
     ast.Add: _adding(np.add),
     ast.Sub: _adding(np.subtract),
-    ast.Mult: _scaling(np.multiply),
-    ast.Div: _scaling(np.divide),
+    ast.Mult: _aligning(_scaling(np.multiply)),
+    ast.Div: _aligning(_scaling(np.divide)),
     ast.FloorDiv: _strict(_floor_divide),
     ast.Mod: _strict(_remainder(np.mod)),
     ast.Pow: _strict(_scaling(np.power)),
@@ -194,4 +200,3 @@ _PLAIN: dict[str, tuple[Operation, Container[int]]] = {
 }
 FUNCTIONS = {name: (_strict(function), counts) for name, (function, counts) in _PLAIN.items()}
 """Each with the numbers of arguments that it takes."""
-NAMES = sorted([*FUNCTIONS, *REDUCTIONS])

@@ -46,7 +46,7 @@ Step = Name | Constant | Apply
 
 
 def evaluate(steps: Sequence[Step], values: Values, errors: list[LengthError] | None = None) -> np.ndarray:
-    """Arrays of different lengths combine to NaN, and add to `errors`."""
+    """An array that does not fit an operation gives NaN, and adds to `errors`."""
 
     def load(step: Name | Constant) -> np.ndarray:
         if isinstance(step, Constant):

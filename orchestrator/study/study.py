@@ -10,7 +10,7 @@ import numpy as np
 
 from orchestrator.optimizers.common.space import Known, Space
 from orchestrator.study.formulas import OUTPUT, Formulas
-from orchestrator.study.values import NoValue, as_column, as_values, first_entries
+from orchestrator.study.values import Curve, NoValue, as_column, as_values, first_entries
 from orchestrator.study.variables import Variable, is_number
 
 
@@ -130,6 +130,11 @@ class Study:
         pairs = zip(designs, self.parsed.of_inputs(designs), strict=True)
         return [dict(inputs) | {name: known[name] for name in self.known_names} for inputs, known in pairs]
 
+    def for_simulator(self, inputs: Mapping[str, Any]) -> dict[str, Any]:
+        """`inputs`, with the numbers of each constant from a file in place of its fingerprint."""
+        curves = {name: value for name, value in self.constants.items() if isinstance(value, Curve)}
+        return dict(inputs) | {name: curve.numbers.tolist() for name, curve in curves.items()}
+
     def broken_constraint(self, inputs: Mapping[str, Any]) -> str:
         """The name of a known constraint that these inputs break, or nothing."""
         known = (c for c in self.constraints if c.name in self.known_names)
@@ -194,7 +199,7 @@ class Study:
         used = {n: values.get(n, values.get(n.removeprefix(OUTPUT))) for n in self.parsed.by_name[name].names}
         shown = ", ".join(f"{n} = {v!r:.60}" for n, v in used.items() if v is not None)
         fault = f"The formula '{name}' = {self.formulas[name]:.200} has no finite value for {shown:.500}"
-        return f"{fault}. It combines {value.reason}" if isinstance(value, NoValue) else fault
+        return f"{fault}. It {value.reason}" if isinstance(value, NoValue) else fault
 
     def _known_f(self, x: np.ndarray) -> np.ndarray:
         values = self._known_values(x, tuple(o.name for o in self.objectives if o.name in self.known_names))

@@ -1,5 +1,6 @@
 """From the values of designs and results to the columns that formulas take, and back."""
 
+import hashlib
 from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
@@ -24,6 +25,23 @@ class NoValue(float):
         return value
 
 
+class Curve(str):
+    """The value of a constant that is an array from a file.
+
+    As text it is a short fingerprint of its `numbers`. That is all that a result records, and it is enough to tell
+    whether the constant has changed. Formulas and the simulator get the numbers.
+    """
+
+    numbers: np.ndarray
+
+    @classmethod
+    def of(cls, numbers: np.ndarray) -> "Curve":
+        """From finite floats, (k,)."""
+        curve = cls(f"array[{len(numbers)}]:{hashlib.sha256(numbers.astype('<f8').tobytes()).hexdigest()[:12]}")
+        curve.numbers = numbers
+        return curve
+
+
 def as_column(values: Sequence[Any]) -> np.ndarray:
     """A number or text for each design: (n,). Anything else is NaN."""
     cells = [v if isinstance(v, str) else float(v) if isinstance(v, bool) or is_number(v) else np.nan for v in values]
@@ -32,6 +50,8 @@ def as_column(values: Sequence[Any]) -> np.ndarray:
 
 def as_values(value: Any) -> np.ndarray:
     """One design's number or text, (1,), or its array, (1, k)."""
+    if isinstance(value, Curve):
+        return value.numbers[None]
     if isinstance(value, np.ndarray) and value.dtype.kind in "biuf":
         return np.where(np.isfinite(value), value, np.nan).astype(float).reshape((1, -1) if value.ndim else 1)
     return as_column(value)[None] if isinstance(value, list) else as_column([value])

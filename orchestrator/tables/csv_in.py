@@ -132,12 +132,15 @@ class Table:
         return self._roles[index]
 
 
-def read_table(path: Path, names: Sequence[str], choices: Sequence[str] = (), aliases: Sequence[str] = ()) -> Table:
+def read_table(
+    path: Path, names: Sequence[str], choices: Sequence[str] = (), aliases: Sequence[str] = (), keep_empty: bool = False
+) -> Table:
     """The table under the row that holds most of `names`, whatever their order, case or padding.
 
     Not all of `names` need be there: test with `in`, or let the first read of a missing column raise. `choices` are
     texts that cells are expected to hold; like `names`, they help to tell the file's code page. `aliases` count
-    as names, but no message lists them. Raises StudyError.
+    as names, but no message lists them. A row that has cells only in other columns is left out, unless `keep_empty`.
+    Raises StudyError.
     """
     text, guess = read_text(path, [*names, *aliases, *choices])
     text = text.lstrip("\ufeff").rstrip("\x1a\0")  # DOS programs end a file with Ctrl-Z
@@ -176,7 +179,7 @@ def read_table(path: Path, names: Sequence[str], choices: Sequence[str] = (), al
             row = row[:width] + [""] * (width - size)
         if 0 not in used and _SUMMARY.fullmatch(row[0]):
             warnings.append(f"{path}, line {line}: left out the row {row[0].strip()!r}, as a summary of the others.")
-        elif any(row[i].strip() for i in used):
+        elif any(row[i].strip() for i in (range(width) if keep_empty else used)):
             rows.append(row)
             lines.append(line)
             length, length_before = size, length

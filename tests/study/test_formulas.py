@@ -134,7 +134,7 @@ def test_any_name_any_order_and_the_kind_of_number():
         ({"y": "1 + y"}, "outputs.y", "y"),
         ({"y": "a + z", "z": "w", "w": "2 * y"}, "cycle y -> z -> w -> y", "z"),
         ({"y": "__import__('os')"}, "no function", "__import__"),
-        ({"y": "a[0]"}, "only arithmetic", "a[0]"),
+        ({"y": "{a: 0}"}, "only arithmetic", "{a: 0}"),
         ({"y": "sin(a, b)"}, "cannot take 2", "sin"),
         ({"y": "2 * 'a'"}, "Text can only be compared", "'a'"),
         ({"y": "1 + metal"}, "'metal' is text", "metal"),
