@@ -116,7 +116,7 @@ def run_cell(cell: Cell, folder: Path | None = None) -> Outcome:
     error = HypervolumeError(_optimum(cell.case, tuple(reference)), reference, cell.errors) if cell.errors else None
     algorithm = load_object(cell.target, Context(folder or Path.cwd()))
     found: list[np.ndarray] = []
-    with _one_thread():
+    with one_thread():
         model = _Timed(with_levels(algorithm, cell.case.setup(cell.seed), cell.settings, len(cell.fidelity) + 1))
         for rows in (_with_levels if cell.fidelity else _plain)(cell, problem, model):
             found.append(rows)
@@ -211,7 +211,7 @@ def _optimum(case: Case, reference: tuple[float, ...]) -> float:
 
 
 @contextmanager
-def _one_thread() -> Iterator[None]:
+def one_thread() -> Iterator[None]:
     """Enter this after the optimizer's import, which is what loads the libraries to be limited."""
     with ExitStack() as stack:
         if torch := sys.modules.get("torch"):

@@ -1,7 +1,9 @@
 """`orchestrate bench`."""
 
 import sys
+from collections.abc import Iterable
 from contextlib import closing
+from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
 import typer
@@ -11,9 +13,11 @@ from orchestrator.cli.terminal import say
 
 if TYPE_CHECKING:
     from orchestrator.bench.config import Benchmark
+    from orchestrator.bench.studies.suite import Suite
     from orchestrator.bench.table import Table
 
-_ARGUMENTS = "A preset (auto, crsea, saea_me, theta_dea_dp, rasm, mg_gpo) or a file that extends one, then overrides."
+_PRESETS = "simulators, auto, crsea, saea_me, theta_dea_dp, rasm, mg_gpo"
+_ARGUMENTS = f"A preset ({_PRESETS}) or a file that extends one, then overrides."
 
 
 def bench(
@@ -22,30 +26,43 @@ def bench(
     ] = None,
     run: Annotated[bool, typer.Option(help="Run the missing cells, or only tabulate those that are there.")] = True,
     cfg: Annotated[bool, typer.Option("--cfg", help="Print the composed config and do nothing else.")] = False,
+    update_best: Annotated[
+        bool, typer.Option("--update-best", help="For `simulators`: merge all saved results into the best known.")
+    ] = False,
 ) -> None:
-    """Compare optimizers on test problems, with the published figures beside ours.
+    """Compare optimizers on real simulators, or on test problems with the published figures beside ours.
 
     Runs problems × optimizers × seeds, and skips the cells that it has. A part of a paper's table:
 
     \b
     orchestrate bench crsea problems=wfg4,wfg5 n_var=16 seeds=3
     """
-    from orchestrator.bench.config import load_benchmark
+    from orchestrator.bench.config import benchmark_of, compose_benchmark
     from orchestrator.bench.runner import write_results
+    from orchestrator.bench.studies.suite import Suite
     from orchestrator.config import yaml12
     from orchestrator.errors import StudyError
 
     words = list(arguments or [])
     has_source = words and "=" not in words[0] and not (words[0].startswith("~") and "/" not in words[0])
-    benchmark = load_benchmark(words.pop(0) if has_source else "default", words)
+    composition = compose_benchmark(words.pop(0) if has_source else "default", words)
+    benchmark = Suite.of(composition) if "studies" in composition.tree else benchmark_of(composition)
     if cfg:
         print(yaml12.dump(benchmark.settings.model_dump(mode="json")), end="")
         return
-    status = _run(benchmark) if run else 0
-    if table := write_results(benchmark):
-        _show(table)
-        say(f"table.md, table.csv and convergence.html are in {benchmark.out}")
-    elif not run:
+    if isinstance(benchmark, Suite):
+        status = _run_suite(benchmark) if run else 0
+        found = _show_suite(benchmark, update_best)
+    elif update_best:
+        raise StudyError("--update-best is for a benchmark of studies. The fronts of test problems are known exactly.")
+    else:
+        status = _run(benchmark) if run else 0
+        table = write_results(benchmark)
+        found = table is not None
+        if table is not None:
+            _show(table)
+            say(f"table.md, table.csv and convergence.html are in {benchmark.out}")
+    if not found and not run:
         raise StudyError(f"{benchmark.out} holds none of these cells. Give the out= and settings that they ran with.")
     raise typer.Exit(status)
 
@@ -55,23 +72,53 @@ def _run(benchmark: "Benchmark") -> int:
 
     names = missing_cells(benchmark)
     total = sum(len(cells) for by_optimizer in benchmark.plan.values() for cells in by_optimizer.values())
-    say(f"Cells: {len(names)} to run, {total - len(names)} already in {benchmark.out}")
+    with closing(run_cells(benchmark, list(names))) as results:
+        news = (
+            (names[cell], result if isinstance(result, str) else (result.curve.evaluations[-1], result.model_seconds))
+            for cell, result in results
+        )
+        return _follow(news, len(names), total, benchmark.out)
+
+
+def _run_suite(suite: "Suite") -> int:
+    cells = suite.missing()
+    news = (
+        (str(cell), result if isinstance(result, str) else (len(result.x), result.model_seconds[-1]))
+        for cell, result in suite.run(cells)
+    )
+    return _follow(news, len(cells), len(suite.cells), suite.out)
+
+
+def _follow(news: Iterable[tuple[str, str | tuple[int, float]]], missing: int, total: int, out: Path) -> int:
+    """`news` has each cell's name, with why it failed or else its evaluations and model time. Returns the status."""
+    say(f"Cells: {missing} to run, {total - missing} already in {out}")
     failed = 0
     try:
-        with closing(run_cells(benchmark, list(names))) as results:
-            for count, (cell, result) in enumerate(results, 1):
-                if isinstance(result, str):
-                    failed += 1
-                    news = f"failed with {result}"
-                else:
-                    news = f"{result.curve.evaluations[-1]} evaluations, model time {result.model_seconds:.2f} s"
-                say(f"[{count}/{len(names)}] {names[cell]}: {news}")
+        for count, (name, result) in enumerate(news, 1):
+            if isinstance(result, str):
+                failed += 1
+                say(f"[{count}/{missing}] {name}: failed with {result}")
+            else:
+                say(f"[{count}/{missing}] {name}: {result[0]} evaluations, model time {result[1]:.2f} s")
     except KeyboardInterrupt:
         say("Stopped. The same command carries on from here.")
         return EXIT_STATUS["stopped"]
     if failed:
-        say(f"{failed} of {len(names)} cells failed and are left out. The same command tries them again.")
+        say(f"{failed} of {missing} cells failed and are left out. The same command tries them again.")
     return int(failed > 0)
+
+
+def _show_suite(suite: "Suite", update_best: bool) -> bool:
+    """Returns whether there was anything to show."""
+    from orchestrator.bench.studies.table import write_table
+
+    improved = suite.improve_best() if update_best else []
+    for problem in improved:
+        say(f"{problem.folder / 'best.csv'} is now better.")
+    if table := write_table(suite):
+        print(table, end="")
+        say(f"table.md and table.csv are in {suite.out}")
+    return bool(table or improved)
 
 
 def _show(table: "Table") -> None:

@@ -1,0 +1,4 @@
+_target_: experts.py:QLogNEHVI
+samples: 64
+restarts: 4
+iterations: 50
