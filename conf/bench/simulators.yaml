@@ -1,15 +1,15 @@
 # Ordinary studies with real simulators. Tune an optimizer on one group, and report on the other.
 studies:  # each is a folder in conf/bench/studies, or beside your own file; `reference` is that of the hypervolume
   photoinjector: {group: tuning, reference: {norm_emit_x: 3.3e-9, charge: 0}, at: {charge: 8e-14}}
-  photoinjector_short: {group: tuning, reference: {norm_emit_x: 1.2e-8, charge: 0}, at: {charge: 8e-14}}
-  op_amp: {group: tuning, reference: {bandwidth: 0, power: 3e-3}}
-  lowpass: {group: tuning, reference: {loss: 4, attenuation: 20}}
-  truss: {group: tuning, reference: {weight: 12000, deflection: 8}}
+  photoinjector_short: {group: tuning, reference: {norm_emit_x: 1.5e-8, charge: 0}, at: {charge: 8e-14}}
+  op_amp: {group: tuning, reference: {bandwidth: 0, power: 1e-3}}
+  lowpass: {group: tuning, reference: {loss: 3, attenuation: 20}}
+  truss: {group: tuning, reference: {weight: 10000, deflection: 6}}
   envelope: {group: tuning}
-  linac: {group: reporting, reference: {sigma_t: 3e-13, spread: 2e-3}}
-  cantilever: {group: reporting, reference: {mass: 12, lowest_mode: 20, deflection: 6}}
-  water: {group: reporting, reference: {cost: 2e6, resilience: 0.1}}
-  burner: {group: reporting, reference: {NO: 100, CO: 300}}
+  linac: {group: reporting, reference: {sigma_t: 5e-13, spread: 2e-3}}
+  cantilever: {group: reporting, reference: {mass: 10, lowest_mode: 20, deflection: 6}}
+  water: {group: reporting, reference: {cost: 1.5e6, resilience: 0.2}}
+  burner: {group: reporting, reference: {NO: 25, exit_temperature: 1800}}
   loudspeaker: {group: reporting}
   girder: {group: reporting}
 problems: null  # run only these studies or groups

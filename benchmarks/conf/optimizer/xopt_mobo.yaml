@@ -1,4 +1,4 @@
 _target_: experts.py:XoptMOBO
 samples: 64
-restarts: 8
-iterations: 100
+restarts: 4
+iterations: 50

@@ -115,16 +115,16 @@ class _Bench:
         """The results as a run hands them to its model, and all the outputs of each."""
         trace, began = self.trace, _cpu_seconds()
         self._model_seconds += time.process_time() - self._clock
-        pairs = [self._problem.simulate(id, x) for id, x in enumerate(points.tolist(), len(trace.x))]
+        rows = [self._problem.simulate(id, x) for id, x in enumerate(points.tolist(), len(trace.x))]
         trace.simulator_seconds += _cpu_seconds() - began
         self._clock = time.process_time()
-        results = Results.of(self._problem.study, [row for row, _ in pairs])
+        results = Results.of(self._problem.study, rows)
         trace.x += points.tolist()
         trace.f += results.f.tolist()
         trace.g += results.g.tolist()
-        trace.outputs += [row.outputs for row, _ in pairs]
-        trace.model_seconds += [self._model_seconds] * len(pairs)
-        return results, [row.outputs | arrays for row, arrays in pairs]
+        trace.outputs += [{name: row.outputs[name] for name in row.outputs if name not in row.arrays} for row in rows]
+        trace.model_seconds += [self._model_seconds] * len(rows)
+        return results, [row.outputs for row in rows]
 
 
 def _cpu_seconds() -> float:

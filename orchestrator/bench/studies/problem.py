@@ -76,8 +76,8 @@ class Problem:
         given = self.entry.reference
         return [o.sign * given[o.name] if o.name in given else None for o in self.study.objectives]
 
-    def simulate(self, id: int, x: list[float]) -> tuple[Evaluation, dict[str, Any]]:
-        """The result at a point of the unit cube as the journal would hold it, and its array outputs."""
+    def simulate(self, id: int, x: list[float]) -> Evaluation:
+        """The result at a point of the unit cube. Unlike in a run, its `outputs` hold the arrays too."""
         study, outputs = self.study, dict[str, Any]()
         inputs = study.decode(x)
         with tempfile.TemporaryDirectory(prefix="orchestrate-bench-") as workdir:
@@ -89,9 +89,8 @@ class Problem:
                 raise  # no verdict on the design
             except SimulationError as cause:
                 error = str(cause)
-        arrays = {name: value for name, value in outputs.items() if isinstance(value, np.ndarray | Group)}
-        numbers = {name: value for name, value in outputs.items() if name not in arrays}
-        return Evaluation(id, x, inputs, numbers, "failed" if error else "ok", error, arrays=list(arrays)), arrays
+        arrays = [name for name, value in outputs.items() if isinstance(value, np.ndarray | Group)]
+        return Evaluation(id, x, inputs, outputs, "failed" if error else "ok", error, arrays=arrays)
 
     def shortfall(self, f: np.ndarray) -> float:
         """For the feasible, minimised objectives `f`: the share of the best known hypervolume that they miss.
@@ -118,10 +117,10 @@ class Problem:
 
     def improve_best(self, x: np.ndarray, f: np.ndarray) -> bool:
         """Merge feasible results into `best.csv`. Returns whether that is now better than it was."""
-        (designs, known), variables = self.best(), self.study.variables
-        front = np.flatnonzero(exactly_non_dominated(f)) if len(f) else []
+        (old, known), variables = self.best(), self.study.variables
+        front = np.flatnonzero(exactly_non_dominated(f)) if len(f) else np.empty(0, int)
         new = [[variable.decode(u) for variable, u in zip(variables, x[i].tolist(), strict=True)] for i in front]
-        designs, merged = [*designs.tolist(), *new], np.vstack([known, f[front]])
+        designs, merged = [*old.tolist(), *new], np.vstack([known, f[front]])
         if len(self.study.objectives) == 1:
             rows = np.argsort(merged[:, 0], kind="stable")[:1]
             better = len(rows) > 0 and rows[0] >= len(known)
