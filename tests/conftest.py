@@ -10,6 +10,8 @@ from pathlib import Path
 import pytest
 from hypothesis import settings
 
+from tests.kit import forks
+
 os.environ.update(RF_TRACK_NO_UPDATE_CHECK="1", RF_TRACK_NO_SPLASH="1", OMP_NUM_THREADS="1", OPENBLAS_NUM_THREADS="1")
 # Hundreds of child interpreters would each compile the product anew.
 os.environ.pop("PYTHONDONTWRITEBYTECODE", None)
@@ -42,6 +44,10 @@ class _SharedRay(contextlib.ExitStack):
 
 
 _RAY = _SharedRay()
+_FORK_SERVERS = {
+    "simulators.process.tree": forks.ForkServer(forks.FOR_SANDBOXES),
+    "orchestrator.execution.model_process": forks.ForkServer(forks.FOR_MODELS),
+}
 
 
 def _needs_ray(item):
@@ -66,6 +72,16 @@ def pytest_collection_modifyitems(items):
 
 
 @pytest.hookimpl(wrapper=True)
+def pytest_runtest_protocol(item):
+    """Sandboxes and models start as forks, also those of fixtures that several tests share."""
+    with pytest.MonkeyPatch.context() as patch:
+        if sys.platform == "linux" and not any(map(item.get_closest_marker, ("fresh_interpreters", "cluster"))):
+            for module, server in _FORK_SERVERS.items():
+                patch.setattr(f"{module}.subprocess", server)
+        return (yield)
+
+
+@pytest.hookimpl(wrapper=True)
 def pytest_runtest_teardown(nextitem):
     """Even an idle Ray takes CPU time."""
     try:
@@ -85,7 +101,8 @@ def pytest_runtest_makereport():
 
 
 def pytest_sessionfinish():
-    _RAY.close()
+    for each in (_RAY, *_FORK_SERVERS.values()):
+        each.close()
 
 
 @pytest.fixture(scope="session")

@@ -22,6 +22,8 @@ from orchestrator.lifecycle.plan import assignments
 from tests.execution.machines import PATIENCE
 from tests.support import archived, calls, fabricate, journalled, write_study
 
+pytestmark = pytest.mark.fresh_interpreters
+
 CLUSTERS = {"processes": ["cluster=processes"], "ray": ["cluster=local"], "jobs": ["cluster=jobs", "cluster.poll=0.1"]}
 
 # The input `a` says what a simulation does.

@@ -9,6 +9,8 @@ from simulators.process import Sandbox
 from simulators.spec import Spec
 from tests.simulators.harness import with_copies, write
 
+pytestmark = pytest.mark.fresh_interpreters
+
 TARGET = "simulators.function:Function"
 
 

@@ -9,6 +9,8 @@ from simulators import Context, SettingsError
 from simulators.loading import load_object, source_files
 from tests.simulators.harness import with_copies, write
 
+pytestmark = pytest.mark.fresh_interpreters
+
 
 @pytest.mark.parametrize("reference", ["lib/tools.py:f", "lib.tools:f", "lib.tools.f", "./lib/tools.py:Box.f"])
 def test_each_spelling_of_a_reference(tmp_path, reference):

@@ -13,6 +13,8 @@ from simulators.process.launchers import starts_ranks
 from simulators.spec import Spec
 from tests.execution.machines import wait_for
 
+pytestmark = pytest.mark.fresh_interpreters
+
 _MODEL = """
 import os, subprocess, sys, time
 

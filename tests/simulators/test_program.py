@@ -10,6 +10,8 @@ from simulators.errors import ProgramError, SimulationKilledError
 from simulators.process import expand_files, find_executable, logs, run_program, split_command, split_launcher
 from tests.simulators.harness import alive, recorded_pids, with_copies, write
 
+pytestmark = pytest.mark.fresh_interpreters
+
 
 def shell(line, workdir, **options):
     return run_program(["sh", "-c", line], workdir, log="out.log", **options)

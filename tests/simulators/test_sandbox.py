@@ -25,6 +25,8 @@ from simulators.process.values import plain_outputs
 from simulators.spec import Spec
 from tests.simulators.harness import alive, recorded_pids, wait_until, write
 
+pytestmark = pytest.mark.fresh_interpreters
+
 MODEL = """
     import ctypes, os, signal, subprocess, sys, time
     from simulators.errors import BeamLostError

@@ -11,6 +11,8 @@ from simulators.process import Sandbox
 from simulators.spec import Spec
 from tests.simulators.harness import alive, write
 
+pytestmark = pytest.mark.fresh_interpreters
+
 MODEL = """
 import concurrent.futures, functools, multiprocessing, os, subprocess, threading, time
 from pathlib import Path
