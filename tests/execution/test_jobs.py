@@ -87,6 +87,7 @@ def test_jobs_outlive_their_driver_and_are_taken_over_collected_or_cancelled(sta
     assert (len(list(folder.glob("*.job"))), list(folder.glob("*.pid"))) == (3, [])
 
 
+@pytest.mark.fresh_interpreters
 def test_a_dead_model_is_rebuilt_the_queue_is_not_charged_and_stop_cancels_what_waits(stand_in, cli, tmp_path):
     folder = stand_in("lsf")
     (folder / "hold").touch()
