@@ -108,19 +108,22 @@ class Problem:
         limits = [o.sign * self.entry.at[o.name] if o.name in self.entry.at else np.inf for o in self.study.objectives]
         return float(f[(f <= limits).all(axis=1), 0].min(initial=np.inf))
 
-    def best(self) -> tuple[np.ndarray, np.ndarray]:
-        """The variables and the minimised objectives of the best known designs."""
-        n_var, names, path = len(self.study.variables), self._columns, self.folder / "best.csv"
-        table = read_table(path, names) if path.exists() else None
-        rows = np.column_stack([table.numbers(name) for name in names]) if table else np.empty((0, len(names)))
-        return rows[:, :n_var], rows[:, n_var:] * self._signs
+    def best(self) -> tuple[list[list[Any]], np.ndarray]:
+        """The values of the variables, and the minimised objectives, of the best known designs."""
+        variables, path = self.study.variables, self.folder / "best.csv"
+        if not path.exists():
+            return [], np.empty((0, len(self._signs)))
+        table = read_table(path, self._columns)
+        columns = [table.texts(v.name) if v.choices else table.numbers(v.name).tolist() for v in variables]
+        f = np.column_stack([table.numbers(name) for name in self._columns[len(variables) :]])
+        return list(map(list, zip(*columns, strict=True))), f * self._signs
 
     def improve_best(self, x: np.ndarray, f: np.ndarray) -> bool:
         """Merge feasible results into `best.csv`. Returns whether that is now better than it was."""
         (old, known), variables = self.best(), self.study.variables
         front = np.flatnonzero(exactly_non_dominated(f)) if len(f) else np.empty(0, int)
         new = [[variable.decode(u) for variable, u in zip(variables, x[i].tolist(), strict=True)] for i in front]
-        designs, merged = [*old.tolist(), *new], np.vstack([known, f[front]])
+        designs, merged = [*old, *new], np.vstack([known, f[front]])
         if len(self.study.objectives) == 1:
             rows = np.argsort(merged[:, 0], kind="stable")[:1]
             better = len(rows) > 0 and rows[0] >= len(known)
@@ -134,7 +137,8 @@ class Problem:
 
     @property
     def _columns(self) -> list[str]:
-        return [each.name for each in self.study.variables] + [each.name for each in self.study.objectives]
+        names = [variable.name for variable in self.study.variables]
+        return names + [f"outputs.{o.name}" if o.name in names else o.name for o in self.study.objectives]
 
     @property
     def _signs(self) -> np.ndarray:
