@@ -160,7 +160,8 @@ class Reader:
                 words += ["budget=2"] if "optimizer" in line else ["budget=2", "optimizer=random"]
         elif words[0] == "bench":
             whole_preset = words[1:] and "problems=" not in line and "--no-run" not in words
-            words += ["--cfg"] if on_cluster or whole_preset else ["workers=1", "seeds=1", "budget=6"]
+            without_ray = [] if "simulators" in words else ["workers=1"]
+            words += ["--cfg"] if on_cluster or whole_preset else [*without_ray, "seeds=1", "budget=6"]
         called = self.orchestrate(*words)
         return called.out + called.err
 

@@ -201,6 +201,7 @@ def test_cells_are_kept_compared_and_merged_into_the_best_known(bench, tmp_path)
         ("~studies.toy.reference.gain", "a value for each of a, gain"),
         ("compare.old=nowhere", "holds no results"),
         ("indicator=igd", "indicator"),
+        ("cluster=slurm", "not on a cluster"),
     ],
 )
 def test_a_bad_key_is_refused(bench, argument, words):

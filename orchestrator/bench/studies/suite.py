@@ -20,6 +20,7 @@ from orchestrator.bench.studies.problem import Entry, Problem
 from orchestrator.config.compose import absolute
 from orchestrator.config.suggest import refuse_unknown, suggestion
 from orchestrator.errors import StudyError
+from orchestrator.execution.clusters import build_cluster
 from orchestrator.resources import data_folder
 
 
@@ -53,6 +54,8 @@ class Suite:
     @classmethod
     def of(cls, composition: Composition) -> "Suite":
         """Raises `StudyError` for a bad key."""
+        if not build_cluster(composition.tree["cluster"]).local:
+            raise StudyError("A benchmark of studies runs in this process, and not on a cluster.")
         tree = {key: value for key, value in composition.tree.items() if key != "cluster"}
         refuse_unknown(tree, Settings.model_fields)
         settings, folder = validated(Settings, tree), composition.folder
