@@ -11,6 +11,7 @@ import pytest
 from hypothesis import settings
 
 from tests.kit import forks
+from tests.optimizers.conftest import _BRIEF
 
 os.environ.update(RF_TRACK_NO_UPDATE_CHECK="1", RF_TRACK_NO_SPLASH="1", OMP_NUM_THREADS="1", OPENBLAS_NUM_THREADS="1")
 # Hundreds of child interpreters would each compile the product anew.
@@ -63,6 +64,7 @@ def pytest_collection():
         return (yield)
     finally:
         gc.freeze()
+        gc.set_threshold(50_000)
         gc.enable()
 
 
@@ -124,6 +126,13 @@ def shared_ray():
 def brief_fits(monkeypatch):
     """The models behind a report and `explain` are tuned for fewer iterations. For tests that ask for no precision."""
     monkeypatch.setattr("orchestrator.explanation.regression._ITERATIONS", 5)
+
+
+@pytest.fixture
+def brief_models(monkeypatch):
+    """`brief_searches` for the model's own process, in a whole run."""
+    patches = {f"orchestrator.optimizers.{name}": count for name, count in _BRIEF.items()}
+    monkeypatch.setattr(_FORK_SERVERS["orchestrator.execution.model_process"], "patches", patches)
 
 
 @dataclass

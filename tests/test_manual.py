@@ -158,6 +158,8 @@ class Reader:
             words += ["workers=1", WITHOUT_RAY]
             if shorten:
                 words += ["budget=2"] if "optimizer" in line else ["budget=2", "optimizer=random"]
+        elif words[0] == "evaluate" and not on_cluster:
+            words += [WITHOUT_RAY]
         elif words[0] == "bench":
             whole_preset = words[1:] and "problems=" not in line and "--no-run" not in words
             without_ray = [] if "simulators" in words else ["workers=1"]
@@ -191,7 +193,7 @@ def anchors(path):
 
 
 @pytest.mark.parametrize("page", [page for page in PAGES if any(kind != "text" for kind, _ in blocks(page))])
-def test_the_examples_run(page, cli, tmp_path, monkeypatch, request):
+def test_the_examples_run(page, cli, tmp_path, monkeypatch, request, brief_models):
     if "$ orchestrate explain" not in (ROOT / page).read_text():  # whose figures stand on the page
         request.getfixturevalue("brief_fits")
     monkeypatch.setenv("PATH", os.pathsep.join([str(tmp_path), PATH, os.environ["PATH"]]))

@@ -16,7 +16,9 @@ from tests.support import archived
 ROOT = Path(__file__).parents[1]
 
 
-def test_the_wheel_runs_a_study_outside_the_checkout(tmp_path):
+def test_the_wheel_runs_a_study_outside_the_checkout(tmp_path, monkeypatch):
+    monkeypatch.delenv("PYTHONPATH", raising=False)
+
     def call(*command):
         done = subprocess.run(command, cwd=tmp_path, capture_output=True, text=True)
         assert done.returncode == 0, done.stderr

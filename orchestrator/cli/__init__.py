@@ -1,5 +1,6 @@
 """The command `orchestrate`. Each subcommand is the function of its name in the module of its name."""
 
+import gc
 import importlib
 import logging
 import os
@@ -66,6 +67,7 @@ def make_app() -> typer.Typer:
 
 def main() -> None:
     """Run `orchestrate`, and turn errors into messages and exit statuses."""
+    gc.set_threshold(50_000)  # at Python's default, the collector searches the libraries many times as they load
     logger = logging.getLogger("orchestrator")
     logger.addHandler(terminal.LogHandler(logging.INFO))
     logger.setLevel(logging.INFO)

@@ -1,5 +1,6 @@
 """What the HTML pages share: templates that escape by default, plotly inside the file, and one look."""
 
+import functools
 import html
 from typing import Any
 
@@ -16,11 +17,16 @@ def render(template: str, **values: Any) -> str:
     """`template` is a path within the package. It gets plotly's script as `plotly`, and its settings as `config`."""
     from plotly.offline import get_plotlyjs
 
+    return _templates().get_template(template).render(plotly=get_plotlyjs(), config=CONFIG, **values)
+
+
+@functools.cache
+def _templates() -> jinja2.Environment:
     pages = jinja2.Environment(
         loader=jinja2.PackageLoader("orchestrator", "."), autoescape=True, undefined=jinja2.StrictUndefined
     )
     pages.policies["json.dumps_kwargs"] = {"separators": (",", ":"), "allow_nan": False}
-    return pages.get_template(template).render(plotly=get_plotlyjs(), config=CONFIG, **values)
+    return pages
 
 
 def literal(text: str) -> str:

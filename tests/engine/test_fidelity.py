@@ -24,6 +24,7 @@ def status(cli, run="run"):
 
 
 @pytest.mark.parametrize("optimizer", ["auto", "nsga2"])
+@pytest.mark.usefixtures("brief_models")
 def test_three_levels_keep_to_the_budget_and_only_the_last_makes_the_front(cli, tmp_path, optimizer):
     levels = {name: {"constants": {"mesh": mesh}, "cost": cost} for name, mesh, cost in THREE}
     study = write_study(tmp_path, BODY, fidelity=levels, budget=12, optimizer=optimizer, workers=2)
@@ -44,6 +45,7 @@ def test_three_levels_keep_to_the_budget_and_only_the_last_makes_the_front(cli, 
     assert "coarse took" in orchestrator.report(run, file=tmp_path / "report.html").read_text()
 
 
+@pytest.mark.usefixtures("brief_models")
 def test_a_synchronous_run_repeats_its_steps_from_the_costs_that_it_measured(cli, tmp_path):
     body = 'time.sleep(0.02 * inputs["mesh"] / 8)' + BODY
     study = write_study(tmp_path, body, fidelity=MEASURED, budget=8, optimizer="auto", mode="sync")

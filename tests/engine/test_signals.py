@@ -60,7 +60,7 @@ def test_ctrl_c_in_a_terminal_lets_simulations_finish_and_a_second_stops_at_once
     assert (b"orchestrate resume" in shown, b"Traceback" in shown) == (True, False)
     assert (archived(tmp_path / "run")["status"], len(calls(tmp_path))) == (["ok"] * 3, 4)
     (tmp_path / "fixed").touch()
-    cli("resume", "run")
+    cli("resume", "run", "cluster=processes")
     assert calls(tmp_path)[3] in calls(tmp_path)[4:]
     assert sorted(archived(tmp_path / "run")["id"]) == list(range(6))
 
@@ -99,8 +99,9 @@ def test_a_killed_synchronous_run_resumes_to_the_points_of_one_never_interrupted
 
 
 def test_a_short_kill_campaign(tmp_path):
-    targets = ["evaluator", "model", "raylet", "driver"]
-    result = Campaign(tmp_path, seed=0, budget=200, mode="async").play(targets, early=0)
+    """All four kills strike a run on Ray, the last one a resumed run. What is left after them needs no third Ray."""
+    targets = ["evaluator", "model", "driver", "raylet"]
+    result = Campaign(tmp_path, seed=0, budget=200, mode="async").play(targets, early=0, finish=["cluster=processes"])
     assert result["kills"] == dict.fromkeys(targets, 1)
 
 
@@ -115,7 +116,7 @@ def test_a_local_run_stays_local_and_plain_processes_open_no_port(tmp_path, clus
     )
     trace = ["strace", "-f", "--seccomp-bpf", "-qq", "-o", "trace", "-e", "trace=connect,bind,sendto,sendmsg,sendmmsg"]
     run = [*ORCHESTRATE, "run", "simulator=photoinjector", "optimizer=random", "budget=2", "workers=1"]
-    run.append(f"cluster={cluster}")
+    run += ["simulator.particles=64", "simulator.mesh=8", f"cluster={cluster}"]
     env = {name: value for name, value in os.environ.items() if not name.startswith(("RF_TRACK", "RAY_"))}
     with Watched(
         ["unshare", "--net", "bash", "-ec", network, "-", *trace, *run], tmp_path, tmp_path / "log", env=env

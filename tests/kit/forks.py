@@ -43,6 +43,8 @@ class ForkServer(contextlib.ExitStack):
         super().__init__()
         self._modules, self._env = modules, dict(os.environ)
         self._address, self._lock = None, threading.Lock()
+        self.patches = {}
+        """The values that each fork gives to these dotted names."""
 
     def __getattr__(self, name):
         return getattr(subprocess, name)
@@ -62,7 +64,8 @@ class ForkServer(contextlib.ExitStack):
             server = stack.enter_context(socket.socket(socket.AF_UNIX))
             server.connect(self._address)
             socket.send_fds(server, [b"."], descriptors)
-            server.sendall(marshal.dumps(([0, 1, 2, *pass_fds], str(Path(cwd).absolute()), dict(env), args[1:])))
+            order = [0, 1, 2, *pass_fds], str(Path(cwd).absolute()), dict(env), args[1:], self.patches
+            server.sendall(marshal.dumps(order))
         return process
 
     def _start(self):
@@ -97,9 +100,11 @@ class _Exec(BaseException):
 
 def _serve(listener, modules):
     """Until standard input ends."""
+    gc.disable()
     for name in modules:
         importlib.import_module(name)
     gc.freeze()
+    gc.enable()
     signal.signal(signal.SIGCHLD, signal.SIG_IGN)
     with listener:
         while 0 not in select.select([0, listener], [], [])[0]:
@@ -113,8 +118,11 @@ def _take_over(client):
     os.setsid()
     received = socket.recv_fds(client, 1, 16)[1]
     with client.makefile("rb") as stream:
-        numbers, folder, env, arguments = marshal.loads(stream.read())
+        numbers, folder, env, arguments, patches = marshal.loads(stream.read())
     os.chdir(folder)
+    for name, value in patches.items():
+        module, _, attribute = name.rpartition(".")
+        setattr(importlib.import_module(module), attribute, value)
     moved = [fcntl.fcntl(each, fcntl.F_DUPFD_CLOEXEC, max(numbers + received) + 1) for each in received]
     for each in received:
         os.close(each)

@@ -37,12 +37,16 @@ class Campaign:
         self.kills = Counter()
         self.slowest_exit = 0.0
 
-    def play(self, targets, early=0.15):
-        """`early` is the share of the driver's kills that fall into its start, before any simulation."""
+    def play(self, targets, early=0.15, finish=()):
+        """`early` is the share of the driver's kills that fall into its start, before any simulation.
+
+        `finish` has overrides for a resume after the last kill.
+        """
         targets = list(targets)
         while True:
             began = len(ledger.read(self.ledger, "end"))
             command = ["resume", self.run] if (self.run / "journal.jsonl").exists() else ["run", self.study]
+            command += () if targets else finish
             with Watched([*ORCHESTRATE, *command], self.folder, self.folder / "log") as driver:
                 fatal = False
                 while targets and not fatal and driver.poll() is None:

@@ -34,6 +34,11 @@ def contents(folder):
     return {path: path.read_bytes() for path in folder.rglob("*") if path.is_file()}
 
 
+def test_a_scan_runs_on_ray(cli, shared_ray, tmp_path):
+    cli("evaluate", write_study(tmp_path, BODY, VOCS, cluster="local"), "--scan", "a=0:1:2", "run_dir=new")
+    assert [float(value) for value in column(cli, "f")] == [0, 2]
+
+
 def test_the_rows_of_a_file_are_simulated_in_order_whatever_their_range_and_outputs(cli, tmp_path):
     study = write_study(
         tmp_path,

@@ -15,13 +15,15 @@ from orchestrator.reporting.plots.parts import wants_log
 from tests.kit.invented import closing_in, invent, sphere
 from tests.reporting.cases import VOCS, known_run, run_named
 
+pytestmark = pytest.mark.usefixtures("brief_fits")
+
 
 def written(*runs):
     return orchestrator.report(*runs, file=runs[0].parent / "report.html").read_text()
 
 
 def words(page):
-    body = re.sub(r"<(script|style).*?</\1>", "", page, flags=re.DOTALL)
+    body = re.sub(r"<(script|style)(?:[^<]+|<(?!/\1>))*+</\1>", "", page)
     return " ".join(html.unescape(re.sub("<.*?>", " ", body, flags=re.DOTALL)).split())
 
 
@@ -78,7 +80,6 @@ def test_a_run_with_only_imported_results(tmp_path):
 
 
 @pytest.mark.filterwarnings("ignore:overflow")
-@pytest.mark.usefixtures("brief_fits")
 def test_a_reference_point_that_overflows_the_hypervolume(cli, tmp_path):
     vocs, evaluate = sphere(2, 2)
     far = {"f1": 1e300, "f2": 1e300}
@@ -125,7 +126,6 @@ def test_a_curve_of_few_samples_is_not_drawn_as_steps(tmp_path, monkeypatch):
     assert sum(x < 100 for x in curve.x) > 5
 
 
-@pytest.mark.usefixtures("brief_fits")
 def test_a_large_run_is_thinned_but_keeps_its_outlier_and_its_whole_csv(tmp_path, monkeypatch):
     monkeypatch.setattr(front_plots, "POINTS", 50)
     monkeypatch.setattr("orchestrator.reporting.report._CELLS", 1)
