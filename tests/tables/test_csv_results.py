@@ -19,7 +19,7 @@ def read(tmp_path):
             "run": "",
             "config": config,
             "units": units or {},
-            "copies": {"root": "/", "folder": "/", "sha256": {}},
+            "copies": {"root": "/", "folder": "/", "place": "study/0", "sha256": {}},
         }
         records = Import(header, []).read([tmp_path / "old.csv"])
         designs = [point["inputs"] for record in records for point in record.get("points", ())]
