@@ -7,6 +7,8 @@ import shutil
 import numpy as np
 import pytest
 
+from orchestrator.config.compose import Source
+from orchestrator.lifecycle.plan import make_plan
 from tests.support import calls, write_study
 
 VOCS = """
@@ -103,3 +105,14 @@ def test_a_bad_table_is_refused_before_the_run(cli, tmp_path, table, change, wor
     (tmp_path / "data/profile.csv").write_text(table)
     assert words in cli("run", write_study(tmp_path, BODY, VOCS), *filter(None, [change]), code=2).err
     assert not (tmp_path / "run").exists()
+
+
+def test_each_fidelity_level_may_have_its_own_curve(tmp_path):
+    write_table(tmp_path, FIRST)
+    coarse = {"constants": {"measured": {"file": "data/profile.csv", "column": "other"}}}
+    study = make_plan(Source(str(write_study(tmp_path, BODY, VOCS, fidelity={"coarse": coarse, "fine": {}})))).study
+    for level, target in enumerate([OTHER, FIRST]):
+        inputs = study.at(level).decode([0, 0])
+        assert study.at(level).for_simulator(inputs)["measured"] == target
+        found = study.at(level).parsed.with_outputs(inputs, {"wave": np.zeros(3)})
+        assert found["misfit"] == pytest.approx(np.sum(np.square(target)))
