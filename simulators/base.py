@@ -4,7 +4,7 @@ import math
 import os
 import sys
 from abc import ABC, abstractmethod
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, ClassVar
@@ -30,6 +30,20 @@ class Group:
 
 
 @dataclass(frozen=True)
+class Role:
+    """What a simulator knows of its case, in a study that has cases."""
+
+    name: str
+    earlier: tuple[str, ...] = ()
+    """The cases whose outputs are among its inputs, as `CASE.NAME`."""
+    followed: bool = False
+    """Whether another case gets its files. It then needs no outputs of its own."""
+    bunch_from: str = ""
+    """The case whose final bunch it starts from."""
+    leaves_bunch: bool = False
+
+
+@dataclass(frozen=True)
 class Context:
     """Where a simulator finds the study's files, and what resources one evaluation has.
 
@@ -52,6 +66,18 @@ class Context:
     """Bytes."""
     hosts: tuple[str, ...] = ()
     """The names of the nodes, this one first. Only a worker knows them."""
+    case: Role | None = None
+    watched: frozenset[str] = frozenset()
+    """The outputs that abort rules use. Files are followed during a simulation only if there are any."""
+
+    @property
+    def earlier(self) -> tuple[str, ...]:
+        """The cases whose outputs are among the inputs."""
+        return self.case.earlier if self.case else ()
+
+    def is_earlier_output(self, name: str) -> bool:
+        """Whether this input is an output of an earlier case."""
+        return "." in name and name.partition(".")[0] in self.earlier
 
     def original(self, name: str | Path) -> Path:
         """Where the file that the study calls `name` was when the run began."""
@@ -77,6 +103,8 @@ class Simulator(ABC):
     """Dotted names of the settings that hold a path, a `file.py:name`, or a list of them."""
     seed: int | None = None
     """In a run, set before each call of `evaluate`. It follows from the run's seed, and differs for every try."""
+    progress: Callable[[Sequence[Outputs]], None] = staticmethod(lambda rows: None)
+    """Call it during `evaluate` with the outputs so far, a row for each new step. An abort rule may end it there."""
 
     def __init__(self, context: Context) -> None:
         self.context = context
@@ -102,6 +130,14 @@ class Simulator(ABC):
     def units(self) -> Mapping[str, str]:
         """The unit of each output that has one."""
         return {}
+
+    def outputs_so_far(self) -> Collection[str] | None:
+        """The names that it passes to `progress`, or None if they are not known beforehand."""
+        return None
+
+    def unused(self, inputs: Inputs) -> Collection[str]:
+        """Those of these inputs that it certainly ignores, as a case may with the inputs of the others."""
+        return ()
 
     def files(self) -> Sequence[Path]:
         """Every deck, script and field map that evaluations read, for the run to copy, hash and ship."""

@@ -25,5 +25,9 @@ class SimulationTimeoutError(SimulationError):
     """The evaluation ran out of time and was killed."""
 
 
+class SimulationAbortedError(SimulationError):
+    """One of the study's abort rules ended the evaluation."""
+
+
 class SimulationKilledError(SimulationError):
     """A signal from outside (TERM, INT, HUP or KILL) ended the evaluation, which says nothing about the point."""

@@ -3,7 +3,7 @@
 import contextlib
 import inspect
 import os
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Generator, Iterator, Mapping, Sequence
 from functools import cached_property
 from pathlib import Path
 from typing import Any
@@ -12,10 +12,14 @@ from simulators.base import Context, Inputs, Outputs, Simulator
 from simulators.errors import SettingsError
 from simulators.loading import load_function, source_files
 from simulators.process import environment, expand_files, stage_files
+from simulators.process.values import plain_outputs
 
 
 class Function(Simulator):
-    """Calls `function(inputs, **kwargs)` in the evaluation's working directory. It returns a dict of outputs."""
+    """Calls `function(inputs, **kwargs)` in the evaluation's working directory. It returns a dict of outputs.
+
+    It may also `yield` its outputs so far. The result is then the last value of each, and whatever it returns.
+    """
 
     path_settings = ("function", "files")
 
@@ -38,7 +42,7 @@ class Function(Simulator):
         self._files = expand_files(files, context, "files")
 
     @cached_property
-    def _function(self) -> Callable[..., Outputs]:
+    def _function(self) -> Callable[..., Any]:
         """Imported on first use: a login node may lack what it needs."""
         with _variables_set(self._env):
             if isinstance(self._given, str):
@@ -49,12 +53,25 @@ class Function(Simulator):
         stage_files(self._files, self.context, workdir)
         with _variables_set(self._env), contextlib.chdir(workdir):
             try:
-                return self._function(dict(inputs), **self._kwargs)
+                answer = self._function(dict(inputs), **self._kwargs)
+                if answer is None and self.context.case and self.context.case.followed:
+                    return {}
+                return self._to_the_end(answer) if isinstance(answer, Generator) else answer
             except FileNotFoundError as error:
                 name = error.filename
                 if isinstance(name, str) and not Path(name).is_absolute() and self.context.path(name).exists():
                     error.strerror = "Not in the working directory. List it under simulator.files"
                 raise
+
+    def _to_the_end(self, steps: Generator[Any, None, Any]) -> Outputs:
+        outputs: dict[str, Any] = {}
+        while True:
+            try:
+                step = next(steps)
+            except StopIteration as end:
+                return outputs if end.value is None else outputs | plain_outputs(end.value)
+            outputs |= plain_outputs(step)
+            self.progress([outputs])
 
     def files(self) -> Sequence[Path]:
         return list(dict.fromkeys([*self._sources, *self._files.values()]))

@@ -1,9 +1,10 @@
 """How a tracking code is evaluated: write the deck, stage what it names, run, and measure the beam."""
 
+import contextlib
 import filecmp
 import os
 from abc import abstractmethod
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Collection, Mapping, Sequence
 from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
@@ -12,6 +13,7 @@ from typing import Any, ClassVar, Generic, TypeVar
 import numpy as np
 
 from simulators.accelerator.deck import Deck, Parameter, read_deck, write_deck
+from simulators.accelerator.handover import bunch_file, save_bunch
 from simulators.accelerator.mapping import ParameterMap, Target, deck_values, read_targets, targets_of
 from simulators.accelerator.report import Arrival, Report
 from simulators.accelerator.source import PREFIX, Source
@@ -28,13 +30,13 @@ from simulators.process import (
     split_launcher,
     stage,
 )
+from simulators.process.staging import STAGED_TIME
+from simulators.watching import watching
 
 Command = str | list[str | int | float | dict[str, None]] | None
 Environment = dict[str, str | int | float | bool] | None
 Autophase = bool | list[str | list[str]]
 D = TypeVar("D", bound=Deck)
-
-_STAGED_TIME = 946_684_800  # Unix seconds, long past: a staged file that still has it was not written by the program
 
 
 @dataclass(frozen=True)
@@ -46,7 +48,7 @@ class Folder:
     def wrote(self, name: str) -> bool:
         """Whether the program wrote `name`. An old result among the staged files does not count."""
         file = self.path / name
-        return file.is_file() and not file.is_symlink() and file.stat().st_mtime != _STAGED_TIME
+        return file.is_file() and not file.is_symlink() and file.stat().st_mtime != STAGED_TIME
 
 
 class TrackingCode(Simulator, Generic[D]):
@@ -57,6 +59,8 @@ class TrackingCode(Simulator, Generic[D]):
     """The executable's usual name."""
     log: ClassVar[str]
     """The file that takes what it prints."""
+    along_the_line: ClassVar[Collection[str]] = ()
+    """The statistics that `_statistics` gives while it runs."""
 
     def __init__(
         self,
@@ -83,6 +87,8 @@ class TrackingCode(Simulator, Generic[D]):
         self.launcher = split_launcher(launcher, context)
         self.env = environment(env)
         self.autophase = autophase
+        self._leaves_bunch = context.case is not None and context.case.leaves_bunch
+        self._final: Beam | None = None
         self.report = Report(context, screen, screens or {}, parser, save_particles)
         self.source = Source(beam, context, self.env)
         self.home = context.original(deck).parent
@@ -140,16 +146,27 @@ class TrackingCode(Simulator, Generic[D]):
         """The deck with phases as the program counts them, and what was found on the way."""
         return deck, {}
 
+    def _statistics(self, deck: D, folder: Folder) -> Callable[[], Sequence[Outputs]]:
+        """A function that gives the rows of `along_the_line` which the program has written since its last call."""
+        return list
+
     def _why_idle(self, parameter: Parameter, varied: Mapping[Parameter, Any], replaced: bool) -> str | None:
         """As `Deck.why_idle`, knowing the settings. `replaced` says that `beam` stands in for the deck's bunch."""
         return self.deck.why_idle(parameter, varied)
 
     def _measure(self, deck: D, folder: Folder, finished: Finished) -> Outputs:
         arrivals = self._arrivals(deck, folder, finished)
+        self._final = arrivals[0].beam if self._leaves_bunch else None
         return self.report.outputs(arrivals, folder.path, lambda last: self._envelope(deck, folder, last))
 
     def units(self) -> Mapping[str, str]:
         return self.report.units()
+
+    def outputs_so_far(self) -> Collection[str]:
+        return self.along_the_line
+
+    def unused(self, inputs: Inputs) -> Collection[str]:
+        return inputs.keys() - self._targets_of(inputs).keys() - self._targets.keys() - self.source.inputs
 
     def files(self) -> Sequence[Path]:
         named = [name for reference in self.deck.references() for name in reference.names]
@@ -184,18 +201,25 @@ class TrackingCode(Simulator, Generic[D]):
             values, keys = self._values(inputs)
             deck, companions = self._prepare(values, self.source.is_used(keys))
             folder = self._stage(deck, companions, workdir)
+            if self.context.earlier:
+                (folder.path / self.log).unlink(missing_ok=True)  # an earlier case's must not pass for this one's
             if self.source.is_used(keys):
-                deck = self._launch(deck, keys, inputs, folder)
+                deck = self._launch(deck, keys, inputs, folder, workdir)
             deck, crests = self._phased(deck, folder)
             self._write(deck, folder)
-            finished = self._track(deck, folder)
+            is_watched = not self.context.watched.isdisjoint(self.along_the_line)
+            with watching(self._statistics(deck, folder), self.progress) if is_watched else contextlib.nullcontext():
+                finished = self._track(deck, folder)
         except SettingsError as error:
             raise SimulationError(str(error)) from None
         try:
-            return {**self._measure(deck, folder, finished), **crests}
+            outputs = {**self._measure(deck, folder, finished), **crests}
         except SimulationError as error:
             ending = f" ({Path(self.command[0]).name} {finished.ending()})" if finished.returncode else ""
             raise type(error)(finished.explain(f"{error}{ending}")) from None
+        if self._final is not None and self.context.case is not None:
+            save_bunch(workdir / bunch_file(self.context.case.name), self._final)
+        return outputs
 
     def reread(self, inputs: Inputs, workdir: Path) -> Outputs:
         """Without the crests, which only the search for them gives.
@@ -222,9 +246,9 @@ class TrackingCode(Simulator, Generic[D]):
         except OSError as error:
             raise SettingsError(f"cannot read {name}: {error.strerror}") from None
 
-    def _launch(self, deck: D, keys: Mapping[str, Any], inputs: Inputs, folder: Folder) -> D:
+    def _launch(self, deck: D, keys: Mapping[str, Any], inputs: Inputs, folder: Folder, workdir: Path) -> D:
         """Make this evaluation's bunch, and give the deck that reads it."""
-        beam = self.source.make(keys, inputs, folder.path, *self._particle(deck))
+        beam = self.source.make(keys, inputs, workdir if self.source.handed else folder.path, *self._particle(deck))
         if beam is not None:
             return self._with_bunch(deck, beam, folder)
         if not folder.wrote(name := self._bunch_file(deck) or ""):
@@ -274,7 +298,9 @@ class TrackingCode(Simulator, Generic[D]):
 
     def _targets_of(self, inputs: Inputs) -> dict[str, list[Target]]:
         used = self.context.optional | self.source.inputs
-        return targets_of(inputs, self._targets, self._parameter, used)
+        names = [name for name in inputs if name in self._targets or not self.context.is_earlier_output(name)]
+        names = [name for name in names if name in self._targets or not (self.source.handed and name.startswith(PREFIX))]
+        return targets_of(names, self._targets, self._parameter, used, shared=self.context.case is not None)
 
     def _values(self, inputs: Inputs) -> tuple[dict[Parameter, Any], dict[str, Any]]:
         """What the inputs set: the deck's parameters, and the keys of `beam`."""
@@ -325,7 +351,7 @@ class TrackingCode(Simulator, Generic[D]):
         for target, (source, link) in copies.items():
             stage(source, folder / target, link=link)
             if not link:
-                os.utime(folder / target, (_STAGED_TIME, _STAGED_TIME))
+                os.utime(folder / target, (STAGED_TIME, STAGED_TIME))
         return Folder(folder)
 
     def _write(self, deck: D, folder: Folder) -> None:

@@ -68,18 +68,19 @@ def _targets(entry: Any, find: Lookup, deck: Deck) -> list[Target]:
 
 
 def targets_of(
-    names: Iterable[str], targets: Mapping[str, list[Target]], find: Lookup, optional: Collection[str]
+    names: Iterable[str], targets: Mapping[str, list[Target]], find: Lookup, optional: Collection[str], *, shared: bool = False
 ) -> dict[str, list[Target]]:
     """The targets of the inputs that set something. An input without an entry is itself a parameter's name.
 
-    One that is `optional` need not be, unless a colon shows that it was meant to.
+    One that is `optional` need not be, unless a colon shows that it was meant to. Nor need any that is `shared`
+    with other cases.
     """
     found = {}
     for name in names:
         try:
             found[name] = targets[name] if name in targets else [Target(find(name))]
         except SettingsError as error:
-            if name not in optional or ":" in name:
+            if not shared and (name not in optional or ":" in name):
                 raise SettingsError(
                     f"{error} Under simulator.parameters, map {name!r} to a parameter, "
                     "or to null to leave the deck alone"

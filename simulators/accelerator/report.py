@@ -90,6 +90,7 @@ class Report:
             "simulator.screen": self.screens[0].place is not None,
             "simulator.screens": len(self.screens) > 1,
             "simulator.parser": self.parser,
+            "the case after this one": self._context.case and self._context.case.leaves_bunch,
             "the envelope": self.wants_envelope,
             **{name: name in self._context.wanted for name in FIGURES},
         }

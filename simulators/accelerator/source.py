@@ -11,6 +11,7 @@ import numpy as np
 
 from simulators.accelerator import fortran
 from simulators.accelerator.deck import Parameter
+from simulators.accelerator.handover import bunch_file, load_bunch
 from simulators.base import Context, Inputs, Outputs
 from simulators.beam import Beam
 from simulators.bunch import PULSES, SPOTS, Bunch, sample
@@ -40,9 +41,14 @@ class _Steps(Command):
 
 
 class Source:
-    """A `Bunch` to sample, or else a `file` of particles, which `steps` of the user's own may write."""
+    """A `Bunch` to sample, or else a `file` of particles, which `steps` of the user's own may write.
+
+    A case that follows another beam code has neither, and is `handed` that one's final bunch.
+    """
 
     def __init__(self, settings: Mapping[str, Any] | None, context: Context, env: Mapping[str, Any]) -> None:
+        self.handed = bunch_file(context.case.bunch_from) if context.case and context.case.bunch_from else ""
+        settings = {} if self.handed else settings
         given = {key: value for key, value in (settings or {}).items() if value is not None}
         if unknown := [key for key in given if key not in (*_KEYS, *_STEP_KEYS, "file")]:
             raise SettingsError(f"simulator.beam has no key {unknown[0]!r}.{_advice(unknown[0], *_STEP_KEYS, 'file')}")
@@ -87,7 +93,7 @@ class Source:
     def check(self, values: Mapping[str, Any], undefined: bool = False) -> dict[str, Any]:
         """The keys with `values` in place of the settings. If some input is `undefined`, one may be missing."""
         keys = {key: _checked(key, value) for key, value in {**self._values, **values}.items()}
-        if self.steps is not None or self._file:
+        if self.steps is not None or self._file or self.handed:
             if spare := sorted(set(keys) - ({"charge"} if self._file else set())):
                 raise SettingsError(f"{PREFIX}{spare[0]} would have no effect: the bunch comes from a file")
             return keys
@@ -112,6 +118,8 @@ class Source:
     def make(self, values: Mapping[str, Any], inputs: Inputs, folder: Path, mass: float, species: str) -> Beam | None:
         """Run the steps in `folder`, and give the bunch; None if it `is_native`. `mass` is in eV."""
         keys = self.check(values)
+        if self.handed:
+            return load_bunch(folder / self.handed, mass)
         if self.steps is not None:
             if self._file:
                 (folder / self._file).unlink(missing_ok=True)  # an old one among the staged files

@@ -3,7 +3,7 @@
 import math
 import os
 import re
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -12,6 +12,7 @@ import numpy as np
 from simulators.accelerator import fortran
 from simulators.accelerator.code import Autophase, Command, Environment, Folder, TrackingCode
 from simulators.accelerator.mapping import ParameterMap
+from simulators.accelerator.progress import GrowingTables
 from simulators.accelerator.report import Arrival, Screen, is_deflected
 from simulators.astra import output
 from simulators.astra.deck import SCALINGS, AstraDeck
@@ -30,6 +31,7 @@ class Astra(TrackingCode[AstraDeck]):
 
     path_settings = (*TrackingCode.path_settings, "generator")
     program = "Astra"
+    along_the_line = (*dict.fromkeys(name for _, columns in output.TABLES.values() for name in columns), "transmission")
     log = "astra.log"
 
     def __init__(
@@ -153,6 +155,14 @@ class Astra(TrackingCode[AstraDeck]):
                 raise OutputError(finished.explain(f"the generator failed: {error}")) from None
         return self._run([deck.names[0]], folder)
 
+    def _statistics(self, deck: AstraDeck, folder: Folder) -> Callable[[], Sequence[Outputs]]:
+        """`LandF` is read apart from the others, since ASTRA writes it only if the deck says `LandFS = T`."""
+        moments, losses = (
+            GrowingTables({folder.path / _table_name(deck, kind): output.TABLES[kind] for kind in kinds})
+            for kinds in (("Xemit", "Yemit", "Zemit"), ("LandF",))
+        )
+        return lambda: [*losses.read(), *moments.read()]
+
     def _measure(self, deck: AstraDeck, folder: Folder, finished: Finished) -> Outputs:
         log = finished.log.read_text(errors="replace")
         if "finished simulation" not in log:
@@ -258,9 +268,13 @@ class Astra(TrackingCode[AstraDeck]):
         return {**outputs, "sigma_t": sigma_t, "transmission": share}
 
 
+def _table_name(deck: AstraDeck, kind: str) -> str:
+    return f"{Path(deck.names[0]).stem}.{kind}.{int(deck.number('newrun:run') or 1):03d}"
+
+
 def _table(deck: AstraDeck, folder: Folder, kind: str) -> tuple[str, np.ndarray]:
     """The name and the rows of a table such as `Xemit`."""
-    name = f"{Path(deck.names[0]).stem}.{kind}.{int(deck.number('newrun:run') or 1):03d}"
+    name = _table_name(deck, kind)
     if not folder.wrote(name):
         raise OutputError(f"ASTRA wrote no {name}")
     return name, fortran.read_table(folder.path / name)

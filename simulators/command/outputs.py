@@ -15,6 +15,7 @@ from simulators.command.templates import inside_workdir
 from simulators.encoding import decode
 from simulators.errors import OutputError, SettingsError
 from simulators.process.logs import CUT
+from simulators.process.staging import STAGED_TIME
 
 SIZE_LIMIT = 64_000_000  # bytes; parsing takes about ten times as much memory
 
@@ -34,6 +35,8 @@ def read_text(workdir: Path, name: str | Path) -> str:
     path = workdir / name
     if not path.is_file():
         raise OutputError(f"the program wrote no {name}")
+    if path.stat().st_mtime == STAGED_TIME:
+        raise OutputError(f"the program wrote no {name}. The one in its folder comes from an earlier case")
     if (size := path.stat().st_size) > SIZE_LIMIT:
         raise OutputError(
             f"{name} has {size / 1e6:.0f} MB, and the limit is {SIZE_LIMIT / 1e6:.0f} MB. "

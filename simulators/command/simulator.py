@@ -1,14 +1,17 @@
 """Stage a working directory, run the steps, and read the outputs."""
 
+import contextlib
 import json
 import os
 from collections.abc import Callable, Collection, Mapping, Sequence
 from functools import cached_property
 from pathlib import Path
+from types import SimpleNamespace
 from typing import Any
 
 from simulators.base import Context, Inputs, Outputs, Simulator, require_defined
 from simulators.command.outputs import Rule, read_json
+from simulators.command.progress import OutputsSoFar
 from simulators.command.scripts import Scripts
 from simulators.command.steps import Step
 from simulators.command.templates import read_templates
@@ -16,6 +19,7 @@ from simulators.errors import OutputError, ProgramError, SettingsError
 from simulators.loading import load_function, source_files
 from simulators.process import environment, expand_files, stage_files
 from simulators.process.values import plain_outputs
+from simulators.watching import watching
 
 INPUTS, OUTPUTS = "inputs.json", "outputs.json"
 
@@ -59,11 +63,15 @@ class Command(Simulator):
         self._copies = _without(copies, skipped | set(self._links))
 
     def evaluate(self, inputs: Inputs, workdir: Path) -> Outputs:
-        require_defined(inputs, (name for name in inputs if name not in self.context.optional))
-        self._stage(inputs, workdir)
+        needed = (name for name in inputs if not self.context.is_earlier_output(name))
+        require_defined(inputs, (name for name in needed if name not in self.context.optional))
+        named = self._for_templates(inputs)
+        self._stage(inputs, named, workdir)
         linked = self._link_times()
+        so_far = OutputsSoFar(self._rules, workdir, self._logs) if self.context.watched & self._rules.keys() else None
         for step in self._steps:
-            finished = step.run(inputs, workdir, self.context, self._env, self._scripts)
+            with watching(so_far.read, self.progress) if so_far else contextlib.nullcontext():
+                finished = step.run(named, workdir, self.context, self._env, self._scripts)
             if finished.returncode:
                 reason = f"{step.args[0]} {finished.ending()}{step.hint(self.context, workdir)}"
                 raise ProgramError(finished.explain(reason))
@@ -74,13 +82,23 @@ class Command(Simulator):
         except OutputError as error:
             raise OutputError(finished.explain(f"{error}{step.hint(self.context, workdir)}")) from None
 
-    def _stage(self, inputs: Inputs, workdir: Path) -> None:
+    def _for_templates(self, inputs: Inputs) -> Inputs:
+        """With the outputs of each earlier case under its name too, so that `{{ mesh.mass }}` works."""
+        cases = {case: SimpleNamespace() for case in self.context.earlier}
+        for name in filter(self.context.is_earlier_output, inputs):
+            case, _, output = name.partition(".")
+            vars(cases[case])[output] = inputs[name]
+        return {**cases, **inputs}
+
+    def _stage(self, inputs: Inputs, named: Inputs, workdir: Path) -> None:
+        for name in (INPUTS, OUTPUTS, *self._logs) if self.context.earlier else ():
+            (workdir / name).unlink(missing_ok=True)  # an earlier case's must not pass for this one's
         # ASCII, so that the program reads it rightly in any locale.
         (workdir / INPUTS).write_text(json.dumps(dict(inputs), indent=2, default=_jsonable) + "\n")
         stage_files(self._copies, self.context, workdir)
         stage_files(self._links, self.context, workdir, link=True)
         for target, template in self._templates.items():
-            template.write(inputs, workdir / target)
+            template.write(named, workdir / target)
 
     def _link_times(self) -> dict[Path, int]:
         return {name: self.context.path(original).stat().st_mtime_ns for name, original in self._links.items()}
@@ -97,7 +115,8 @@ class Command(Simulator):
 
     def _read(self, workdir: Path, but: Collection[str] = ()) -> Outputs:
         outputs: dict[str, Any] = {}
-        if not (self._rules or self._parser) or (not self._parser and os.path.lexists(workdir / OUTPUTS)):
+        only_files = self.context.case is not None and self.context.case.followed
+        if not self._parser and (not (self._rules or only_files) or os.path.lexists(workdir / OUTPUTS)):
             outputs.update(read_json(workdir, OUTPUTS))
         for name, rule in self._rules.items():
             if name in but:
@@ -121,6 +140,9 @@ class Command(Simulator):
     def units(self) -> Mapping[str, str]:
         return {name: rule.unit for name, rule in self._rules.items() if rule.unit}
 
+    def outputs_so_far(self) -> Collection[str]:
+        return self._rules.keys()
+
     def files(self) -> Sequence[Path]:
         outside = [file for files in self._scripts.outside.values() for file in files]
         templates = [template.original for template in self._templates.values()]
@@ -130,10 +152,10 @@ class Command(Simulator):
 
     def check(self, inputs: Inputs) -> None:
         for file in self._templates.values():
-            file.template.check(inputs)
+            file.template.check(inputs, self.context.earlier)
         for step in self._steps:
             for template in step.templates.values():
-                template.check(inputs)
+                template.check(inputs, self.context.earlier)
 
     def check_installed(self) -> None:
         staged = {*self._templates, *self._copies, *self._links}

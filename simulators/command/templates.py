@@ -3,7 +3,7 @@
 import difflib
 import shlex
 import stat
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Collection, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -54,12 +54,16 @@ class Template:
     def _render(self, inputs: Inputs) -> str:
         return self._template.render({**inputs, "inputs": dict(inputs)}).replace(_MASKED, _SHELL_LENGTH)
 
-    def check(self, inputs: Inputs) -> None:
-        """Refuse an undefined name, also in a branch that these inputs do not take."""
+    def check(self, inputs: Inputs, earlier: Collection[str] = ()) -> None:
+        """Refuse an undefined name, also in a branch that these inputs do not take.
+
+        The outputs of the `earlier` cases are not known yet, so a template that uses them is not rendered.
+        """
+        later = [name for name, _ in self._names() if name not in inputs and name.partition(".")[0] in earlier]
         for name, line in self._names():
-            if name not in inputs:
+            if name not in inputs and name not in later:
                 raise SettingsError(f"{self.where}, line {line}: {name!r} is undefined. {_advice(name, inputs)}")
-        if any(map(is_undefined, inputs.values())):  # such a point is never rendered
+        if later or any(map(is_undefined, inputs.values())):  # such a point is never rendered
             return
         try:
             self._render(inputs)

@@ -1,7 +1,7 @@
 """Run IMPACT-T on the user's deck."""
 
 import re
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -9,6 +9,7 @@ import numpy as np
 
 from simulators.accelerator.code import Folder, TrackingCode
 from simulators.accelerator.deck import Parameter
+from simulators.accelerator.progress import GrowingTables
 from simulators.accelerator.report import Arrival
 from simulators.base import Outputs
 from simulators.beam import Beam, species_of
@@ -30,6 +31,7 @@ class ImpactT(TrackingCode[ImpactDeck]):
 
     program = "ImpactTexe"
     log = output.LOG
+    along_the_line = (*dict.fromkeys(name for _, columns in output.TABLES.values() for name in columns), "transmission")
 
     def _open(self, name: str) -> ImpactDeck:
         return ImpactDeck(self._read, name)
@@ -104,6 +106,12 @@ class ImpactT(TrackingCode[ImpactDeck]):
 
     def _track(self, deck: ImpactDeck, folder: Folder) -> Finished:
         return self._run([], folder)
+
+    def _statistics(self, deck: ImpactDeck, folder: Folder) -> Callable[[], Sequence[Outputs]]:
+        """From the end of the emission on. Until then the tables also count particles behind the cathode."""
+        tables, header = GrowingTables({folder.path / name: t for name, t in output.TABLES.items()}), deck.header
+        emitted = header["tini"] + header["temission"] if header["nemission"] > 0 else -np.inf
+        return lambda: [row for row in tables.read() if row.get("mean_t", np.inf) >= emitted]
 
     def _arrivals(self, deck: ImpactDeck, folder: Folder, finished: Finished) -> list[Arrival]:
         results = Results(deck, folder)

@@ -1,6 +1,7 @@
 """The process inside a sandbox: it builds the simulator once, and then evaluates what it is sent.
 
 Each answer is `(None, outputs, left)` or `(error class, message, left)`, where `left` tells what is still running.
+Before it may come lists of the outputs so far, and the simulator waits until each is acknowledged.
 """
 
 import contextlib
@@ -11,11 +12,12 @@ import signal
 import socket
 import sys
 import traceback
+from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
 from simulators import errors
-from simulators.base import Inputs, Simulator
+from simulators.base import Inputs, Outputs, Simulator
 from simulators.process import script
 from simulators.process.channel import Channel
 from simulators.process.survivors import Left, Survivors
@@ -50,6 +52,11 @@ def serve(descriptor: int) -> None:
         flush_c(None)
         channel.send((*answer, left))
 
+    def progress(rows: Sequence[Outputs]) -> None:
+        if os.getpid() == pid:
+            channel.send([plain_outputs(row) for row in rows])
+            channel.wait()
+
     with contextlib.suppress(EOFError, ConnectionError):
         recipe, rereading = channel.wait()
         try:
@@ -63,6 +70,7 @@ def serve(descriptor: int) -> None:
             known = isinstance(error, errors.SettingsError)
             reply((errors.SettingsError, str(error) if known else f"cannot build the simulator: {_describe(error)}"))
             return
+        simulator.progress = progress
         reply((None, None))
         while True:
             inputs, workdir, simulator.seed = channel.wait()

@@ -9,12 +9,18 @@ import socket
 import sys
 import threading
 import time
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from pathlib import Path
-from typing import Any, Self
+from typing import Any, Self, cast
 
 from simulators.base import Context, Inputs
-from simulators.errors import ProgramError, SettingsError, SimulationKilledError, SimulationTimeoutError
+from simulators.errors import (
+    ProgramError,
+    SettingsError,
+    SimulationAbortedError,
+    SimulationKilledError,
+    SimulationTimeoutError,
+)
 from simulators.loading import import_path
 from simulators.process import logs
 from simulators.process.arguments import THREAD_VARIABLES
@@ -35,6 +41,8 @@ _ASLEEP = 2.0  # seconds by which a wait must overrun to show that the job was s
 _EXIT_TIME = 1.0  # seconds for an idle host to run its exit handlers
 
 _Answer = tuple[type[Exception] | None, Any, Left]
+Listener = Callable[[list[dict[str, Any]]], None]
+"""Hears the outputs so far. It ends the simulation by raising `SimulationAbortedError`."""
 
 
 class _Host:
@@ -58,7 +66,7 @@ class _Host:
         self.tree.wait(sink, 0)
         return not self.tree.ended and self.tree.reported("exited") is None
 
-    def ask(self, message: Any, sink: Sink, timeout: float | None) -> _Answer | None:
+    def ask(self, message: Any, sink: Sink, timeout: float | None, listener: Listener | None) -> _Answer | None:
         """The host's answer, or `None` if it died. Raises `TimeoutError` or `TooMuchMemoryError`."""
         now = time.monotonic()  # taken once a round, so that a suspension between two waits shows too
         deadline = now + (math.inf if timeout is None else timeout)
@@ -70,10 +78,17 @@ class _Host:
             left, wake = deadline - now, min(deadline, memory.due if memory else math.inf)
             if self.tree.wait(sink, wake - now):
                 try:
-                    if (answer := self.channel.receive()) is not None:
+                    answer = self.channel.receive()
+                    if isinstance(answer, list):
+                        if left <= 0:
+                            raise TimeoutError
+                        if listener is not None:
+                            listener(answer)
+                        self.channel.send(True)
+                    elif answer is not None:
                         self.tree.drain(sink)
-                        return answer
-                except EOFError:
+                        return cast(_Answer, answer)
+                except (EOFError, ConnectionError):
                     self._hang_up()
             elif left <= 0 and self.tree.reported("exited") is None:
                 raise TimeoutError
@@ -141,19 +156,21 @@ class Sandbox:
             self._ready()
 
     def evaluate(
-        self, inputs: Inputs, workdir: Path, timeout: float | None = None, *, seed: int | None = None
+        self, inputs: Inputs, workdir: Path, timeout: float | None = None, *, seed: int | None = None, listener: Listener | None = None
     ) -> dict[str, Any]:
         """The outputs, as plain values. Raises `SimulationError`, or `SettingsError` as `start` does."""
         with self._busy:
             try:
                 with self._folder_for(workdir.absolute()) as folder, contextlib.closing(logs.Log(workdir / LOG)) as log:
                     host = self._ready()
-                    answer = self._ask(host, (dict(inputs), str(folder), seed), log.write, timeout)
+                    answer = self._ask(host, (dict(inputs), str(folder), seed), log.write, timeout, listener)
                     if answer is not None and answer[2] is not Left.NOTHING:
                         self._handle_survivors(answer, workdir.absolute(), log.write)
             except TimeoutError:
                 reason = f"the simulation was killed at its timeout of {timeout:g} s"
                 raise SimulationTimeoutError(_with_latest_log(reason, workdir)) from None
+            except SimulationAbortedError as abort:
+                raise SimulationAbortedError(_with_latest_log(str(abort), workdir)) from None
             except TooMuchMemoryError as excess:
                 raise ProgramError(_with_latest_log(str(excess), workdir)) from None
         if answer is None:
@@ -177,6 +194,8 @@ class Sandbox:
             shutil.rmtree(fixed, ignore_errors=True)
             fixed.mkdir()
         try:
+            for path in list(workdir.iterdir()):  # those of earlier cases
+                shutil.move(path, fixed / path.name)
             yield fixed
         finally:
             with contextlib.suppress(OSError):  # what stays behind is removed above
@@ -208,10 +227,10 @@ class Sandbox:
         if host is not None:
             host.close(sink, patience)
 
-    def _ask(self, host: _Host, message: Any, sink: Sink, timeout: float | None) -> _Answer | None:
+    def _ask(self, host: _Host, message: Any, sink: Sink, timeout: float | None, listener: Listener | None = None) -> _Answer | None:
         answer = None
         try:
-            answer = host.ask(message, sink, timeout)
+            answer = host.ask(message, sink, timeout, listener)
         finally:
             if answer is None:
                 self._discard(sink)

@@ -10,6 +10,9 @@ from pathlib import Path
 from simulators.base import Context
 from simulators.errors import SettingsError
 
+STAGED_TIME = 946_684_800
+"""Unix seconds, long past. A file that still has this time was put there, and not written by the program."""
+
 
 def staged_name(name: str | Path, context: Context) -> Path:
     """A file keeps its path from the study's folder; one from outside that folder keeps only its name."""

@@ -1,0 +1,31 @@
+"""The bunch that one case's beam code leaves for the next."""
+
+from dataclasses import fields
+from pathlib import Path
+
+import numpy as np
+
+from simulators.beam import Beam
+from simulators.errors import OutputError
+
+
+def bunch_file(case: str) -> str:
+    """Its name in the working directory."""
+    return f"{case}.bunch.npz"
+
+
+def save_bunch(path: Path, beam: Beam) -> None:
+    """With all its digits."""
+    np.savez(path, **vars(beam))
+
+
+def load_bunch(path: Path, mass: float) -> Beam:
+    """Raises `OutputError` if it is missing, or its particles do not have this mass in eV."""
+    if not path.is_file():
+        raise OutputError(f"the case before this one left no {path.name}")
+    with np.load(path, allow_pickle=False) as saved:
+        values = {field.name: saved[field.name] for field in fields(Beam)}
+    beam = Beam(**{name: value if value.ndim else value.item() for name, value in values.items()})
+    if not np.allclose(beam.mass, mass, rtol=1e-3):
+        raise OutputError(f"the particles in {path.name} do not have the deck's mass, {mass:g} eV")
+    return beam
