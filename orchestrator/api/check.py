@@ -4,8 +4,8 @@ import contextlib
 import itertools
 import shutil
 import tempfile
-from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
@@ -16,11 +16,14 @@ from orchestrator.archive.state import Evaluation, Point, RunState
 from orchestrator.config.compose import Source, absolute
 from orchestrator.config.overrides import parse_override
 from orchestrator.config.vocs import read_study
-from orchestrator.engine.earlier import seed_of
+from orchestrator.engine.earlier import seed_of, seeds_of
 from orchestrator.errors import StudyError
+from orchestrator.execution.design import Design
+from orchestrator.execution.evaluator import MOST_STARTED
 from orchestrator.execution.protocol import Ended, Task
-from orchestrator.execution.worker import Assignment, Worker, try_seed
+from orchestrator.execution.worker import Assignment, Worker, by_kind, try_seed
 from orchestrator.lifecycle.plan import assignments, make_plan
+from orchestrator.study import Study
 from orchestrator.study.conflicts import allowed_point
 
 
@@ -30,7 +33,8 @@ class Trial:
 
     inputs: dict[str, Any]
     outcome: Ended
-    workdir: Path
+    workdirs: list[Path]
+    """One for each case that ran."""
     units: Mapping[str, Mapping[str, str]]
     """Of the `inputs` and of the `outputs`."""
     level: str
@@ -41,6 +45,44 @@ class Trial:
     """With `vary`, what moving each variable did. Empty if the first design failed."""
     comparison: Comparison | None = None
     """With `at`, at that evaluation's own fidelity level, if it has a result."""
+    errors: Mapping[str, str] = field(default_factory=dict)
+    """Of the cases that failed. The outcome has only the first."""
+
+
+@dataclass(frozen=True)
+class _Level:
+    """How the designs of one fidelity level are simulated."""
+
+    assignments: Sequence[Assignment]
+    """One for each case."""
+    seeds: Callable[[str], int]
+
+    @property
+    def study(self) -> Study:
+        return self.assignments[0].study
+
+    @contextlib.contextmanager
+    def started(self, work: Path, keep: str = "all") -> Iterator[Callable[[int, dict[str, Any]], Design]]:
+        """Gives a function that runs the cases of a design in turn, each on a new worker that it then keeps."""
+        workers: dict[str, Worker] = {}
+        by_case = {each.case: replace(each, keep=keep, scratch=None) for each in self.assignments}
+
+        def evaluate(id: int, inputs: dict[str, Any]) -> Design:
+            design = Design(self.study, Task(id, inputs), work, self.seeds)
+            while ready := design.ready(despite_failures=True):
+                if (case := ready[0]) not in workers:
+                    workers[case] = Worker(0, by_case[case], work)
+                    workers[case].start()
+                design.add(workers[case].evaluate(design.task(case)))
+                if len(workers) > MOST_STARTED:
+                    workers[case].end_simulator()
+            return design
+
+        try:
+            yield evaluate
+        finally:
+            for worker in workers.values():
+                worker.close(journalled=False)
 
 
 def run_trials(
@@ -61,28 +103,31 @@ def run_trials(
         if run_dir is not None and state is not None and study_file is None:
             config, units, seed = state.header["config"], state.header["units"], state.header["config"]["seed"]
             for override in map(parse_override, overrides):
-                if not override.within("simulator", "timeout", "fidelity") or override.key == "simulator":
+                if (
+                    not override.within("simulator", "timeout", "fidelity", "cases", "abort")
+                    or override.key == "simulator"
+                ):
                     raise StudyError(
-                        f"With --at and no study, only timeout, simulator.* and fidelity.* can be set, "
-                        f"not {override.key}."
+                        f"With --at and no study, only timeout, simulator.*, fidelity.*, cases.* and abort.* can be "
+                        f"set, not {override.key}."
                     )
                 override.apply(config)
             study, context = read_study(config), Copies(**state.header["copies"]).context(run_dir, 1)
         else:
             plan = make_plan(Source(study_file and str(absolute(study_file)), overrides))
             plan.check(here=True)
-            study, config, units, seed = plan.study, plan.config, plan.simulator.units(), plan.settings.seed
+            study, config, units, seed = plan.study, plan.config, plan.units(), plan.settings.seed
             # From copies, as in a run, so that a file that the study forgot to name is missed here too.
             context = take_copies(plan.files(), plan.source.folder, work, revision=0).context(work, 1)
         inputs = study.decode(allowed_point(study))
         names, own_level = [level.name for level in study.levels] or [""], None
-        seed = try_seed(seed or 0, 0, 0)
+        seed, fact = try_seed(seed or 0, 0, 0), None
         if state is not None and row is not None:
             if lacking := [variable.name for variable in study.variables if variable.name not in row.inputs]:
                 raise StudyError(f"{at} has no value for the study's variable '{lacking[0]}'.")
             inputs |= {variable.name: row.inputs[variable.name] for variable in study.variables}
-            seed = try_seed(state.header["config"]["seed"], row.id, state.failures[row.id])
-            if isinstance(row, Evaluation) and (recorded := seed_of(state, state.fact(row.id))) is not None:
+            seed = try_seed(state.header["config"]["seed"], row.id, state.failures[row.id, ""])
+            if isinstance(row, Evaluation) and (recorded := seed_of(state, fact := state.fact(row.id))) is not None:
                 seed = recorded
             own_level = state.study.levels[row.level].name if state.study.levels else ""
             if own_level not in names and row.level == state.study.truth:
@@ -93,51 +138,48 @@ def run_trials(
 
         trials = []
         all_units = {"inputs": {variable.name: variable.unit for variable in study.variables}, "outputs": units}
-        for name, given in zip(names, assignments("check", config, study, context), strict=True):
-            assignment, folder = replace(given, keep="all", scratch=None), work / (name and f"level-{name}")
-            own = assignment.study.with_formulas(inputs | dict(assignment.study.constants))
+        kinds = by_kind(assignments("check", config, study, context))
+        for index, name in enumerate(names):
+            level = _Level([kinds[index, case] for case in study.case_names], seeds_of(fact, seed))
+            folder = work / (name and f"level-{name}")
+            own = level.study.with_formulas(inputs | dict(level.study.constants))
             folder.mkdir(exist_ok=True)
             if repeat:
-                outcome, differences = _repeat(assignment, folder, seed, own)
+                design, differences = _repeat(level, folder, own)
             else:
-                (outcome,), differences = _evaluate(assignment, folder, seed, {0: own}), []
-            workdir = folder / outcome.workdir
-            if outcome.arrays or any(workdir.iterdir()):
+                (design,), differences = _evaluate(level, folder, {0: own}), []
+            outcome, workdirs = design.result(), [folder / each.workdir for each in design.ended.values()]
+            errors = {case: each.error for case, each in design.ended.items() if case and each.error}
+            if outcome.arrays or any(any(workdir.iterdir()) for workdir in workdirs):
                 removal.pop_all()
             effects = []
             if vary and outcome.status == "ok":
-                effects = _vary(assignment, seed, own, outcome, at is None, progress)
+                effects = _vary(level, own, outcome, at is None, progress)
             comparison = None
             if name == own_level and run_dir is not None and isinstance(row, Evaluation):
-                comparison = compare(assignment.study, run_dir, row, _result(own, outcome))
-            trials.append(Trial(own, outcome, workdir, all_units, name, differences, effects, comparison))
+                comparison = compare(level.study, run_dir, row, _result(own, outcome))
+            trials.append(Trial(own, outcome, workdirs, all_units, name, differences, effects, comparison, errors))
     return trials
 
 
-def _evaluate(assignment: Assignment, work: Path, seed: int, designs: Mapping[int, dict[str, Any]]) -> list[Ended]:
+def _evaluate(level: _Level, work: Path, designs: Mapping[int, dict[str, Any]]) -> list[Design]:
     """The designs, by id, in turn on one new worker."""
-    worker = Worker(0, assignment, work)
-    try:
-        worker.start()
-        return [worker.evaluate(Task(id, inputs, seed=seed)) for id, inputs in designs.items()]
-    finally:
-        worker.close(journalled=False)
+    with level.started(work) as evaluate:
+        return [evaluate(id, inputs) for id, inputs in designs.items()]
 
 
-def _repeat(assignment: Assignment, work: Path, seed: int, inputs: dict[str, Any]) -> tuple[Ended, list[str]]:
+def _repeat(level: _Level, work: Path, inputs: dict[str, Any]) -> tuple[Design, list[str]]:
     """The outcome of `inputs`, and the differences.
 
     A simulator that is stuck on its first design gives that design's result again, rightly. So the second design is
     also evaluated on a new worker.
     """
-    study = assignment.study
+    study = level.study
     candidates = (study.decode(allowed_point(study, share)) for share in (0.4, 0.1, 0.9))
     other = next((design for design in candidates if design != inputs), inputs)
-    first, second, first_again, second_again = _evaluate(
-        assignment, work, seed, {0: inputs, 1: other, 2: inputs, 3: other}
-    )
-    (alone,) = _evaluate(assignment, work, seed, {4: other})
-    return first, [
+    designs = _evaluate(level, work, {0: inputs, 1: other, 2: inputs, 3: other}) + _evaluate(level, work, {4: other})
+    first, second, first_again, second_again, alone = (design.result() for design in designs)
+    return designs[0], [
         *_differences(first, first_again, "at first", "after another design"),
         *(
             _differences(alone, second, "for a second design on a new worker", "after the first design")
@@ -147,25 +189,26 @@ def _repeat(assignment: Assignment, work: Path, seed: int, inputs: dict[str, Any
 
 
 def _vary(
-    assignment: Assignment,
-    seed: int,
+    level: _Level,
     inputs: dict[str, Any],
     outcome: Ended,
     elsewhere: bool,
     progress: Callable[[str], None],
 ) -> list[Effect]:
     """All evaluations have the seed of the first, whose `outcome` this is, and leave no files."""
-    with tempfile.TemporaryDirectory(prefix="orchestrate-vary-", ignore_cleanup_errors=True) as work:
-        worker, ids = Worker(0, replace(assignment, keep="none"), Path(work)), itertools.count(1)
+    with (
+        tempfile.TemporaryDirectory(prefix="orchestrate-vary-", ignore_cleanup_errors=True) as work,
+        level.started(Path(work), keep="none") as simulate,
+    ):
+        ids = itertools.count(1)
 
-        def evaluate(design: dict[str, Any]) -> Result:
-            return _result(design, worker.evaluate(Task(next(ids), design, seed=seed)))
+        def evaluate(values: dict[str, Any]) -> Result:
+            design = simulate(next(ids), values)
+            result = _result(values, design.result())
+            design.discard()
+            return result
 
-        try:
-            worker.start()
-            return vary_each(assignment.study, _result(inputs, outcome), evaluate, elsewhere, progress)
-        finally:
-            worker.close(journalled=False)
+        return vary_each(level.study, _result(inputs, outcome), evaluate, elsewhere, progress)
 
 
 def _result(inputs: dict[str, Any], outcome: Ended) -> Result:

@@ -7,6 +7,22 @@ from typing import Any
 
 from orchestrator.archive.journal import Record
 
+SKIPPED, NOT_RUN = "skipped", "cancelled"
+"""The status of a case whose `when` was false, and of one that the failure of another has ended or prevented."""
+CASE_FIELDS = (
+    "status",
+    "started",
+    "finished",
+    "attempts",
+    "host",
+    "worker",
+    "source",
+    "workdir",
+    "kept",
+    "seed",
+    "parcel",
+)
+
 
 class Standing(enum.StrEnum):
     """What a result is good for under today's study."""
@@ -61,7 +77,15 @@ class Evaluation:
     origin: str = ""
     """Of an imported one: its file and line, or its run and id."""
     seed: int | None = None
-    """The simulator's, for one that comes from another run."""
+    """The simulator's, for one that comes from another run, and for a case."""
+    rule: str = ""
+    """The abort rule that ended it."""
+    cases: dict[str, dict[str, Any]] = field(default_factory=dict)
+    """In a study with cases, the `CASE_FIELDS` of each. One that did not run to a verdict has only its `status`."""
+    case: str = ""
+    """Set where this is no whole design, but one case of it."""
+    parcel: str = ""
+    """The name of the file in which that case hands its files on."""
 
     # What `standing.Judge` adds. No record has it.
     standing: Standing = Standing.COUNTS
@@ -77,11 +101,18 @@ class Evaluation:
         """Whether it is a success that today's study could have produced."""
         return self.status == "ok" and self.standing is Standing.COUNTS
 
+    def simulations(self) -> dict[str, tuple[str, float]]:
+        """By case, the status and the seconds of each that was simulated for it. Without cases, one named ''."""
+        if not self.cases:
+            return {"": (self.status, self.finished - self.started)}
+        own = {name: case for name, case in self.cases.items() if case.get("source") == "simulated"}
+        return {name: (case["status"], case["finished"] - case["started"]) for name, case in own.items()}
+
     def record(self, kind: str = "result") -> Record:
         """This evaluation as a journal record of type `kind`."""
         optional = {name: getattr(self, name) for name in _OPTIONAL if getattr(self, name)}
         return {"type": kind} | {name: getattr(self, name) for name in _ALWAYS} | optional
 
 
-_OPTIONAL = ("level", "revision", "origin", "seed")
+_OPTIONAL = ("level", "revision", "origin", "seed", "rule", "cases", "case", "parcel")
 _ALWAYS = Evaluation.__slots__[: Evaluation.__slots__.index("level")]

@@ -97,12 +97,15 @@ def encode_arrays(outputs: Mapping[str, np.ndarray | Group]) -> bytes:
         return _image(file)
 
 
-def read_arrays(path: Path | bytes, names: Iterable[str]) -> dict[str, np.ndarray]:
-    """Those of these array outputs, or of these paths within groups, that the file or its image has."""
+def read_arrays(path: Path | bytes, names: Iterable[str], most: float = np.inf) -> dict[str, np.ndarray]:
+    """Those of these array outputs, or of these paths within groups, that the file or its image has.
+
+    Those with more than `most` entries are left out.
+    """
     found = {}
     with contextlib.suppress(OSError), _opened(path) as file:
         for name in names:
-            if isinstance(node := file.get(escape(name), file.get(name)), h5py.Dataset):
+            if isinstance(node := file.get(escape(name), file.get(name)), h5py.Dataset) and node.size <= most:
                 found[name] = np.asarray(node[()])
     return found
 
@@ -123,11 +126,18 @@ def read_all_arrays(source: Path | bytes) -> dict[str, np.ndarray]:
 
 def with_arrays(path: Path, arrays: Mapping[str, np.ndarray | Group]) -> bytes:
     """The image of this file of arrays, if there is one, with these added or replaced."""
+    return joined([encode_arrays(arrays), path])
+
+
+def joined(sources: Iterable[Path | bytes], names: Iterable[str] | None = None) -> bytes:
+    """One image with all the outputs in these files, or with those of these `names`. The first of a name counts."""
+    wanted = None if names is None else set(map(escape, names))
     with _in_memory() as merged:
-        for source in (encode_arrays(arrays), path):
+        for source in sources:
             with contextlib.suppress(FileNotFoundError), _opened(source) as file:
                 for name in file.keys() - merged.keys():
-                    file.copy(name, merged)
+                    if wanted is None or name in wanted:
+                        file.copy(name, merged)
         return _image(merged)
 
 

@@ -9,6 +9,8 @@ class Outcome(enum.StrEnum):
     OK = "ok"
     FAILED = "failed"
     TIMEOUT = "timeout"
+    ABORTED = "aborted"
+    """One of the study's abort rules ended it."""
     LOST = "lost"
     """Its worker died, or it was killed from outside."""
     CANCELLED = "cancelled"
@@ -16,6 +18,11 @@ class Outcome(enum.StrEnum):
     NO_SPACE = "no space"
 
     @property
+    def shows_duration(self) -> bool:
+        """Whether a verdict tells how long such simulations take, which one that ended early does not."""
+        return self in (Outcome.OK, Outcome.TIMEOUT)
+
+    @property
     def is_verdict(self) -> bool:
         """Whether it says something about the point, and not only about the cluster."""
-        return self in (Outcome.OK, Outcome.FAILED, Outcome.TIMEOUT)
+        return self in (Outcome.OK, Outcome.FAILED, Outcome.TIMEOUT, Outcome.ABORTED)

@@ -10,13 +10,14 @@ from typing import Any
 
 from orchestrator.archive.copies import Copies
 from orchestrator.archive.journal import Record
+from orchestrator.config.cases import case_configs
 from orchestrator.config.fidelity import level_configs
+from orchestrator.config.settings import STUDY_KEYS
 from orchestrator.config.vocs import read_study
 from orchestrator.study import Study
 
 CALLABLE = "<callable>"
 """Stands in a saved config for a function that was passed from Python, and must be passed again to resume."""
-STUDY_KEYS = ("vocs", "formulas", "fidelity")
 _WORK, _RESOURCES = ("cpus", "keep", "scratch"), ("nodes", "gpus", "memory")
 _READING = ("outputs", "parser")
 
@@ -38,9 +39,14 @@ class Revision:
         config, copies = header["config"], header["copies"]
         base = os.path.relpath(copies["root"], copies["folder"])
         files = {os.path.normpath(f"{base}/{name}"): digest for name, digest in Copies(**copies).of_simulator.items()}
-        blocks = [_physics(level["simulator"], header["run"]) for level in level_configs(config)]
-        simulators = [_hash(block, files) for block in blocks]
-        return cls({key: config.get(key) for key in STUDY_KEYS}, simulators, [_solver(b, files) for b in blocks])
+        own, simulators, solvers = {key: config.get(key) for key in STUDY_KEYS}, list[str](), list[str]()
+        for level, each in enumerate(level_configs(config)):
+            blocks = {case: _physics(c["simulator"], header["run"]) for case, c in case_configs(each).items()}
+            wiring = _wiring(_study(json.dumps(own)).at(level)) if config.get("cases") else None
+            for hashes, digest in ((simulators, _hash), (solvers, _solver)):
+                by_case = {case: digest(block, files) for case, block in blocks.items()}
+                hashes.append(by_case[""] if wiring is None else _hash(by_case, wiring))
+        return cls(own, simulators, solvers)
 
     @functools.cached_property
     def study(self) -> Study:
@@ -63,15 +69,23 @@ class Revision:
 
 
 def meaning(study: Study) -> tuple[Any, ...]:
-    """Spelling, units and tolerances aside."""
+    """Spelling, units and tolerances aside. An abort rule is like a timeout, and leaves the results as they are."""
     variables = [(v.name, v.low, v.high, v.log, v.integer, v.choices, v.step, v.previous) for v in study.variables]
     formulas = {name: "".join(text.split()) for name, text in study.formulas.items()}
-    return variables, study.objectives, study.constraints, dict(study.constants), formulas, study.levels
+    return variables, study.objectives, study.constraints, dict(study.constants), formulas, study.levels, study.cases
 
 
 @functools.lru_cache(maxsize=16)
 def _study(config: str) -> Study:
     return read_study(json.loads(config))
+
+
+def _wiring(study: Study) -> list[Any]:
+    """What the cases' simulators get besides the inputs that a result records."""
+    used = study.parsed.used_by(study.case_formulas)
+    formulas = {name: "".join(text.split()) for name, text in study.formulas.items() if name in used}
+    constants = {name: value for name, value in study.constants.items() if name in used}
+    return [{case.name: (dict(case.constants), case.after) for case in study.cases}, formulas, constants]
 
 
 def _physics(block: Mapping[str, Any], run: str) -> dict[str, Any]:

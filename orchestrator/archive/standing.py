@@ -127,6 +127,8 @@ class Judge:
             if name not in row.outputs and (
                 name not in study.input_names or (name in self.shadowed and bridge.changed)
             ):
+                if study.is_excused(name, row.inputs, row.outputs):
+                    continue
                 return f"has no output '{name}'" if fact.status == "ok" else ""
         if row.outputs is not fact.outputs or not bridge.same_goals:
             row.error = study.fault(row.inputs, row.outputs)
@@ -199,6 +201,11 @@ class _Bridge:
             inputs = study.with_all_formulas(inputs)
         binding = [name for name in (*constants, *study.known_names) if name not in free]
         others = [f"comes from the level '{self.former}', which the study has no more" * bool(self.former)] * len(facts)
+        then = {case.name: case.constants for case in self.old.cases}
+        for case in (case for case in study.cases if case.name in then):
+            for name, was in then[case.name].items():
+                if name not in self._unread and was != case.constants.get(name, was):
+                    others = [f"has another value of '{name}' in the case '{case.name}' ({was!r:.60})"] * len(facts)
         for name in reversed(binding):
             for index, (fact, own) in enumerate(zip(facts, inputs, strict=True)):
                 was, now = fact.inputs.get(name, _ABSENT), constants[name] if name in constants else own[name]
@@ -221,14 +228,19 @@ class _Bridge:
         same = {name for name in names if old.definition(name) == new.definition(name)}
         all_used = {used for name in names for used in uses[name]}
         alike = len(same) == len(names) and self.old.formulas.keys() == self.study.formulas.keys()
+        conditional = self.changed and any(case.when for case in self.study.cases)
         outputs, todo, given = [fact.outputs for fact in facts], [], []
         for index, (fact, own) in enumerate(zip(facts, inputs, strict=True)):
             moved = {name for name in all_used if own[name] != fact.inputs.get(name)}
-            if (moved or not alike) and (fact.outputs or fact.arrays):
+            if (moved or conditional or not alike) and (fact.outputs or fact.arrays):
                 kept = {n: fact.outputs[n] for n in same if n in fact.outputs and moved.isdisjoint(uses[n])}
                 todo.append(index)
                 given.append(kept | dict(scores.get(fact.id, {})))
         raw = [old.without_formulas({**facts[i].outputs, **(arrays(facts[i]) if arrays else {})}) for i in todo]
+        for k, index in enumerate(todo) if conditional else ():  # today's study may skip other cases
+            own_cases = self.study.graph.without_skipped(inputs[index], raw[k])
+            if len(own_cases) < len(raw[k]) or not self.study.graph.has_all(inputs[index], own_cases):
+                raw[k], given[k] = own_cases, dict(scores.get(facts[index].id, {}))
         for index, found in zip(todo, new.with_all_outputs([inputs[i] for i in todo], raw, given), strict=True):
             numbers = {name: value for name, value in found.items() if not isinstance(value, np.ndarray)}
             outputs[index] = numbers | dict(scores.get(facts[index].id, {}))

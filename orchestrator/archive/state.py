@@ -15,6 +15,7 @@ from orchestrator.archive.outcome import Outcome
 from orchestrator.archive.revision import Revision
 from orchestrator.archive.spending import Spending
 from orchestrator.archive.standing import Judge, Verdict
+from orchestrator.config.cases import case_configs
 from orchestrator.config.fidelity import level_configs
 from orchestrator.errors import RunError
 
@@ -58,10 +59,12 @@ class RunState:
         """The index of the header that came with the last of these."""
         self.epoch = 0
         """Counts the records that alter what the optimizer should know. It starts afresh at each."""
-        self.jobs: dict[int, Record] = {}
-        """By id, the `job` record of the try that has no verdict yet."""
+        self.jobs: dict[tuple[int, str], Record] = {}
+        """By id and case, the `job` record of the try that has no verdict yet."""
+        self.cases: dict[int, dict[str, Evaluation]] = {}
+        """For each design that has no result yet, those of its cases that have a verdict."""
         self.failed_tries: dict[int, list[Evaluation]] = {}
-        self.failures: Counter[int] = Counter()  # by id, the tries that were followed by another
+        self.failures: Counter[tuple[int, str]] = Counter()  # by id and case, the tries that were followed by another
         self.reference_point: dict[str, float] | None = None
         self.begins: list[float] = []
         """The Unix seconds at which the run was started, and each time resumed."""
@@ -140,9 +143,9 @@ class RunState:
         """The wall time of all the tries that the journal knows, times their CPUs."""
         return sum(self.spending.core_seconds)
 
-    def cpus(self, level: int) -> int:
-        """Of one evaluation at this fidelity level."""
-        return self._cpus[level]
+    def cpus(self, level: int, case: str = "") -> int:
+        """Of one simulation at this fidelity level. Without the name of a case, of the largest."""
+        return self._cpus[level].get(case) or max(self._cpus[level].values())
 
     def running_seconds(self, now: float) -> float:
         """Over all resumes, for a driver that still works at `now`. A killed one counts up to its last result."""
@@ -188,10 +191,13 @@ class RunState:
                 self._charge(record.get("level", 0), record["core_seconds"], whole=False)
             case "job":
                 if record["id"] in self._points:
-                    self.jobs[record["id"]] = {key: value for key, value in record.items() if key not in ("n", "crc")}
+                    self.jobs[key_of(record)] = {key: value for key, value in record.items() if key not in ("n", "crc")}
+            case "case":
+                self.jobs.pop(key_of(record), None)
+                self.cases.setdefault(record["id"], {})[record["case"]] = self._charged(record)
             case "try":
-                self.jobs.pop(record["id"], None)
-                self.failures[record["id"]] += 1
+                self.jobs.pop(key_of(record), None)
+                self.failures[key_of(record)] += 1
                 self.failed_tries.setdefault(record["id"], []).append(self._charged(record))
             case "reopen":
                 self._reopen(record["ids"])
@@ -223,7 +229,9 @@ class RunState:
         self._latest[id] = len(self.facts)
         self.facts.append(fact)
         self._points.pop(id, None)
-        self.jobs.pop(id, None)
+        self.cases.pop(id, None)
+        for case in self._cpus[0] if self.jobs else ():
+            self.jobs.pop((id, case), None)
         self.next_id = max(self.next_id, id + 1)
         if fact.source == "imported":  # it brings along what its own run knew of it
             if "scores" in record:
@@ -237,7 +245,8 @@ class RunState:
         revision, before = Revision.of(header), self.revisions.get(self._key)
         self._key = str(len(self.headers))
         self.headers.append(header)
-        self._cpus = [int(config["simulator"]["cpus"]) for config in level_configs(header["config"])]
+        levels = map(case_configs, level_configs(header["config"]))
+        self._cpus = [{case: int(config["simulator"]["cpus"]) for case, config in each.items()} for each in levels]
         if before is not None and revision.is_like(before):  # its units and tolerances are the newest
             self.revisions |= {key: revision for key, each in self.revisions.items() if each is before}
         elif not self._changing:  # formats 1 and 2 took a new simulator on trust
@@ -246,8 +255,9 @@ class RunState:
 
     def _take_change(self, change: Record) -> None:
         self._changing, self.unread, self._scores, self.front_repeated = True, set(), {}, False
-        for id, job in self.jobs.items():  # one that lasts is scored afresh when it ends
-            self.jobs[id] = {"older": self._key} | job if id in change["jobs"] else job | {"obsolete": True}
+        for key, job in self.jobs.items():  # one that lasts is scored afresh when it ends
+            self.jobs[key] = {"older": self._key} | job if job["id"] in change["jobs"] else job | {"obsolete": True}
+        self.cases = {id: cases for id, cases in self.cases.items() if id in change["jobs"]}
         for part in change["records"]:
             self._take(part)
         self._changing, self.changed_at = False, len(self.headers) - 1
@@ -280,7 +290,7 @@ class RunState:
         for fact in [self.facts[self._latest.pop(id)] for id in ids if id in self._latest]:
             self._points[fact.id] = Point(fact.id, fact.x, fact.inputs, fact.level), fact.revision
             self.failed_tries.pop(fact.id, None)
-            self.failures[fact.id] += 1
+            self.failures[fact.id, ""] += 1
             self._scores.pop(fact.id, None)
         if [id for id in ids if self.verdicts.pop(id, None)] and self.epoch:
             self._begin_epoch()
@@ -298,8 +308,14 @@ class RunState:
             fields.pop(key, None)
         fact = Evaluation(**fields)
         if fact.source == "simulated" and fact.finished >= fact.started:
-            seconds = (fact.finished - fact.started) * self.cpus(fact.level)
-            self._charge(fact.level, seconds, whole=fact.status != Outcome.FAILED)
+            whole = not fact.case and Outcome(fact.status).shows_duration
+            if not fact.cases:
+                self._charge(fact.level, (fact.finished - fact.started) * self.cpus(fact.level, fact.case), whole=whole)
+            elif whole:  # its cases are charged already, and only together do they show what the level costs
+                parts = [(case, seconds) for case, (_, seconds) in fact.simulations().items() if seconds >= 0]
+                total = sum(seconds * self.cpus(fact.level, case) for case, seconds in parts)
+                self._charge(fact.level, -total, whole=False)
+                self._charge(fact.level, total, whole=True)
             self._last_time = max(self._last_time, fact.finished)
         return fact
 
@@ -374,6 +390,11 @@ class RunState:
             self.spending.at_former_levels += self._level_costs.get(row.former_level, 1.0)
         else:
             self.spending.count(row.level, row.status)
+
+
+def key_of(record: Record) -> tuple[int, str]:
+    """The id and the case of a record that is about one simulation."""
+    return record["id"], record.get("case", "")
 
 
 def ran_out_of_time(ending: Record) -> bool:

@@ -19,7 +19,7 @@ _LARGE_JOURNAL = 10_000_000  # bytes; a smaller one is read whole in about half 
 
 @dataclass(frozen=True)
 class InFlight:
-    """An evaluation that runs, or waits in a scheduler's queue."""
+    """A simulation that runs, or waits in a scheduler's queue."""
 
     id: int
     host: str
@@ -33,6 +33,9 @@ class InFlight:
     """It has run far longer than the others at its fidelity level."""
     note: str = ""
     """The scheduler's reason for a wait."""
+    case: str = ""
+    values: dict[str, float] = field(default_factory=dict)
+    """The latest of its outputs so far."""
 
 
 @dataclass(frozen=True)
@@ -45,7 +48,7 @@ class Status:
     finished: int
     ok: int
     failed: int
-    """Timeouts included."""
+    """Timeouts and aborted ones included."""
     running: int
     hypervolume: float | None
     imported: int
@@ -72,6 +75,8 @@ class Status:
     """How many of the user's own designs have no result yet."""
     left_off: dict[str, dict[str, int]] = field(default_factory=dict)
     """How many results cannot be on the front under today's study, by their standing and then by the reason."""
+    aborted: Mapping[str, Mapping[str, Any]] = field(default_factory=dict)
+    """For each abort rule that has ended any evaluation: their `count`, and an estimate of the `core_hours_saved`."""
 
     def __post_init__(self) -> None:
         if not self.levels and self.spent in (0, self.finished):  # a whole number, unless the study had levels
@@ -101,8 +106,9 @@ def left_off_in_words(left_off: Mapping[str, Mapping[str, int]]) -> list[str]:
 
 def machine_fields(status: Status) -> dict[str, Any]:
     """What `status --json` prints."""
-    hidden = ["hypervolume_text"] if status.levels else ["hypervolume_text", "levels"]
-    fields = asdict(replace(status, in_flight=[])) | {"in_flight": [dict(vars(row)) for row in status.in_flight]}
+    hidden = ["hypervolume_text", *(name for name in ("levels", "aborted") if not getattr(status, name))]
+    rows = [{key: v for key, v in vars(row).items() if v or key not in ("case", "values")} for row in status.in_flight]
+    fields = asdict(replace(status, in_flight=[])) | {"in_flight": rows}
     return {name: value for name, value in fields.items() if name not in hidden}
 
 
@@ -148,7 +154,7 @@ def _caught_up(status: Status, folder: Path, known: int) -> Status | None:
         news = journal.read(folder / journal.NAME, start=known).records
     except RunError:  # the whole reading says where
         return None
-    if status.levels or any(record["type"] not in ("ask", "try", "result") for record in news):
+    if status.levels or any(record["type"] not in ("ask", "try", "case", "result") for record in news):
         return None
     good = [record["status"] == "ok" for record in news if record["type"] == "result"]
     ok, failed = status.ok + sum(good), status.failed + good.count(False)

@@ -1,11 +1,13 @@
 """Keeps a run's front and hypervolume up to date as its results come in."""
 
+import itertools
 import math
 from collections.abc import Mapping, Sequence
 
 import numpy as np
 
 from orchestrator.analysis.quantity import Quantity, hypervolume_quantity
+from orchestrator.archive.aborts import AbortCounter
 from orchestrator.archive.evaluation import Standing
 from orchestrator.archive.front import Front
 from orchestrator.archive.reference_point import ReferencePoint
@@ -26,6 +28,7 @@ class Summary:
         self._reference: dict[str, float] | None = None
         self._hypervolume: float | None = None
         self._hypervolume_text = ""
+        self._aborts, self._counted = AbortCounter(self._state), 0
 
     @property
     def reference_point(self) -> ReferencePoint:
@@ -44,6 +47,9 @@ class Summary:
         if changed or reference != self._reference:
             self._reference = reference
             self._measure()
+        if state.counts["aborted"]:
+            self._aborts.add(itertools.islice(state.evaluations.values(), self._counted, None))
+            self._counted = len(state.evaluations)
         ending = state.ending or {"state": "running", "reason": ""}
         return Status(
             state=ending["state"],
@@ -66,6 +72,7 @@ class Summary:
             in_flight=list(in_flight),
             added_waiting=len(state.given & state.waiting.keys()),
             left_off=_left_off(state.standings),
+            aborted=self._aborts.by_rule(),
         )
 
     def _levels(self) -> dict[str, dict[str, float]]:

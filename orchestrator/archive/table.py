@@ -24,7 +24,8 @@ def output_names(state: RunState) -> list[str]:
         seen.update(evaluation.outputs)
     study = state.study
     arrays = {name for row in state.evaluations.values() for name in row.arrays} if study.formulas else set()
-    formulas = [name for name in study.formulas if name not in study.known_names and name not in arrays]
+    no_columns = {*study.known_names, *study.case_formulas, *arrays}
+    formulas = [name for name in study.formulas if name not in no_columns]
     scored = [name for name in study.scored_names if name in seen or name not in study.input_names]
     return list(dict.fromkeys([*scored, *formulas, *seen]))
 

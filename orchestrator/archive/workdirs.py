@@ -5,7 +5,7 @@ import itertools
 import os
 import shutil
 import tempfile
-from collections.abc import Container, Iterable, Iterator, Sequence
+from collections.abc import Callable, Container, Iterable, Iterator, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -16,6 +16,7 @@ if TYPE_CHECKING:
 
 WORK = "work"
 
+_BETWEEN_CASES = "cases"
 _LOG_BYTES = 256_000  # of each file that is sent back from a node that cannot see the run directory
 _LOGS_BYTES = 8_000_000
 _FILES_BYTES = 256_000_000  # of the whole files that such a node sends back
@@ -34,15 +35,21 @@ def temporary_root(name: str, base: str | None = None) -> Path:
     return Path(base or tempfile.gettempdir()).expanduser() / f"orchestrator-{name}"
 
 
-def next_try(roots: Sequence[Path], id: int) -> Path:
+def between_cases(work: Path, id: int) -> Path:
+    """The folder for what the cases of one design leave for each other."""
+    return work / _BETWEEN_CASES / f"{id:06d}"
+
+
+def next_try(roots: Sequence[Path], id: int, case: str = "") -> Path:
     """A path in the first of the `roots`, with a name that none of them has."""
-    names = (f"{id:06d}" if number == 1 else f"{id:06d}.{number}" for number in itertools.count(1))
+    first = f"{id:06d}{case and '.'}{case}"
+    names = (first if number == 1 else f"{first}.{number}" for number in itertools.count(1))
     return roots[0] / next(name for name in names if not any(os.path.lexists(root / name) for root in roots))
 
 
-def create(roots: Sequence[Path], id: int, name: str = "") -> Path:
+def create(roots: Sequence[Path], id: int, case: str = "", name: str = "") -> Path:
     """A new directory for each try, so that what is left of an earlier one can never pass for a result."""
-    path = roots[0] / name if name else next_try(roots, id)
+    path = roots[0] / name if name else next_try(roots, id, case)
     while True:
         try:
             path.mkdir(parents=True)
@@ -50,29 +57,41 @@ def create(roots: Sequence[Path], id: int, name: str = "") -> Path:
         except FileExistsError:
             if not os.path.lexists(path):  # it is the root that is in the way
                 raise
-            path = next_try(roots, id)
+            path = next_try(roots, id, case)
 
 
-def move(workdir: Path, root: Path, id: int) -> Path:
+def move(workdir: Path, root: Path, id: int, case: str = "") -> Path:
     """Bring a working directory into `root`, which may be on another disk. Returns its new path."""
-    target = create([root], id)
+    target = create([root], id, case)
     shutil.copytree(workdir, target, symlinks=True, dirs_exist_ok=True)
     shutil.rmtree(workdir, ignore_errors=True)
     return target
 
 
-def latest(roots: Iterable[Path], id: int) -> Path | None:
+def latest(roots: Iterable[Path], id: int, case: str = "") -> Path | None:
     """The working directory of the last try at a point, among those that can be seen from here."""
     tries = [workdir for workdir, number in listing(roots) if number == id]
+    tries = [workdir for workdir in tries if not case or workdir.name.split(".")[1:2] == [case]]
     return max(tries, key=lambda path: (path.stat().st_mtime_ns, len(path.name), path.name), default=None)
 
 
 def sweep(roots: Iterable[Path], state: "RunState", but: Container[int]) -> None:
     """Remove the directories of interrupted tries, and of successes that are journalled and not to be kept."""
-    kept = {row.workdir for row in itertools.chain(state.facts, *state.failed_tries.values()) if row.kept}
+    rows = itertools.chain(state.facts, *state.failed_tries.values(), *(each.values() for each in state.cases.values()))
+    kept = {row.workdir for row in rows if row.kept}
+    kept |= {case["workdir"] for row in state.facts for case in row.cases.values() if case.get("kept")}
     for workdir, id in listing(roots):
         if workdir.name not in kept and id not in but:
             shutil.rmtree(workdir, ignore_errors=True)
+
+
+def sweep_between_cases(work: Path, is_needed: Callable[[int], bool]) -> None:
+    """Remove what the cases have left for each other, where it is of no more use."""
+    for folder, id in listing([work / _BETWEEN_CASES]):
+        if not is_needed(id):
+            shutil.rmtree(folder, ignore_errors=True)
+    with contextlib.suppress(OSError):
+        (work / _BETWEEN_CASES).rmdir()
 
 
 def prune(workdir: Path, patterns: Iterable[str]) -> bool:
@@ -130,9 +149,9 @@ def cut_files(workdir: Path) -> list[str]:
     return [path.name for path in full if path.suffix == ".log" or b"\0" not in path.read_bytes()]
 
 
-def save_logs(root: Path, id: int, logs: dict[str, bytes]) -> str:
+def save_logs(root: Path, id: int, logs: dict[str, bytes], case: str = "") -> str:
     """Write what a node has sent into a new working directory under `root`. Returns its name."""
-    workdir = create([root], id)
+    workdir = create([root], id, case)
     for name, data in logs.items():
         if (path := Path(os.path.normpath(workdir / name))).is_relative_to(os.path.normpath(workdir)):
             path.parent.mkdir(parents=True, exist_ok=True)

@@ -13,6 +13,7 @@ if TYPE_CHECKING:
 
 _SHOWN_BYTES = 20_000
 _SHOWN_LINES = 60
+_SIDE_BY_SIDE = 6
 
 
 def check(
@@ -28,14 +29,18 @@ def check(
     """Validate a study and run one evaluation, at the centre of its ranges or of what known constraints allow.
 
     With --at and no study, the run's own copy of the simulator is used. With fidelity levels, it runs one at each.
+    With cases, it runs them all in turn.
     """
     from orchestrator.api.check import run_trials
 
     trials = run_trials(*split_study(arguments), at=at, repeat=repeat, vary=vary, progress=say)
     _show_values("inputs", trials, [trial.inputs for trial in trials])
-    for trial in trials:
-        _show_files(trial.workdir)
-    _show_values("outputs", trials, [t.outcome.outputs | dict.fromkeys(t.outcome.arrays, "(array)") for t in trials])
+    for workdir in (workdir for trial in trials for workdir in trial.workdirs):
+        _show_files(workdir)
+    outputs = [trial.outcome.outputs | dict.fromkeys(trial.outcome.arrays, "(array)") for trial in trials]
+    formulas = [_show_cases(trial, own) for trial, own in zip(trials, outputs, strict=True)]
+    if any(formulas) or not trials[0].outcome.cases:
+        _show_values("outputs", trials, formulas)
     for trial in trials:
         level, outcome = trial.level and f" of {trial.level}", trial.outcome
         print(f"Status{level}: {outcome.status}, after {outcome.finished - outcome.started:.3g} s", flush=True)
@@ -47,7 +52,8 @@ def check(
     for trial in trials:
         level = trial.level and f" at the level {trial.level}"
         if trial.outcome.status != "ok":
-            say(f"Error{level}: {trial.outcome.error}")
+            for error in [f"Case '{case}': {error}" for case, error in trial.errors.items()] or [trial.outcome.error]:
+                say(f"Error{level}: {error}")
         elif trial.differences:
             say(f"Error{level}: The same design gave different results.")
             for difference in trial.differences:
@@ -61,6 +67,22 @@ def check(
         raise typer.Exit(1)
     if repeat:
         print("Repeated: two designs gave the same results in any order.")
+
+
+def _show_cases(trial: "Trial", outputs: Mapping[str, Any]) -> Mapping[str, Any]:
+    """Their outputs side by side, a few cases to a table. Returns the outputs that belong to no case."""
+    cases, units = trial.outcome.cases, trial.units["outputs"]
+    parts = {name: name.partition(".") for name in outputs if name.partition(".")[0] in cases}
+    for start in range(0, len(cases), _SIDE_BY_SIDE):
+        shown = list(cases)[start : start + _SIDE_BY_SIDE]
+        seconds = [f"{cases[c]['finished'] - cases[c]['started']:.3g}" if "started" in cases[c] else "-" for c in shown]
+        table = [["", *shown, ""], ["(status)", *(cases[c]["status"] for c in shown), ""], ["(time)", *seconds, "s"]]
+        for name in dict.fromkeys(name for case, _, name in parts.values() if case in shown):
+            unit = next(filter(None, (units.get(f"{case}.{name}") for case in shown)), "")
+            table.append([cell(name), *(_text(outputs.get(f"{case}.{name}", "-")) for case in shown), unit])
+        print(f"Cases{trial.level and f' at the level {trial.level}'}:")
+        _show_table(table)
+    return {name: value for name, value in outputs.items() if name not in parts}
 
 
 def _show_comparison(trial: "Trial", comparison: "Comparison") -> None:

@@ -22,7 +22,7 @@ def status(
         return
 
     from orchestrator.archive.status import left_off_in_words, machine_fields
-    from orchestrator.engine.progress import added_waiting, core_hours, describe, in_flight_lines
+    from orchestrator.engine.progress import aborted_lines, added_waiting, core_hours, describe, in_flight_lines
     from orchestrator.execution.status import read_status
 
     current = read_status(run_dir)
@@ -39,5 +39,6 @@ def status(
             f"{level['spent']:.3g} of the budget, {core_hours(level['core_hours'])} core-hours"
         )
     notes = [current.job.describe() if current.job else "", current.reason, added_waiting(current)]
-    for line in filter(None, [*left_off_in_words(current.left_off), *in_flight_lines(current, _IN_FLIGHT), *notes]):
+    counts = [*aborted_lines(current), *left_off_in_words(current.left_off)]
+    for line in filter(None, [*counts, *in_flight_lines(current, _IN_FLIGHT), *notes]):
         print(printable(line))

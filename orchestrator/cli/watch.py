@@ -18,7 +18,7 @@ from orchestrator.archive.state import RunState
 from orchestrator.archive.status import Status, left_off_in_words, machine_fields
 from orchestrator.cli.terminal import cell
 from orchestrator.cli.text_plots import bar, front_plot, sparkline
-from orchestrator.engine.progress import added_waiting, describe, in_flight_lines
+from orchestrator.engine.progress import aborted_lines, added_waiting, describe, in_flight_lines
 from orchestrator.execution.status import read_status
 from orchestrator.reporting.convergence import hypervolume_curve, trend
 from orchestrator.reporting.failures import causes
@@ -87,7 +87,7 @@ def frame(run: Snapshot, width: int, height: int) -> list[Text]:
         Text(describe(status)),
     ]
     notes = status.job and status.job.describe(), *status.reason.splitlines()[:1], added_waiting(status)
-    top += [Text(cell(line)) for line in notes if line]
+    top += [Text(cell(line)) for line in (*notes, *aborted_lines(status)[:_CAUSES]) if line]
     if len(run.front):
         curve = hypervolume_curve(run)
         if len(curve.values):

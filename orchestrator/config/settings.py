@@ -12,6 +12,7 @@ from orchestrator.config import yaml12
 from orchestrator.config.suggest import refuse_unknown
 from orchestrator.errors import StudyError
 
+STUDY_KEYS = ("vocs", "formulas", "fidelity", "cases", "abort")
 Word = Literal["check", "keep", "prior", "ignore"]
 Count = Annotated[int, Field(gt=0)]
 Seconds = Annotated[float, Field(ge=0, allow_inf_nan=False)]
@@ -73,7 +74,7 @@ class Settings(BaseModel, frozen=True):
 
 def read_settings(tree: Mapping[str, Any]) -> Settings:
     """Validate the top-level keys of a configuration. A `StudyError` names the first wrong one."""
-    refuse_unknown(tree, [*Settings.model_fields, "defaults", "vocs", "formulas", "fidelity", "optimizer", "cluster"])
+    refuse_unknown(tree, [*Settings.model_fields, "defaults", *STUDY_KEYS, "optimizer", "cluster"])
     if isinstance(tree.get("model"), dict):
         refuse_unknown(tree["model"], ModelSettings.model_fields, "model.")
     stop = tree["stop"] if isinstance(tree.get("stop"), dict) else {}

@@ -9,10 +9,11 @@ from typing import Any
 import numpy as np
 
 from orchestrator.config import yaml12
+from orchestrator.config.cases import check_names, read_abort, read_cases
 from orchestrator.config.fidelity import level_vocs, read_levels
 from orchestrator.config.suggest import refuse_unknown, suggestion
 from orchestrator.errors import StudyError
-from orchestrator.study import Constraint, Level, Objective, Study, Variable, is_number
+from orchestrator.study import Case, Constraint, Level, Objective, Study, Variable, is_number
 from orchestrator.study.values import Curve
 
 MAX_VARIABLES = 1_000
@@ -30,8 +31,10 @@ _LIMITS = {"LESS_THAN": ("high",), "GREATER_THAN": ("low",), "BOUNDS": ("low", "
 def read_study(config: Mapping[str, Any]) -> Study:
     """The study of a whole config, as a run records it."""
     study = replace(read_vocs(config["vocs"]), formulas=_formulas(config.get("formulas") or {}))
+    study = replace(study, cases=tuple(_case(*item) for item in read_cases(config).items()), abort=read_abort(config))
     if entries := read_levels(config):
         study = _with_levels(study, config["vocs"], entries)
+    check_names(study)
     example = study.decode([0.5] * len(study.variables))
     for name in study.known_names:
         if name in study.scored_names and isinstance(example[name], list):
@@ -40,6 +43,13 @@ def read_study(config: Mapping[str, Any]) -> Study:
         if constraint.low == constraint.high and constraint.name not in study.parsed.discrete:
             raise StudyError(_no_equality(constraint))
     return study
+
+
+def _case(name: str, entry: Mapping[str, Any]) -> Case:
+    for key in entry.get("constants", ()):
+        _refuse_bad_name(f"cases.{name}.constants", key)
+    constants = {key: _constant(key, value) for key, value in entry.get("constants", {}).items()}
+    return Case(name, constants, tuple(entry.get("after", ())), str(entry.get("when", "")))
 
 
 def _no_equality(constraint: Constraint) -> str:

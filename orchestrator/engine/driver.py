@@ -6,7 +6,6 @@ It never blocks on the model or on a simulation. `mode=sync` is only a barrier b
 import math
 import signal
 import time
-from collections import Counter
 from collections.abc import Callable, Collection, Sequence
 from typing import Any
 
@@ -15,9 +14,9 @@ from orchestrator.archive.evaluation import Evaluation, Point
 from orchestrator.archive.outcome import Outcome
 from orchestrator.archive.run_log import RunLogger
 from orchestrator.archive.status import Status
-from orchestrator.engine.earlier import Checks, earlier_front
+from orchestrator.engine.earlier import Checks, earlier_front, front_lacking_cases
 from orchestrator.engine.false_start import all_failing, first_failure, only_failures
-from orchestrator.engine.in_flight import Try
+from orchestrator.engine.in_flight import Running, Try
 from orchestrator.engine.model import Proposal, as_entry
 from orchestrator.engine.model_host import HostedModel
 from orchestrator.engine.pacing import Pacing
@@ -27,8 +26,7 @@ from orchestrator.engine.waiting import WaitingLine
 from orchestrator.execution.events import Broken, Deadline, Events, Stop
 from orchestrator.execution.files import TryFiles
 from orchestrator.execution.protocol import Ended, Executor, Progress, Started, Task
-from orchestrator.execution.recorder import Recorder
-from orchestrator.execution.worker import try_seed
+from orchestrator.execution.recorder import Recorder, simulation_title
 
 log = RunLogger(__name__)
 
@@ -42,7 +40,7 @@ _UNTIMED_BUDGET = 3  # for a batch under a limit on hours, before any duration i
 class Driver:
     """It asks the model for points, hands them to the executor and records the results.
 
-    `recovered` are the ids of the tries that the executor has taken over from an earlier driver.
+    `recovered` are the id and the case of each try that the executor has taken over from an earlier driver.
     """
 
     def __init__(
@@ -52,19 +50,17 @@ class Driver:
         model: HostedModel,
         events: Events,
         show: Callable[[Status], None],
-        recovered: Collection[int] = (),
+        recovered: Collection[tuple[int, str]] = (),
     ) -> None:
         self.recorder, self.settings = recorder, recorder.settings
         self.run, self.state = recorder.run, recorder.run.state
         self.executor, self.model, self.events, self.show = executor, model, events, show
         self.pacing = Pacing(len(self.state.costs))
         self.rules = StopRules(self.run, self.settings.stop, self.pacing)
-        self.running: dict[int, Try] = {}
-        self.running_levels: Counter[int] = Counter()
-        self.queue = WaitingLine(self.state, but=recovered)
+        self.durations = {case: Pacing(len(self.state.costs)) for case in self.state.study.case_names}
+        """Of each case alone. `pacing` has the time that all the cases of a design take together."""
+        self.running = Running()
         self.checks, self.epoch = Checks(recorder), self.state.epoch
-        self.checking: set[int] = set()  # the ids of the running checks
-        self.checked: list[Ended] = []  # those that have ended, until they can be journalled
         self.rows_added = self.space_spent = self.signalled = self.draining = self.warned_of_batch = False
         self.detached = False
         """Whether simulations were left running for the next driver."""
@@ -73,8 +69,9 @@ class Driver:
         self.next_tick = self.next_shown = self.next_status = 0.0
         for row in self.state.history:
             self._time(row)
-        for id in recovered:
-            self._follow(id, self.state.waiting[id].level, self.state.jobs[id]["name"])
+        for id, case in recovered:
+            self._follow(id, self.state.waiting[id].level, case, self.state.jobs[id, case]["name"])
+        self.queue = WaitingLine(recorder, self.running)
         self._repeat_front()
 
     def loop(self) -> None:
@@ -89,38 +86,39 @@ class Driver:
             self.run.commit()
 
     def _dispatch(self) -> None:
-        for task in self.checks.tasks.values() if self.stop is None else ():
-            new = task.id not in self.running and all(ended.id != task.id for ended in self.checked)
-            if new and self._in_time(task.level) and self.executor.can_take(task.id, task.level):
-                self.checking.add(task.id)
-                self._submit(task.again())
-        while point := next(filter(self._can_start, self.queue.heads()), None):
-            self.queue.pop(point)
-            seed = try_seed(self.state.header["config"]["seed"], point.id, self.state.failures[point.id])
-            self._submit(Task(point.id, point.inputs, point.level, seed, frozenset(self.state.shadowed)))
+        for id, check in self.checks.designs.items() if self.stop is None else ():
+            level = self.checks.tasks[id].level
+            for name in (name for name in check.ready() if (id, name) not in self.running):
+                if self._in_time(level) and self.executor.can_take(id, level, name):
+                    self._submit(check.task(name), is_check=True)
+        while head := next((head for head in self.queue.heads() if self._can_start(*head)), None):
+            point, case = head
+            self.queue.pop(point, case)
+            if case is None:
+                self._time(self.recorder.conclude(point.id))
+            else:
+                self._submit(self.recorder.design(point.id).task(case))
 
-    def _submit(self, task: Task) -> None:
-        self._follow(task.id, task.level, task.name)
+    def _submit(self, task: Task, *, is_check: bool = False) -> None:
+        self._follow(task.id, task.level, task.case, task.name, is_check=is_check)
         self._handle(self.executor.submit(task))
 
-    def _follow(self, id: int, level: int, name: str) -> None:
-        self.running[id] = Try(id, level, time.time(), TryFiles(self.run.path, name))
-        self.running_levels[level] += 1
+    def _follow(self, id: int, level: int, case: str, name: str, *, is_check: bool = False) -> None:
+        self.running.add(Try(id, level, case, time.time(), TryFiles(self.run.path, name), is_check=is_check))
 
     def _take_news(self) -> None:
         """Added rows, exclusions and checks: only between two proposals, so that the model hears of them in order."""
-        if self.model.busy or not (self.rows_added or self.checked):
+        if self.model.busy or not (self.rows_added or self._ended_checks()):
             return
         if self.rows_added:
             self.recorder.take_inbox()
             self.checks.refresh()
-        for ended in self.checked:
-            if ended.id in self.checks.tasks:
-                self.checks.settle(ended)
-        self.rows_added, self.checked = False, []
+        while ended := self._ended_checks():
+            self.checks.settle(ended[0])
+        self.rows_added = False
         self._repeat_front()
-        self.queue = WaitingLine(self.state, but=self.running)
-        for id in self.running.keys() - self.state.waiting.keys() - self.checks.tasks.keys():
+        self.queue = WaitingLine(self.recorder, self.running)
+        for id in self.running.designs.keys() - self.state.waiting.keys() - self.checks.tasks.keys():
             log.info(
                 "Evaluation %d is %s, so it is ended.", id, "excluded" if id in self.state.excluded else "not needed"
             )
@@ -130,15 +128,23 @@ class Driver:
             self.rules = StopRules(self.run, self.settings.stop, self.pacing)
             self.model.restart()
 
+    def _ended_checks(self) -> list[int]:
+        return [id for id, check in self.checks.designs.items() if id not in self.running.designs and not check.ready()]
+
     def _repeat_front(self) -> None:
-        if self.state.evaluates:
+        if self.state.evaluates or self.checks.tasks or self.state.exhausted:
             return
-        if not self.checks.tasks and not self.state.exhausted and (points := earlier_front(self.state)):
+        if points := earlier_front(self.state):
             log.info("%d designs of the earlier front are simulated first.", len(points))
             self.recorder.repeat_front(points)
-            self.run.commit()
-            for point in points:
-                self.queue.push(point["id"])
+        elif pairs := front_lacking_cases(self.state):
+            log.info("%d designs of the earlier front get the cases that they lack first.", len(pairs))
+            self.recorder.repeat_front(points := [point for point, _ in pairs])
+            for point, fact in pairs:
+                self.recorder.reuse_cases(fact, point["id"])
+        self.run.commit()
+        for point in points:
+            self.queue.push(point["id"])
 
     def _ask(self) -> None:
         if not self.state.evaluates and not self.model.busy and (wanted := self._wanted()):
@@ -152,10 +158,12 @@ class Driver:
         if self.settings.mode == "sync":
             # A batch is never cut to the budget, so that an extended run has the points of a longer one.
             return 0 if self.state.waiting else affordable
-        return min(self.pacing.wanted(self.executor.size, self._outstanding()), affordable)
+        simulations = [self.running.tries[k] + self.queue.simulations(k) for k in range(len(self.state.costs))]
+        return min(math.ceil(self.pacing.wanted(self.executor.size, simulations) / self.queue.width), affordable)
 
     def _outstanding(self) -> list[int]:
-        return [self.running_levels[level] + self.queue.count(level) for level in range(len(self.state.costs))]
+        """For each level, the designs that are running or in line."""
+        return [self.running.levels[level] + self.queue.designs(level) for level in range(len(self.state.costs))]
 
     def _guidance(self) -> dict[str, Any]:
         """The arguments of `Optimizer.guide`. They are journalled with the points, since some come from the clock."""
@@ -176,7 +184,7 @@ class Driver:
             case Ended():
                 self._on_ended(event)
             case Started() | Progress():
-                self.running[event.id].hear(event)
+                self.running[event.id, event.case].hear(event)
                 if isinstance(event, Progress) and event.job is not None:
                     self.recorder.submitted(event.id, event.job)
             case Proposal():
@@ -189,25 +197,31 @@ class Driver:
                 log.info("The allocation leaves %.0f s. %s is started.", event.time - time.time(), starts)
 
     def _on_ended(self, ended: Ended) -> None:
-        level = self.running.pop(ended.id).level
-        self.running_levels[level] -= 1
+        id, own = ended.id, self.running.remove(ended.id, ended.case)
         if ended.status is Outcome.NO_SPACE:
             self._on_stop(Broken(f"{ended.error} Make room, then resume."))
         # The signal that stops the run may have reached the simulation too, which is no fault of the point.
         signalled = self.signalled and ended.status in (Outcome.FAILED, Outcome.LOST)
-        if ended.id in self.checking:
-            self.checking.remove(ended.id)
-            self.checked += [] if signalled else [ended]
-        if signalled or ended.id not in self.state.waiting:
-            self.recorder.charge(level, ended.finished - ended.started)
+        if own.is_check and not signalled:
+            self.checks.hear(ended)
+        if signalled or id not in self.state.waiting:
+            self.recorder.charge(own.level, ended.finished - ended.started, own.case)
         elif (row := self.recorder.record(ended)) is not None:
             self._time(row)
-        if ended.id in self.state.waiting:
-            self.queue.push(ended.id)
+        elif id in self.state.cases:
+            design = self.recorder.design(id)
+            if id not in self.running.designs and not design.ready():
+                self._time(self.recorder.conclude(id))
+            elif design.has_failed and ended.status.is_verdict:
+                self.executor.cancel(id)
+        self.queue.push(id)
 
     def _time(self, row: Evaluation) -> None:
-        if row.source == "simulated" and row.status != Outcome.FAILED:
-            self.pacing.simulated(row.finished - row.started, row.level)
+        if row.source == "simulated" and Outcome(row.status).shows_duration:
+            simulations = row.simulations()
+            self.pacing.simulated(sum(seconds for _, seconds in simulations.values()), row.level)
+            for case in simulations.keys() & self.durations.keys():
+                self.durations[case].simulated(simulations[case][1], row.level)
 
     def _on_proposal(self, proposal: Proposal) -> None:
         for warning in proposal.warnings:
@@ -255,7 +269,7 @@ class Driver:
         self.rows_added = bool(inbox.files(self.run.path))
         self.run.commit()
         useful = math.ceil(max(self.state.left, 0) / self.state.costs[0]) + len(self.checks.tasks)
-        self.executor.maintain(useful=0 if self.stop else useful)
+        self.executor.maintain(useful=0 if self.stop else useful * len(self.durations))
         if now >= self.next_shown:
             self.next_shown = now + min(len(self.running) * _PAUSE_FOR_EACH, _LONGEST_PAUSE)
             self.show(status := self._status())
@@ -266,13 +280,13 @@ class Driver:
 
     def _status(self) -> Status:
         """While a simulation is overdue, there is no telling how long the run will take."""
-        now, usual = time.time(), [self.pacing.overdue_after(level) for level in range(len(self.state.costs))]
+        now, kinds = time.time(), {(each.level, each.case) for each in self.running.values()}
+        usual = {(level, case): self.durations[case].overdue_after(level) for level, case in kinds}
         for each in self.running.values():
-            was, each.overdue = each.overdue, each.seconds(now) > usual[each.level]
+            was, each.overdue = each.overdue, each.seconds(now) > usual[each.level, each.case]
             if each.overdue and not was:
-                log.info(
-                    "Evaluation %d has run for %s, far longer than the others.", each.id, duration(each.seconds(now))
-                )
+                title = simulation_title(each.id, each.case)
+                log.info("%s has run for %s, far longer than the others.", title, duration(each.seconds(now)))
         in_flight = [each.shown(now) for each in self.running.values()]
         left = self.pacing.seconds_left(max(self.state.left, 0), self.executor.size)
         seconds_left = None if any(row.overdue for row in in_flight) else left
@@ -283,17 +297,27 @@ class Driver:
         return round(self.state.left - sum(n * cost for n, cost in zip(counts, self.state.costs, strict=True)), 9)
 
     def _in_time(self, level: int) -> bool:
-        return not self.draining and time.time() + self.pacing.longest(level) < self.end_by
+        """It is enough that one case can finish, since the next driver goes on from there."""
+        longest = max(each.longest(level) for each in self.durations.values()) if self.end_by < math.inf else 0
+        return not self.draining and time.time() + longest < self.end_by
 
     def _may_start(self, level: int) -> bool:
         if self.stop is not None or all_failing(self.state):
             return False
         return self._in_time(level) and not self.rules.against_starting(level, self.running.values())
 
-    def _can_start(self, point: Point) -> bool:
-        counts = [self.running_levels[level] + (level == point.level) for level in range(len(self.state.costs))]
-        affordable = self._left_after(counts) >= 0 and not self.state.exhausted
-        return affordable and self._may_start(point.level) and self.executor.can_take(point.id, point.level)
+    def _can_start(self, point: Point, case: str | None) -> bool:
+        return self._is_allowed(point) and (case is None or self.executor.can_take(point.id, point.level, case))
+
+    def _is_allowed(self, point: Point) -> bool:
+        """What keeps new designs from starting does not keep one that has begun from being finished."""
+        is_running = point.id in self.running.designs
+        counts = [self.running.levels[level] + (level == point.level) for level in range(len(self.state.costs))]
+        if not is_running and (self._left_after(counts) < 0 or self.state.exhausted):
+            return False
+        if is_running or point.id in self.state.cases:
+            return self.stop is None and self._in_time(point.level) and not self.rules.against_running((), 2 * _TICK)
+        return self._may_start(point.level)
 
     def _deciding_level(self) -> int:
         """With nothing running: the fidelity level such that the run is over if no simulation may start there.
@@ -301,7 +325,7 @@ class Driver:
         Cheaper levels serve the last one, so a run goes on only while that can. But where points wait that may not
         start, and the model is not to be asked for others, nothing would ever change.
         """
-        levels = [point.level for point in self.queue.heads()]
+        levels = [point.level for point, _ in self.queue.heads()]
         blocked = levels and not any(map(self._may_start, levels)) and not self.model.busy and not self._wanted()
         return levels[0] if blocked and self._may_start(-1) else -1
 
@@ -310,7 +334,8 @@ class Driver:
         if self.running and time.time() < self.end_by and not rule:
             return False
         can_check = any(self._in_time(task.level) for task in self.checks.tasks.values())
-        if not self.running and self.stop is None and (can_check or self.checked):
+        can_finish = (self._is_allowed(point) for point, _ in self.queue.heads() if point.id in self.state.cases)
+        if not self.running and self.stop is None and (can_check or self._ended_checks() or any(can_finish)):
             return False
         level = -1 if self.running else self._deciding_level()
         rule = rule or self.rules.against_starting(level, ())
@@ -340,6 +365,6 @@ class Driver:
         else:
             return False
         for each in () if self.detached else self.running.values():
-            self.recorder.charge(each.level, each.seconds(time.time()))
+            self.recorder.charge(each.level, each.seconds(time.time()), each.case)
         self.recorder.end(state, reason, all_failed=all_failed, out_of_time=out_of_time)
         return True

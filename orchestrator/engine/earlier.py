@@ -1,23 +1,26 @@
 """What a run simulates because its study has changed: a check of the earlier results, and their front again."""
 
 from collections import Counter, defaultdict
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
 from orchestrator.archive import hdf5
-from orchestrator.archive.evaluation import Evaluation, Standing
+from orchestrator.archive.evaluation import Evaluation, Point, Standing
 from orchestrator.archive.front import Front
 from orchestrator.archive.journal import Record
 from orchestrator.archive.outcome import Outcome
 from orchestrator.archive.run_log import RunLogger
 from orchestrator.archive.standing import Verdict, agree
 from orchestrator.archive.state import RunState
+from orchestrator.archive.workdirs import WORK
+from orchestrator.execution.design import Design
 from orchestrator.execution.protocol import Ended, Task
 from orchestrator.execution.recorder import MAX_LOSSES, Recorder
 from orchestrator.execution.worker import try_seed
+from orchestrator.study.cases import case_of
 
 log = RunLogger(__name__)
 
@@ -31,8 +34,10 @@ class Checks:
 
     def __init__(self, recorder: Recorder) -> None:
         self._recorder, self._state = recorder, recorder.run.state
-        self._losses: Counter[int] = Counter()
+        self._losses: Counter[tuple[int, str]] = Counter()
         self.tasks: dict[int, Task] = {}
+        self.designs: dict[int, Design] = {}
+        """How far each of the `tasks` has come. No journal has that, so a resume begins a check afresh."""
         self.refresh()
 
     def refresh(self) -> None:
@@ -45,18 +50,25 @@ class Checks:
             next((r for r in rows if r.id in self.tasks), None) or _typical(state, rows) for rows in groups.values()
         ]
         self.tasks = {row.id: self.tasks.get(row.id) or _task(state, row) for row in chosen}
+        self.designs = {id: self.designs.get(id) or self._design(task) for id, task in self.tasks.items()}
 
-    def settle(self, ended: Ended) -> None:
-        """Journal what the check has shown. Without a verdict, it stays among the `tasks`."""
-        state, row = self._state, self._state.evaluations[ended.id]
-        self._losses[ended.id] += ended.status is Outcome.LOST
-        if not ended.status.is_verdict and self._losses[ended.id] < MAX_LOSSES:
-            return
+    def hear(self, ended: Ended) -> None:
+        """Take the end of a try. Without a verdict, it is to run again."""
+        self._losses[ended.id, ended.case] += ended.status is Outcome.LOST
+        if ended.id in self.designs and (ended.status.is_verdict or self._losses[ended.id, ended.case] >= MAX_LOSSES):
+            self.designs[ended.id].add(ended)
+
+    def settle(self, id: int) -> None:
+        """Journal what this check has shown, once it has nothing more to run."""
+        design = self.designs.pop(id)
+        state, row, ended = self._state, self._state.evaluations[id], design.result()
+        design.discard()
         name = f"Design {row.id}{f' at the level {state.study.levels[row.level].name}' if state.study.levels else ''}"
         group, (old, new) = self._group(row), self._compared(row, ended)
         differing = [key for key in old.keys() & new.keys() if not agree(old[key], new[key], TOLERANCE)]
         used = [key for key in _used(state, row) if key in old and key in new]
-        if not used:
+        unseen = [key for key in _used(state, row) if key in old and case_of(key) in ended.cases and key not in new]
+        if not used or (unseen and ended.status is not Outcome.OK):
             cause = ended.error.partition("\n")[0] or "It has none of the earlier outputs"
             verdict, finding = Verdict("prior", group[0]), f"{name} could not be compared: {cause.rstrip('.')}"
         elif wrong := [key for key in used if key in differing]:
@@ -80,6 +92,10 @@ class Checks:
         )
         self.refresh()
 
+    def _design(self, task: Task) -> Design:
+        state, work = self._state, self._recorder.run.path / WORK
+        return Design(state.study.at(task.level), task, work, seeds_of(state.fact(task.id), task.seed))
+
     def _group(self, row: Evaluation) -> tuple[str, int]:
         verdict, doubt = self._state.verdicts.get(row.id), self._state.judge.doubt(self._state.fact(row.id))
         return (verdict.group if verdict else "") or (doubt.question if doubt else row.revision), row.level
@@ -97,7 +113,13 @@ def seed_of(state: RunState, fact: Evaluation) -> int | None:
     """The seed with which this result was simulated, where that is known."""
     if fact.source == "imported":
         return fact.seed
-    return try_seed(state.headers[int(fact.revision)]["config"]["seed"], fact.id, state.failures[fact.id])
+    return try_seed(state.headers[int(fact.revision)]["config"]["seed"], fact.id, state.failures[fact.id, ""])
+
+
+def seeds_of(fact: Evaluation | None, seed: int) -> Callable[[str], int]:
+    """Gives the seed with which a case of this result was simulated, or else one that follows from `seed`."""
+    known = {name: case.get("seed") for name, case in fact.cases.items()} if fact else {}
+    return lambda case: (known.get(case) or try_seed(seed, 0, 0, case)) if case else seed
 
 
 def earlier_front(state: RunState) -> list[Record]:
@@ -121,6 +143,29 @@ def earlier_front(state: RunState) -> list[Record]:
     return [point | {"id": id} for id, point in enumerate(spread, state.next_id)]
 
 
+def front_lacking_cases(state: RunState) -> list[tuple[Record, Evaluation]]:
+    """Points for the designs that led before a case was added, each with the result whose other cases it can reuse."""
+    study, rows = state.study, [row for row in state.history if row.standing is Standing.INCOMPLETE and row.cases]
+    rows = [
+        row for row in rows if row.id in state.evaluations and not state.verdicts.get(row.id, Verdict("keep")).stale
+    ]
+    rows = [row for row in rows if not study.at(row.level).graph.has_all(row.inputs, row.outputs)]
+    if state.front_repeated or not rows:
+        return []
+    then = state.revisions[rows[-1].revision]
+    facts = [state.fact(row.id) for row in rows if state.revisions[row.revision] is then and row.level == study.truth]
+    known = {(*row.x, row.level) for row in state.results} | {(*p.x, p.level) for p in state.waiting.values()}
+    found: list[tuple[Record, Evaluation]] = []
+    for fact in Front(then.study, facts).members:
+        point = state.judge.point(Point(fact.id, fact.x, fact.inputs, fact.level), fact.revision)
+        if point is not None and (*point.x, point.level) not in known:
+            found.append(
+                ({"x": point.x, "inputs": point.inputs} | ({"level": point.level} if point.level else {}), fact)
+            )
+    spread = np.linspace(0, len(found) - 1, min(len(found), int(state.left))).round().astype(int)
+    return [(found[i][0] | {"id": id}, found[i][1]) for id, i in enumerate(spread, state.next_id)]
+
+
 def _front(state: RunState, rows: Sequence[Evaluation]) -> list[Evaluation]:
     """As if these rows counted."""
     scored = [row for row in rows if row.status == "ok" and not state.study.fault(row.inputs, row.outputs)]
@@ -130,6 +175,8 @@ def _front(state: RunState, rows: Sequence[Evaluation]) -> list[Evaluation]:
 def _typical(state: RunState, rows: Sequence[Evaluation]) -> Evaluation:
     """From the middle of their front. At its ends, a variable at a bound may hide a change."""
     rows = [row for row in rows if row.if_confirmed is Standing.COUNTS] or rows
+    most = max(len(row.simulations()) for row in rows)  # a case that it skips would go unchecked
+    rows = [row for row in rows if len(row.simulations()) == most]
     best = _front(state, [replace(row, level=state.study.truth) for row in rows]) or rows
     return state.evaluations[best[len(best) // 2].id]
 

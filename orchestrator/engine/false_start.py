@@ -3,6 +3,7 @@
 from pathlib import Path
 
 from orchestrator.archive.evaluation import Evaluation, Standing
+from orchestrator.archive.outcome import Outcome
 from orchestrator.archive.state import RunState
 from orchestrator.archive.workdirs import WORK
 
@@ -44,6 +45,8 @@ def first_failure(state: RunState, run_dir: Path) -> str:
 
 def _lacks_an_output(state: RunState, row: Evaluation) -> bool:
     """Whether the simulator gave its outputs, and an objective or constraint is not among them."""
+    if row.status != Outcome.FAILED or (row.cases and "returned no output" not in row.error):
+        return False  # its outputs may be only those so far
     returned = {*row.outputs, *row.arrays}
     known = returned | (row.inputs.keys() - state.shadowed)
     return bool(returned) and not known.issuperset(state.study.scored_names)

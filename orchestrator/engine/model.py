@@ -78,6 +78,8 @@ class Results:
         space, ok = study.space, [i for i, row in enumerate(rows) if row.status == "ok"]
         f, g = np.full((len(rows), space.n_obj), np.nan), np.zeros((len(rows), space.n_con))
         f[ok], g[ok] = scores(study, [rows[i] for i in ok])
+        skipped = np.isnan(f).any(axis=1) | np.isnan(g).any(axis=1)  # infeasible, and without some case's scores
+        f[skipped], g[skipped] = np.nan, 0
         return cls(np.array([row.id for row in rows]), _located(study, rows), f, g)
 
     def __getitem__(self, rows: slice) -> "Results":

@@ -7,6 +7,7 @@ from orchestrator.archive.status import Status
 
 log = RunLogger(__name__)
 
+_VALUES = 4  # of a simulation's outputs so far, in its line
 _PAUSE = 5.0  # seconds between two lines
 
 
@@ -58,8 +59,20 @@ def in_flight_lines(status: Status, most: int) -> list[str]:
     for row in rows[:most]:
         doing = f"queued for {duration(row.seconds)}" if row.queued else f"{duration(row.seconds)} on {row.host}"
         remark = "overdue: far longer than the others" if row.overdue else row.note
-        lines.append(f"Evaluation {row.id}: {doing}{f' ({remark})' * bool(remark)}, log {row.log}")
+        values = "".join(f", {name} = {value:.4g}" for name, value in list(row.values.items())[:_VALUES])
+        title = f"Evaluation {row.id}{row.case and f', case {row.case}'}"
+        lines.append(f"{title}: {doing}{f' ({remark})' * bool(remark)}{values}, log {row.log}")
     return lines + [f"{len(rows) - most} more are in flight. `status --json` lists them all."] * (len(rows) > most)
+
+
+def aborted_lines(status: Status) -> list[str]:
+    """A line for each abort rule that has ended any evaluation."""
+    lines = []
+    for rule, done in status.aborted.items():
+        saved = done["core_hours_saved"]
+        saving = "" if saved is None else f", which saved an estimated {core_hours(saved)} core-hours"
+        lines.append(f"The rule '{rule}' has aborted {done['count']} evaluation{'s' * (done['count'] != 1)}{saving}.")
+    return lines
 
 
 def added_waiting(status: Status) -> str:

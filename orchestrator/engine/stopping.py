@@ -55,7 +55,8 @@ class StopRules:
             return self._hours()
         if self._rules.core_hours is None:
             return ""
-        expected = sum(max(longest(t.level), t.seconds(now) if t.start else 0) * cpus(t.level) for t in running)
+        designs = {t.id: max(longest(t.level), t.seconds(now) if t.start else 0) * cpus(t.level) for t in running}
+        expected = sum(designs.values())
         return self._core_hours(expected + longest(level) * cpus(level))
 
     def against_running(self, running: Collection[Try], margin: float) -> str:
@@ -64,7 +65,7 @@ class StopRules:
             return self._hours()
         if self._rules.core_hours is None:
             return ""
-        return self._core_hours(sum(t.seconds(soon) * self._state.cpus(t.level) for t in running if t.start))
+        return self._core_hours(sum(t.seconds(soon) * self._state.cpus(t.level, t.case) for t in running if t.start))
 
     def stalled(self) -> str:
         """Whether the last evaluations together have gained next to nothing. The initial design is not among them."""

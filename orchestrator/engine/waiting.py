@@ -1,35 +1,75 @@
-"""The points that wait for a worker."""
+"""The simulations that wait for a worker."""
 
 import heapq
 from collections import defaultdict
-from collections.abc import Container
+from collections.abc import Iterator
 
 from orchestrator.archive.evaluation import Point
-from orchestrator.archive.state import RunState
+from orchestrator.engine.in_flight import Running
+from orchestrator.execution.recorder import Recorder
 
 
 class WaitingLine:
-    """The user's own designs come first, and then the oldest. One fidelity level does not hold up another."""
+    """The cases of designs that have begun come first. Then come the user's own designs, and then the oldest.
 
-    def __init__(self, state: RunState, but: Container[int] = ()) -> None:
-        self._state = state
-        self._heaps: dict[int, list[tuple[bool, int]]] = defaultdict(list)
-        for id in state.waiting:
-            if id not in but:
-                self.push(id)
+    No new design begins while such a case waits at its fidelity level. One level does not hold up another.
+    """
+
+    def __init__(self, recorder: Recorder, running: Running) -> None:
+        self._recorder, self._state, self._running = recorder, recorder.run.state, running
+        self._new: dict[int, list[tuple[bool, int]]] = defaultdict(list)  # a heap for each level
+        self._begun: dict[int, list[str | None]] = {}  # by id, the cases that can start
+        self._first: dict[int, list[str | None]] = {}  # the same, for the new designs that have been a head
+        self.width = max(sum(not others for others in self._state.study.graph.waits_for.values()), 1)
+        """How many simulations a new design begins with."""
+        for id in self._state.waiting:
+            self.push(id)
 
     def push(self, id: int) -> None:
-        """Put a point of `state.waiting` in line."""
-        heapq.heappush(self._heaps[self._state.waiting[id].level], (id not in self._state.given, id))
+        """Put in line what can start of a new point, or of one whose try has ended."""
+        self._begun.pop(id, None)
+        if id not in self._state.waiting:
+            return
+        if id not in self._state.cases and id not in self._running.designs:
+            heapq.heappush(self._new[self._state.waiting[id].level], (id not in self._state.given, id))
+        elif cases := self._startable(id):
+            self._begun[id] = cases
 
-    def heads(self) -> list[Point]:
-        """The first point of each level, in their order."""
-        return [self._state.waiting[id] for _, id in sorted(heap[0] for heap in self._heaps.values() if heap)]
+    def heads(self) -> Iterator[tuple[Point, str | None]]:
+        """The first design in line for each level and case, in their order. None stands for nothing left to run."""
+        waiting, seen = self._state.waiting, set[tuple[int, str | None]]()
+        for id in sorted(self._begun):
+            for case in self._begun[id]:
+                if (kind := (waiting[id].level, case)) not in seen:
+                    seen.add(kind)
+                    yield waiting[id], case
+        held = {level for level, _ in seen}
+        for _, id in sorted(heap[0] for level, heap in self._new.items() if heap and level not in held):
+            if id not in self._first:
+                self._first[id] = self._startable(id)
+            yield from ((waiting[id], case) for case in self._first[id])
 
-    def pop(self, head: Point) -> None:
+    def pop(self, point: Point, case: str | None) -> None:
         """Take one of the `heads` out."""
-        heapq.heappop(self._heaps[head.level])
+        if point.id not in self._begun:
+            heapq.heappop(self._new[point.level])
+            self._begun[point.id] = self._first.pop(point.id)
+        self._begun[point.id].remove(case)
+        if not self._begun[point.id]:
+            del self._begun[point.id]
 
-    def count(self, level: int) -> int:
-        """How many points of this level are in line."""
-        return len(self._heaps[level])
+    def designs(self, level: int) -> int:
+        """How many of this level are in line, and have no case running."""
+        paused = (id for id in self._begun if id not in self._running.designs)
+        return len(self._new[level]) + sum(self._state.waiting[id].level == level for id in paused)
+
+    def simulations(self, level: int) -> int:
+        """How many of this level could start now."""
+        begun = sum(len(cases) for id, cases in self._begun.items() if self._state.waiting[id].level == level)
+        return len(self._new[level]) * self.width + begun
+
+    def _startable(self, id: int) -> list[str | None]:
+        cases: list[str | None] = [
+            case for case in self._recorder.design(id).ready() if (id, case) not in self._running
+        ]
+        return cases if cases or id in self._running.designs else [None]

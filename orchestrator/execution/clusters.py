@@ -36,7 +36,7 @@ class Cluster(Protocol):
     def start(
         self, run: RunDirectory, levels: Sequence[Assignment], events: Events
     ) -> contextlib.AbstractContextManager[Backend]:
-        """The backend, for the length of the block. A task runs under `levels[task.level]`."""
+        """The backend, for the length of the block. `levels` has an assignment for each kind of task."""
 
 
 def build_cluster(block: Mapping[str, Any]) -> Cluster:

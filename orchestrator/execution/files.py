@@ -15,10 +15,19 @@ from typing import Any
 
 from orchestrator.archive.files import exists, names_in, read_if_present, write_all, write_atomically
 from orchestrator.archive.outcome import Outcome
-from orchestrator.execution.protocol import Ended, Started
+from orchestrator.execution.protocol import BULKY, Ended, Started
 
 FOLDER = "jobs"
-ORDER, SCRIPT, LOG, CLAIM, UNSTARTED, RESULT, ARRAYS = _KINDS = ("order", "sh", "log", "claim", "fault", "result", "h5")
+ORDER, SCRIPT, LOG, CLAIM, UNSTARTED, RESULT, ARRAYS, LATEST = _KINDS = (
+    "order",
+    "sh",
+    "log",
+    "claim",
+    "fault",
+    "result",
+    "h5",
+    "latest",
+)
 _FILE = re.compile(r"po[0-9a-f]{12}\.\w+")  # PBS shows 15 characters of a job's name
 
 
@@ -53,10 +62,18 @@ class TryFiles:
             os.close(descriptor)
         return True
 
-    def start(self, id: int) -> Started | None:
+    def start(self, id: int, case: str = "") -> Started | None:
         """What the claim says, once it can be read whole."""
         claim = _json(self[CLAIM])
-        return Started(id, claim["time"], claim.get("host", ""), claim.get("workdir", "")) if claim else None
+        return Started(id, claim["time"], claim.get("host", ""), claim.get("workdir", ""), case) if claim else None
+
+    def save_latest(self, values: dict[str, float]) -> None:
+        """The outputs so far of a job, for the status."""
+        write_atomically(self[LATEST], json.dumps(values).encode(), durable=False)
+
+    def latest(self) -> dict[str, float]:
+        """What `save_latest` has left."""
+        return _json(self[LATEST])
 
     def heartbeat(self) -> int | None:
         """The claim's time stamp, which a living job keeps changing."""
@@ -70,7 +87,7 @@ class TryFiles:
         """`durable` returns only once it is on the disk."""
         if ended.image is not None:
             write_atomically(self[ARRAYS], ended.image, durable=durable)
-        fields = vars(ended) | {"image": None, "logs": None}
+        fields = vars(ended) | dict.fromkeys(BULKY)
         saved = {"inputs": inputs, "image_size": len(ended.image or b""), "outcome": fields}
         write_atomically(self[RESULT], json.dumps(saved).encode(), durable=durable)
 

@@ -1,6 +1,6 @@
 """The executor of Ray and of plain processes: evaluators, as many as there is room for, replaced when they die.
 
-Levels with equal resources share their workers. Where resources differ, the workers follow the points that wait.
+Levels and cases with equal resources share their workers. Where resources differ, the workers follow what waits.
 """
 
 import concurrent.futures
@@ -21,9 +21,9 @@ from orchestrator.archive.run_log import RunLogger
 from orchestrator.errors import StudyError, brief
 from orchestrator.execution import files, placement
 from orchestrator.execution.events import Broken, Deadline, Events, Remote
-from orchestrator.execution.protocol import Ended, Executor, Started, Task
+from orchestrator.execution.protocol import Ended, Executor, Kind, Progress, Started, Task
 from orchestrator.execution.resources import Resources
-from orchestrator.execution.worker import Assignment
+from orchestrator.execution.worker import Assignment, by_kind
 from simulators import SettingsError
 
 log = RunLogger(__name__)
@@ -72,24 +72,24 @@ class _Worker(placement.Tenant):
     """When it was made, or last came free."""
     started: bool = False
     host: str = ""
-    roots: dict[int, list[Path]] = field(default_factory=dict)
+    roots: dict[Kind, list[Path]] = field(default_factory=dict)
 
 
 class Pool(Executor):
-    """A task runs under `assignments[task.level]`. `workers` is None for as many as fit."""
+    """There is one of the `assignments` for each kind of task. `workers` is None for as many as fit."""
 
     def __init__(
         self, machines: Machines, run_dir: Path, assignments: Sequence[Assignment], workers: int | None, events: Events
     ) -> None:
-        self._machines, self._run_dir, self._assignments, self._events = machines, run_dir, assignments, events
+        self._machines, self._run_dir, self._assignments, self._events = machines, run_dir, by_kind(assignments), events
         self._session, self._explicit = machines.session, workers
-        self._shapes = [assignment.resources for assignment in assignments]
-        self._smallest = min(self._shapes)
-        self._running: dict[int, tuple[_Worker, Task]] = {}
+        self._shapes = {kind: assignment.resources for kind, assignment in self._assignments.items()}
+        self._smallest = min(self._shapes.values())
+        self._running: dict[str, tuple[_Worker, Task]] = {}  # by the task's name
         self._numbers = itertools.count()
         self._workers: dict[int, _Worker] = {}
-        self._idle: dict[Resources, list[_Worker]] = {shape: [] for shape in self._shapes}
-        self._refused: dict[int, Resources] = {}  # by id, the points that found no worker since the last `maintain`
+        self._idle: dict[Resources, list[_Worker]] = {shape: [] for shape in self._shapes.values()}
+        self._refused: dict[tuple[int, str], Resources] = {}  # by id and case, what found no worker since `maintain`
         self._leaving: Collection[_Worker] = ()  # they get no more points, since a waiting one needs their room
         self._size = 0
         self._start_failures = 0
@@ -112,26 +112,29 @@ class Pool(Executor):
         """The workers that are there, or have a place and are starting."""
         return self._size
 
-    def can_take(self, id: int, level: int) -> bool:
-        if (worker := self._free(self._shapes[level])) is None:
-            self._refused[id] = self._shapes[level]
+    def can_take(self, id: int, level: int, case: str = "") -> bool:
+        if (worker := self._free(self._shapes[level, case])) is None:
+            self._refused[id, case] = self._shapes[level, case]
         return worker is not None
 
     def submit(self, task: Task) -> Started:
-        worker = self._free(self._shapes[task.level])
+        worker = self._free(self._shapes[task.kind])
         assert worker is not None
         self._idle[worker.shape].remove(worker)
-        self._refused.pop(task.id, None)
-        workdir = workdirs.next_try(worker.roots[task.level], task.id)
+        self._refused.pop((task.id, task.case), None)
+        workdir = workdirs.next_try(worker.roots[task.kind], task.id, task.case)
         task, worker.busy = replace(task, workdir=workdir.name), True
-        self._running[task.id] = worker, task
-        self._events.when_done(worker.remote.call("evaluate", task), functools.partial(self._evaluated, task.id))
-        return Started(task.id, time.time(), worker.host, str(workdir))
+        self._running[task.name] = worker, replace(task, earlier={})
+        if task.parcels and (work := self._run_dir / workdirs.WORK) not in worker.roots[task.kind]:
+            folder = workdirs.between_cases(work, task.id)
+            task = replace(task, parcels={case: (folder / str(n)).read_bytes() for case, n in task.parcels.items()})
+        self._events.when_done(worker.remote.call("evaluate", task), functools.partial(self._evaluated, task.name))
+        return Started(task.id, time.time(), worker.host, str(workdir), task.case)
 
     def cancel(self, id: int) -> None:
-        if id in self._running:
-            worker, task = self._running[id]
-            worker.remote.call("cancel", task)
+        for worker, task in self._running.values():
+            if task.id == id:
+                worker.remote.call("cancel", task)
 
     def maintain(self, useful: int) -> None:
         """Start the workers that are missing, up to `useful`. Those beyond the room call on an autoscaler."""
@@ -144,7 +147,7 @@ class Pool(Executor):
         if len(self._idle) == 1:
             self._fill(useful)
         else:
-            self._follow(list(dict.fromkeys(refused[id] for id in sorted(refused))), useful)
+            self._follow(list(dict.fromkeys(refused[key] for key in sorted(refused))), useful)
 
     def close(self, *, journalled: bool) -> None:
         """Ends every simulation."""
@@ -234,12 +237,12 @@ class Pool(Executor):
                 self._nodes = self._machines.survey()
 
     def _add(self, shape: Resources, count: int) -> None:
-        levels = {level: self._assignments[level] for level, own in enumerate(self._shapes) if own == shape}
         for _ in range(count if time.monotonic() >= self._next_start else 0):
+            kinds = {kind: self._assignments[kind] for kind, own in self._shapes.items() if own == shape}
             worker = _Worker(shape, next(self._numbers), self._machines.evaluator(shape), time.monotonic())
             self._workers[worker.number] = worker
             self._events.when_done(worker.remote.call("nodes"), functools.partial(_placed, worker))
-            self._events.when_done(worker.remote.start(worker.number, levels), functools.partial(self._started, worker))
+            self._events.when_done(worker.remote.start(worker.number, kinds), functools.partial(self._started, worker))
 
     def _started(self, worker: _Worker, where: Any, error: BaseException | None) -> Broken | None:
         if worker.number not in self._workers:
@@ -248,6 +251,7 @@ class Pool(Executor):
             (worker.host, worker.roots), worker.started, self._start_failures = where, True, 0
             self._release(worker)
             self._events.when_done(worker.remote.call("watch"), lambda *_: self._remove(worker))
+            self._listen(worker)
         else:
             if worker.number > self._last_failure:  # those that started together, as on a lost node, count once
                 self._start_failures, self._last_failure = self._start_failures + 1, max(self._workers)
@@ -260,8 +264,19 @@ class Pool(Executor):
             log.warning("%s", reason)
         return None
 
-    def _evaluated(self, id: int, ended: Ended, error: BaseException | None) -> Ended:
-        worker, task = self._running.pop(id)
+    def _listen(self, worker: _Worker) -> None:
+        """The call returns only when a simulation has outputs so far, so other studies pay nothing for it."""
+
+        def heard(news: tuple[str, Progress] | None, _: BaseException | None) -> Progress | None:
+            if news is None or worker.number not in self._workers:
+                return None
+            self._listen(worker)
+            return news[1] if news[0] in self._running else None
+
+        self._events.when_done(worker.remote.call("news"), heard)
+
+    def _evaluated(self, name: str, ended: Ended, error: BaseException | None) -> Ended:
+        worker, task = self._running.pop(name)
         worker.busy = False
         if error is None:
             if worker.number in self._workers:
@@ -271,7 +286,7 @@ class Pool(Executor):
         if isinstance(error, SettingsError):
             self._events.put(Broken(f"A worker could not start: {error}"))
         saved = files.TryFiles(self._run_dir, task.name).result()
-        return saved or Ended(id, Outcome.LOST, brief(error), worker=worker.number)
+        return saved or Ended(task.id, Outcome.LOST, brief(error), worker=worker.number, case=task.case)
 
     def _release(self, worker: _Worker) -> None:
         worker.since = time.monotonic()

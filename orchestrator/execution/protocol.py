@@ -2,17 +2,24 @@
 
 import math
 import secrets
-from collections.abc import Collection
-from dataclasses import dataclass, field
+from collections.abc import Collection, Mapping
+from dataclasses import dataclass, field, replace
 from typing import Any, Protocol
 
 from orchestrator.archive.journal import Record
 from orchestrator.archive.outcome import Outcome
 
+Kind = tuple[int, str]
+"""A fidelity level and a case. In a study without cases, the case's name is empty."""
+
+
+def _new_name() -> str:
+    return f"po{secrets.token_hex(6)}"
+
 
 @dataclass(frozen=True)
 class Task:
-    """One try at the evaluation `id`."""
+    """One try at the evaluation `id`, or at one `case` of it. `inputs` are those of the whole design."""
 
     id: int
     inputs: dict[str, Any]
@@ -22,12 +29,22 @@ class Task:
     """As in `RunState`."""
     workdir: str = ""
     """The name of its working directory, where that was announced beforehand."""
-    name: str = field(default_factory=lambda: f"po{secrets.token_hex(6)}")
+    name: str = field(default_factory=_new_name)
     """No other try has it. It names the try's files, and its job in a scheduler's queue."""
+    case: str = ""
+    earlier: Mapping[str, Any] = field(default_factory=dict, compare=False)
+    """The outputs of the cases that it comes after."""
+    parcels: Mapping[str, str | bytes] = field(default_factory=dict, compare=False)
+    """The files of each such case: the name of its parcel in the run directory, or else the parcel itself."""
+
+    @property
+    def kind(self) -> Kind:
+        """Which `Assignment` it runs under."""
+        return self.level, self.case
 
     def again(self) -> "Task":
         """Another try at the same."""
-        return Task(self.id, self.inputs, self.level, self.seed, self.shadowed)
+        return replace(self, workdir="", name=_new_name())
 
 
 @dataclass(frozen=True)
@@ -39,6 +56,7 @@ class Started:
     host: str
     workdir: str
     """Its path on that host."""
+    case: str = ""
 
 
 @dataclass(frozen=True)
@@ -52,6 +70,9 @@ class Progress:
     """For people, such as the scheduler's reason for the wait."""
     job: Record | None = None
     """What a later driver needs in order to `recover` it. It is journalled."""
+    case: str = ""
+    values: dict[str, float] | None = None
+    """The latest of its outputs so far."""
 
 
 @dataclass(frozen=True)
@@ -73,6 +94,23 @@ class Ended:
     """The HDF5 file of the array outputs."""
     logs: dict[str, bytes] | None = None
     """The files to keep, where the worker could not put them into the run directory itself."""
+    case: str = ""
+    rule: str = ""
+    """The abort rule that ended it."""
+    parcel: str = ""
+    """The name of the file in which it hands its files to later cases."""
+    parcel_data: bytes | None = None
+    """That file, where the worker could not put it into the run directory itself."""
+
+    # What the driver adds, with the meanings that they have in an `Evaluation`.
+    attempts: int = 1
+    seed: int | None = None
+    source: str = "simulated"
+    cases: dict[str, dict[str, Any]] = field(default_factory=dict)
+
+
+BULKY = ("image", "logs", "parcel_data")
+"""The fields of `Ended` that hold files."""
 
 
 class Executor(Protocol):
@@ -82,14 +120,14 @@ class Executor(Protocol):
     def size(self) -> int:
         """How many simulations it can run at once."""
 
-    def can_take(self, id: int, level: int) -> bool:
-        """Whether this point could start now. A refusal also tells the executor what kind of worker is wanted."""
+    def can_take(self, id: int, level: int, case: str = "") -> bool:
+        """Whether this simulation could start now. A refusal also tells the executor what kind of worker is wanted."""
 
     def submit(self, task: Task) -> Started | Progress:
         """Take a task that `can_take` has allowed. Returns its first event."""
 
     def cancel(self, id: int) -> None:
-        """End this evaluation's try. It comes back as `CANCELLED`, unless it has just ended in another way."""
+        """End this evaluation's tries. Each comes back as `CANCELLED`, unless it has just ended in another way."""
 
     def recover(self, job: Record) -> bool:
         """Take over a try that has outlived an earlier driver, given its `job` record. Returns whether it can."""

@@ -13,12 +13,13 @@ from orchestrator.archive.directory import LOG, RunDirectory
 from orchestrator.archive.journal import Record
 from orchestrator.archive.outcome import Outcome
 from orchestrator.archive.run_log import RunLogger, logging_to
+from orchestrator.archive.state import key_of
 from orchestrator.execution import files
 from orchestrator.execution.clusters import build_cluster
 from orchestrator.execution.files import ARRAYS, ORDER, RESULT, TryFiles
 from orchestrator.execution.jobs.settings import JobsCluster
 from orchestrator.execution.protocol import Ended, Executor
-from orchestrator.execution.recorder import Recorder
+from orchestrator.execution.recorder import Recorder, simulation_title
 
 log = RunLogger(__name__)
 
@@ -34,30 +35,37 @@ def collect(recorder: Recorder, *, and_tidy: bool = False) -> None:
     for ended, job in _saved(recorder):
         if state.left >= state.costs[state.waiting[ended.id].level]:
             if ended.status.is_verdict:
-                log.info("Evaluation %d had finished, and its result is collected.", ended.id)
+                log.info("%s had finished, and its result is collected.", simulation_title(ended.id, ended.case))
             recorder.record(ended)
             run.commit()
             if job is not None:
                 job.remove([ORDER])
+    for id in [id for id in state.cases if id in state.waiting]:
+        if state.left >= state.costs[state.waiting[id].level] and not recorder.design(id).ready():
+            recorder.conclude(id)
     for each in files.all_tries(run.path) if and_tidy else ():
         if not each.has(ORDER):
             each.remove()
 
 
-def recover(recorder: Recorder, executor: Executor | None = None) -> tuple[list[int], int]:
+def recover(recorder: Recorder, executor: Executor | None = None) -> tuple[list[tuple[int, str]], int]:
     """Collect, have `executor` take over the jobs that it can, cancel the others, and remove what is left of them.
 
-    Returns the ids that are taken over, and how many jobs were cancelled. Nothing may have been submitted yet.
+    Returns the id and case of each that is taken over, and how many jobs were cancelled. Nothing may have been
+    submitted yet.
     """
     collect(recorder)
     run, state = recorder.run, recorder.run.state
     run.commit()  # before any file of a result goes
-    left, kept, unwanted = state.left, dict[int, str](), list[Record]()
+    left, kept, unwanted = state.left, dict[tuple[int, str], str](), list[Record]()
+    designs = set[int]()
     for job in filter(lambda job: _is_at_home(job, run.path), _outstanding_jobs(run)):
         cost = state.costs[state.waiting[job["id"]].level] if job["id"] in state.waiting else math.inf
+        cost = 0 if job["id"] in designs else cost
         wanted = "obsolete" not in job and cost <= left and not state.exhausted
         if wanted and executor is not None and executor.recover(job):
-            kept[job["id"]], left = job["name"], left - cost
+            kept[key_of(job)], left = job["name"], left - cost
+            designs.add(job["id"])
         else:
             unwanted.append(job)
     if kept:
@@ -70,7 +78,8 @@ def recover(recorder: Recorder, executor: Executor | None = None) -> tuple[list[
         if each.name not in kept.values():
             each.remove()
     if recorder.settings.simulator.keep != "all":
-        workdirs.sweep(recorder.roots, state, but=kept)
+        workdirs.sweep(recorder.roots, state, but=designs)
+    workdirs.sweep_between_cases(run.path / workdirs.WORK, recorder.needs_cases_files)
     return list(kept), len(unwanted)
 
 
@@ -98,19 +107,20 @@ def _saved(recorder: Recorder) -> Iterator[tuple[Ended, TryFiles | None]]:
     is waiting for, since it may be journalled already as a failed try. A job that was lost may yet be requeued.
     """
     run, state = recorder.run, recorder.run.state
-    jobs = {TryFiles(run.path, job["name"]): job["id"] for job in _outstanding_jobs(run)}
+    jobs = {TryFiles(run.path, job["name"]): key_of(job) for job in _outstanding_jobs(run)}
     obsolete = {job["name"] for job in state.jobs.values() if "obsolete" in job}
     places = [(each[RESULT], each[ARRAYS], each) for each in files.all_tries(run.path) if each.name not in obsolete]
     # Runs of formats 1 and 2 may have a result in a working directory instead.
     marks = [folder for folder, id in workdirs.listing(recorder.roots) if id in state.waiting and not state.changes]
     for path, arrays, each in [*places, *((mark / ".done.json", mark / ".done.h5", None) for mark in marks)]:
         ended, inputs = files.read_result(path, arrays)
-        if ended is None or ended.id not in state.waiting:
+        if ended is None or ended.id not in state.waiting or ended.case not in state.study.case_names:
             continue
-        if each is not None and jobs.get(each) == ended.id and ended.status is not Outcome.LOST:
+        if each is not None and jobs.get(each) == (ended.id, ended.case) and ended.status is not Outcome.LOST:
             yield ended, each
         elif (
             ended.status is Outcome.OK
+            and (not ended.case or ended.case in recorder.design(ended.id).ready())
             and not (state.changes and each and each.has(ORDER))
             and inputs == state.waiting[ended.id].inputs
         ):

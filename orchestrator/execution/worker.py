@@ -8,7 +8,7 @@ import shutil
 import socket
 import tempfile
 import time
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
@@ -17,14 +17,19 @@ import numpy as np
 
 from orchestrator.archive import workdirs
 from orchestrator.archive.outcome import Outcome
-from orchestrator.execution.protocol import Ended, Task
+from orchestrator.execution import parcels
+from orchestrator.execution.protocol import Ended, Kind, Task
 from orchestrator.execution.resources import Resources
+from orchestrator.execution.watch import Watch, rules_for
 from orchestrator.study import Study
+from orchestrator.study.values import unwrapped
 from simulators import Group, SettingsError, SimulationError
-from simulators.errors import SimulationKilledError, SimulationTimeoutError
+from simulators.errors import SimulationAbortedError, SimulationKilledError, SimulationTimeoutError
 from simulators.process import Sandbox
 from simulators.spec import Spec
 
+_KEPT_AS_FAILED = Outcome.FAILED, Outcome.TIMEOUT, Outcome.ABORTED, Outcome.LOST
+_DONE = "done"  # the output of a case that has no other number. A row shows by its outputs which cases have run.
 _MAX_ERROR = 4_000  # characters
 _MAX_OUTPUTS = 10_000
 _PROBE = 64_000  # bytes; a disk that cannot take these is full
@@ -32,7 +37,7 @@ _PROBE = 64_000  # bytes; a disk that cannot take these is full
 
 @dataclass(frozen=True)
 class Assignment:
-    """What the evaluations of one fidelity level share."""
+    """What the simulations of one fidelity level and case share. `study` is that of the level, with all its cases."""
 
     run: str
     simulator: Spec
@@ -40,6 +45,7 @@ class Assignment:
     timeout: float | None
     keep: str | list[str]
     scratch: str | bool | None
+    case: str = ""
 
     @property
     def resources(self) -> Resources:
@@ -49,6 +55,12 @@ class Assignment:
     def in_context(self, **changes: Any) -> "Assignment":
         """With these fields of the simulator's `Context` changed."""
         return replace(self, simulator=replace(self.simulator, context=replace(self.simulator.context, **changes)))
+
+
+def by_kind(assignments: Sequence[Assignment]) -> dict[Kind, Assignment]:
+    """From a list that has the cases of one fidelity level after those of another."""
+    cases = len({assignment.case for assignment in assignments})
+    return {(index // cases, assignment.case): assignment for index, assignment in enumerate(assignments)}
 
 
 class Worker:
@@ -72,6 +84,10 @@ class Worker:
         self._running: Task | None = None
         self._cancelled: Task | None = None
         self._closing = False
+        self._study = study = assignment.study.of_case(assignment.case)
+        self._rules = {name: study.rules[name] for name in rules_for(assignment.study, assignment.case)}
+        self.on_progress: Callable[[Task, Watch], None] = lambda task, watch: None
+        """Called whenever the simulation has new outputs so far."""
 
     def start(self) -> None:
         """Check that the scratch folder can be written to, and start the simulator's process."""
@@ -85,11 +101,12 @@ class Worker:
 
     def evaluate(self, task: Task) -> Ended:
         """To be called only once the last result is journalled, since it removes that one's working directory."""
-        self._discard_last()
+        self.discard_last()
         try:
-            workdir = workdirs.create(self.roots, task.id, task.workdir)
+            workdir = workdirs.create(self.roots, task.id, task.case, task.workdir)
         except OSError as error:
-            return Ended(task.id, Outcome.NO_SPACE, f"Cannot make a working directory on {self._host}: {error}")
+            reason = f"Cannot make a working directory on {self._host}: {error}"
+            return Ended(task.id, Outcome.NO_SPACE, reason, case=task.case)
         ended = self._simulate(task, workdir)
         if ended.status is not Outcome.OK and self._is_unwanted(task):
             ended = replace(ended, status=Outcome.CANCELLED)
@@ -119,7 +136,7 @@ class Worker:
             self.cancel(task)
         self._sandbox.close()
         if journalled:
-            self._discard_last()
+            self.discard_last()
         if self._scratch is not None:
             with contextlib.suppress(OSError):
                 self._scratch.rmdir()
@@ -129,18 +146,31 @@ class Worker:
 
     def _simulate(self, task: Task, workdir: Path) -> Ended:
         outputs: Mapping[str, Any] = {}
+        inputs, handed = self._inputs(task), dict[str, Any]()
+        watch = Watch(self._rules, task.case, inputs)
+
+        def listener(rows: Sequence[Mapping[str, Any]]) -> None:
+            watch.hear(rows)
+            self.on_progress(task, watch)
+
         started, self._running = time.time(), task
         try:
             if self._is_unwanted(task):
                 raise SimulationKilledError("the simulation was cancelled")
-            inputs = self._assignment.study.for_simulator(task.inputs)
-            outputs = self._sandbox.evaluate(inputs, workdir, self._assignment.timeout, seed=task.seed)
+            parcels.unpack({case: self._located(task, parcel) for case, parcel in task.parcels.items()}, workdir)
+            given, timeout = self._study.for_simulator(inputs), self._assignment.timeout
+            outputs = self._sandbox.evaluate(given, workdir, timeout, seed=task.seed, listener=listener)
             if len(outputs) > _MAX_OUTPUTS:
                 count, outputs = len(outputs), {}
                 raise SimulationError(f"{count:,} outputs are more than the limit of {_MAX_OUTPUTS:,}. Use an array.")
-            outputs = self._assignment.study.parsed.with_outputs(task.inputs, outputs)
-            error = self._assignment.study.fault(task.inputs, outputs, task.shadowed)
+            if self._rules:
+                watch.hear([outputs])
+            outputs = self._named(task, outputs)
+            error = self._fault(task, outputs)
             status = Outcome.FAILED if error else Outcome.OK
+            handed = {} if error else self._hand_on(task, workdir)
+        except SimulationAbortedError as cause:
+            status, error, outputs = Outcome.ABORTED, str(cause), self._named(task, watch.latest)
         except (SimulationKilledError, SettingsError, OSError) as cause:
             status, error = Outcome.LOST, str(cause)
         except SimulationError as cause:
@@ -157,7 +187,46 @@ class Worker:
             image = encode_arrays(arrays)
         scalars = {name: value for name, value in outputs.items() if name not in arrays}
         where = self._host, self._number, workdir.name
-        return Ended(task.id, status, error, scalars, list(arrays), started, finished, *where, image=image)
+        more = {"image": image, "case": task.case, "rule": watch.rule, **handed}
+        return Ended(task.id, status, error, scalars, list(arrays), started, finished, *where, **more)
+
+    def _inputs(self, task: Task) -> dict[str, Any]:
+        """A case has its own constants, the formulas of those, and the outputs of the cases before it."""
+        if not task.case:
+            return task.inputs
+        own = self._assignment.study.graph.by_name[task.case].constants
+        return self._study.with_formulas({**task.inputs, **own}) | dict(task.earlier)
+
+    def _named(self, task: Task, outputs: Mapping[str, Any]) -> dict[str, Any]:
+        """The outputs as a row has them. The formulas of a design with cases wait until all of those have ended."""
+        if not task.case:
+            return self._study.parsed.with_outputs(task.inputs, outputs)
+        if all(isinstance(value, np.ndarray | Group) for value in outputs.values()):
+            outputs = {**outputs, _DONE: True}
+        return {f"{task.case}.{name}": value for name, value in outputs.items()}
+
+    def _fault(self, task: Task, outputs: Mapping[str, Any]) -> str:
+        study = self._assignment.study
+        if not task.case:
+            return study.fault(task.inputs, outputs, task.shadowed)
+        return study.case_fault(task.case, {name: unwrapped(value) for name, value in outputs.items()})
+
+    def _located(self, task: Task, parcel: str | bytes) -> Path | bytes:
+        if isinstance(parcel, bytes):
+            return parcel
+        assert self._work is not None
+        return workdirs.between_cases(self._work, task.id) / parcel
+
+    def _hand_on(self, task: Task, workdir: Path) -> dict[str, Any]:
+        """Pack the files for the cases after this one. Returns the fields of `Ended` that say where they are."""
+        context = self._assignment.simulator.context
+        if context.case is None or not context.case.followed:
+            return {}
+        name = f"{task.case}.{task.name}.tar"
+        if self._work is None:
+            return {"parcel": name, "parcel_data": parcels.as_bytes(workdir, context.copies)}
+        parcels.save(workdir, workdirs.between_cases(self._work, task.id) / name, context.copies)
+        return {"parcel": name}
 
     def _keep(self, status: Outcome, workdir: Path) -> bool:
         """Remove the files that are not wanted of a success. Returns whether the working directory stays."""
@@ -168,25 +237,26 @@ class Worker:
             except OSError:  # no result is lost for a file that cannot be removed
                 return workdir.is_dir()
         # Only the driver knows whether a lost try is the last. It sweeps up the others when the run ends.
-        return keep == "all" or (keep != "none" and status in (Outcome.FAILED, Outcome.TIMEOUT, Outcome.LOST))
+        return keep == "all" or (keep != "none" and status in _KEPT_AS_FAILED)
 
     def _bring_back(self, ended: Ended, workdir: Path) -> tuple[Ended, Path]:
         if self._work is not None:
             with contextlib.suppress(OSError):
-                target = workdirs.move(workdir, self._work, ended.id)
+                target = workdirs.move(workdir, self._work, ended.id, ended.case)
                 return replace(ended, workdir=target.name), target
         chosen = ended.status is Outcome.OK and isinstance(self._assignment.keep, list)
         return replace(ended, logs=(workdirs.read_files if chosen else workdirs.read_logs)(workdir)), workdir
 
-    def _discard_last(self) -> None:
+    def discard_last(self) -> None:
+        """Remove the working directory of the last task, unless it is kept. Its result must be journalled."""
         last, self._last = self._last, None
         if last is not None:
             shutil.rmtree(last, ignore_errors=True)
 
 
-def try_seed(seed: int, id: int, failures: int) -> int:
-    """The simulator's seed for one try at one evaluation, whichever worker makes it."""
-    return random.Random(f"{seed} {id} {failures}").getrandbits(32)
+def try_seed(seed: int, id: int, failures: int, case: str = "") -> int:
+    """The simulator's seed for one try at one evaluation or case, whichever worker makes it."""
+    return random.Random(f"{seed} {id} {failures}{case and ' '}{case}").getrandbits(32)
 
 
 def node_name() -> str:

@@ -8,10 +8,10 @@ from typing import Any
 
 from orchestrator.archive.evaluation import Evaluation
 from orchestrator.archive.journal import Record
-from orchestrator.archive.revision import STUDY_KEYS, Revision
+from orchestrator.archive.revision import Revision
 from orchestrator.archive.standing import Judge, Verdict, earlier_record
 from orchestrator.archive.state import RunState
-from orchestrator.config.settings import Word
+from orchestrator.config.settings import STUDY_KEYS, Word
 from orchestrator.lifecycle import earlier
 from orchestrator.lifecycle.reparse import Reread
 from orchestrator.study import Study
@@ -138,10 +138,13 @@ def _goals(study: Study) -> tuple[Any, ...]:
 
 
 def _lasting_jobs(state: RunState, judge: Judge) -> list[int]:
-    """The batch jobs in flight that simulate just what the new study would."""
+    """The designs whose batch jobs in flight, and whose finished cases, simulate just what the new study would."""
     lasting, key = [], str(len(state.headers) - 1)
-    for id in state.jobs:
-        if (before := state.waiting.get(id)) and "obsolete" not in state.jobs[id] and (now := judge.point(before, key)):
+    current = [job["id"] for job in state.jobs.values() if "obsolete" not in job]
+    if state.study.cases and not set(state.study.output_names).issuperset(judge.today.study.output_names):
+        return []  # some outputs are computed only where a study uses them
+    for id in dict.fromkeys([*current, *state.cases]):
+        if (before := state.waiting.get(id)) and (now := judge.point(before, key)):
             read = (before.inputs.keys() | now.inputs.keys()).difference(judge.unread)
             same = state.judge.today.simulators[before.level] == judge.today.simulators[now.level]
             lasting += [id] * (same and all(before.inputs.get(name) == now.inputs.get(name) for name in read))

@@ -37,7 +37,7 @@ def new_run(plan: Plan) -> Iterator[RunDirectory]:
     copies = plan.copies(revision=0)
     header = {"type": "study", "format_version": FORMAT_VERSION, "run": uuid.uuid4().hex, "n_initial": n_initial}
     header |= {"config": plan.config, "source": asdict(plan.source), "copies": asdict(copies)}
-    header |= {"units": dict(plan.simulator.units())} | stamp()
+    header |= {"units": plan.units()} | stamp()
     with contextlib.ExitStack() as stack:
         with logged_afterwards(lambda: run.path / LOG):
             imported = _warm_start(plan, header, [Path(copies.root, name) for name in copies.of_simulator])

@@ -24,8 +24,8 @@ def unread_inputs(names: Iterable[str], config: Mapping[str, Any], study: Study,
 
     That is evidence only where they do name its variables. Otherwise it gets its inputs in a way that we cannot see.
     """
-    levels = [level.get("simulator") for level in (config.get("fidelity") or {}).values()]
-    texts = [json.dumps([config["simulator"], levels], ensure_ascii=False).encode(errors="replace")]
+    parts = [part.get("simulator") for key in ("fidelity", "cases") for part in (config.get(key) or {}).values()]
+    texts = [json.dumps([config["simulator"], parts], ensure_ascii=False).encode(errors="replace")]
     texts += [file.read_bytes() for file in files]
     texts = [text.replace(b"\0", b"").lower() for text in texts]  # UTF-16 too
 

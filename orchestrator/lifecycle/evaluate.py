@@ -57,7 +57,7 @@ def run_of_designs(source: Path, overrides: Sequence[str], selection: Selection)
             copies = plan.copies(0, plan.context.path)
             header = {"type": "study", "format_version": FORMAT_VERSION, "run": uuid.uuid4().hex, "n_initial": 0}
             header |= {"config": config, "study_file": as_read(plan.config), "source": asdict(plan.source)}
-            header |= {"copies": asdict(copies), "units": dict(plan.simulator.units())} | stamp()
+            header |= {"copies": asdict(copies), "units": plan.units()} | stamp()
             header["evaluates"] = _origins(source, state, designs) if state else {}
             run = stack.enter_context(_create(plan, copies, header, records))
         run.save_config()

@@ -12,6 +12,7 @@ from typing import Any
 from orchestrator.archive.copies import Copies, describe_copies
 from orchestrator.archive.revision import CALLABLE
 from orchestrator.config import yaml12
+from orchestrator.config.cases import case_configs, read_cases
 from orchestrator.config.compose import Composed, Source, absolute, compose, merge
 from orchestrator.config.fidelity import level_configs, read_levels
 from orchestrator.config.lookalikes import lookalike_warnings
@@ -23,8 +24,10 @@ from orchestrator.config.vocs import read_study
 from orchestrator.engine.model import OptimizerSpec
 from orchestrator.errors import StudyError
 from orchestrator.execution.clusters import build_cluster
+from orchestrator.execution.protocol import Kind
 from orchestrator.execution.resources import read_resources
-from orchestrator.execution.worker import Assignment
+from orchestrator.execution.worker import Assignment, by_kind
+from orchestrator.lifecycle.cases import case_context, refuse_unused, refuse_unwatched, with_backends
 from orchestrator.lifecycle.curves import anchored, curve_sources, read_curves, refuse_mappings_in_formulas
 from orchestrator.optimizers.base import Setup
 from orchestrator.study import Study
@@ -49,13 +52,13 @@ class Plan:
     settings: Settings
     study: Study
     context: Context
-    simulators: list[Simulator]
-    """One for each fidelity level."""
+    simulators: dict[Kind, Simulator]
+    """One for each fidelity level and case."""
 
-    @property
-    def simulator(self) -> Simulator:
-        """That of the last fidelity level."""
-        return self.simulators[-1]
+    def units(self) -> dict[str, str]:
+        """Of the outputs that have one, at the last fidelity level."""
+        last = {case: each for (level, case), each in self.simulators.items() if level == self.study.truth}
+        return {f"{case}{case and '.'}{name}": u for case, each in last.items() for name, u in each.units().items()}
 
     def check(self, *, here: bool) -> int:
         """Everything that can be known without an evaluation. Returns the size of the initial design.
@@ -65,11 +68,16 @@ class Plan:
         for warning in lookalike_warnings(self.study, self.config["simulator"].get("kwargs")):
             log.warning("%s", warning)
         point = allowed_point(self.study)
-        for level, simulator in enumerate(self.simulators):
-            with _at_level(self.study, level):
-                simulator.check(self.study.at(level).for_simulator(self.study.at(level).decode(point)))
+        unused = {}
+        for (level, case), simulator in self.simulators.items():
+            with _at_level(self.study, level, case):
+                study = self.study.at(level).of_case(case)
+                simulator.check(inputs := study.for_simulator(study.decode(point)))
+                unused[case] = set(simulator.unused(inputs) if case else ())
                 if here:
                     simulator.check_installed()
+        refuse_unused(self.study, unused)
+        refuse_unwatched(self.study, self.simulators)
         with _as_study_error():
             spec = OptimizerSpec.of(self.config)
             try:
@@ -82,10 +90,13 @@ class Plan:
         """The files to copy into the run: the simulator's, and the source of the user's own classes."""
         context = self.context
         with _as_study_error():
-            references = [config["simulator"]["_target_"] for config in level_configs(self.config)]
+            configs = (config for level in level_configs(self.config) for config in case_configs(level).values())
+            references = list(dict.fromkeys(config["simulator"]["_target_"] for config in configs))
             references += OptimizerSpec.of(self.config).references
             classes = [file for reference in references for file in source_files(reference, context)]
-            return list(dict.fromkeys([*(file for each in self.simulators for file in each.files()), *classes]))
+            return list(
+                dict.fromkeys([*(file for each in self.simulators.values() for file in each.files()), *classes])
+            )
 
     def tables(self) -> list[Path]:
         """The files that constants are read from."""
@@ -120,18 +131,21 @@ def plan_of(
     with _as_study_error():
         if Path(source.cwd) != source.folder:
             composed = replace(composed, overrides=[anchored(each, Path(source.cwd)) for each in composed.overrides])
-        _anchor_overrides(composed, source, _backend(tree, context))
-        own = simulator_spec(_last_level(tree), context, function).build().vocs()
+        _anchor_overrides(composed, source, context)
+        if cases := with_backends(read_cases(tree), tree, context.folder):
+            tree["cases"] = cases
+        own = _own_vocs(tree, context, function)
         tree["vocs"] = normalize_vocs(_vocs(composed, own))
         read_curves(tree, context)
         study, levels = read_study(tree), read_levels(tree)
     refuse_mappings_in_formulas(study)
     tree["fidelity"] = levels
-    simulators = []
-    for level, assignment in enumerate(assignments("", tree, study, context, function)):
-        with _at_level(study, level):
-            simulators.append(assignment.simulator.build())  # again, now that it can be told what the study uses
-    tree.pop("fidelity", None)
+    simulators = {}
+    for kind, assignment in by_kind(assignments("", tree, study, context, function)).items():
+        with _at_level(study, *kind):
+            simulators[kind] = assignment.simulator.build()  # again, now that it can be told what the study uses
+    for key in ("fidelity", "cases", *["abort"] * (not study.abort)):
+        tree.pop(key, None)
     _warn_of_overridden(composed, levels)
     refuse_unknown(
         settings.reference_point or (), [objective.name for objective in study.objectives], "reference_point."
@@ -139,31 +153,43 @@ def plan_of(
     checked = settings.model_dump(exclude={"simulator", "earlier_results"})
     tree.pop("earlier_results", None)  # it speaks of one import or change, and not of later ones
     checked["seed"] = secrets.randbelow(2**31) if settings.seed is None else settings.seed
-    checked["simulator"] = spelled(type(simulators[-1]), tree["simulator"]) | settings.simulator.model_dump()
+    backends = {kind: type(simulator) for kind, simulator in simulators.items()}
+    common = [_backend(tree, context) if cases else backends[level, ""] for level in range(study.truth + 1)]
+    checked["simulator"] = spelled(common[-1], tree["simulator"]) | settings.simulator.model_dump()
     checked["cluster"] = cluster_block(tree["cluster"])
-    for (name, entry), simulator in zip(levels.items(), simulators, strict=False):
-        own = {"simulator": spelled(type(simulator), entry["simulator"])} if "simulator" in entry else {}
-        checked.setdefault("fidelity", {})[name] = entry | own
+    of_cases = [backends[study.truth, case] for case in cases]
+    for key, entries, classes in (("fidelity", levels, common), ("cases", cases, of_cases)):
+        for (name, entry), backend in zip(entries.items(), classes, strict=False):
+            own = {"simulator": spelled(backend, entry["simulator"])} if "simulator" in entry else {}
+            checked.setdefault(key, {})[name] = entry | own
     return Plan(source, yaml12.plain(tree | checked), settings, study, context, simulators)
 
 
 def assignments(
     run: str, config: Mapping[str, Any], study: Study, context: Context, function: Function | None = None
 ) -> list[Assignment]:
-    """What workers need for each fidelity level. `context` says where the study's files are."""
+    """What workers need for each case of each fidelity level. `context` says where the study's files are."""
     found = []
-    for level, own in enumerate(level_configs(config)):
-        with _at_level(study, level):
-            settings, block = read_settings(own), own["simulator"]
-            work, replaced = settings.simulator, block.get("function") == config["simulator"].get("function")
-            spec = simulator_spec(own, replace(context, cpus=work.cpus), function if replaced else None, study)
-        found.append(Assignment(run, spec, study.at(level), settings.timeout, work.keep, work.scratch))
+    for level, configs in enumerate(map(case_configs, level_configs(config))):
+        beam_codes = {}
+        for case, own in configs.items():
+            with _at_level(study, level, case):
+                beam_codes[case] = getattr(_backend(own, context), "tracks_bunch", False)
+        for case, own in configs.items():
+            with _at_level(study, level, case):
+                settings = read_settings(own)
+                work, told = settings.simulator, case_context(context, study.at(level), case, beam_codes)
+                spec = simulator_spec(own, replace(told, cpus=work.cpus), _if_its(function, own, config))
+            found.append(Assignment(run, spec, study.at(level), settings.timeout, work.keep, work.scratch, case))
     return found
 
 
-def simulator_spec(
-    config: Mapping[str, Any], context: Context, function: Function | None = None, study: Study | None = None
-) -> Spec:
+def _if_its(function: Function | None, own: Mapping[str, Any], config: Mapping[str, Any]) -> Function | None:
+    """The callable of the study's `config`, unless a level or a case has `own` settings that name another."""
+    return function if own["simulator"].get("function") == config["simulator"].get("function") else None
+
+
+def simulator_spec(config: Mapping[str, Any], context: Context, function: Function | None = None) -> Spec:
     """What a worker needs to build the simulator. `function` replaces the configured one."""
     block = config["simulator"]
     backend = _backend(config, context)
@@ -172,8 +198,6 @@ def simulator_spec(
     arguments = read_arguments("simulator", backend, {key: block[key] for key in block if key not in resources})
     if function is not None:
         arguments["function"] = function
-    if study is not None:
-        context = replace(context, wanted=frozenset(study.output_names), optional=study.optional_names)
     return Spec(block["_target_"], arguments, context)
 
 
@@ -192,12 +216,12 @@ def _as_study_error() -> Iterator[None]:
 
 
 @contextlib.contextmanager
-def _at_level(study: Study, level: int) -> Iterator[None]:
+def _at_level(study: Study, level: int, case: str = "") -> Iterator[None]:
     try:
         yield
     except (SettingsError, StudyError) as error:
         where = f"At the fidelity level '{study.levels[level].name}': " if study.levels else ""
-        raise StudyError(f"{where}{error}") from None
+        raise StudyError(f"{where}{case and f'In the case {case!r}: '}{error}") from None
 
 
 def _warn_of_overridden(composed: Composed, levels: Mapping[str, Mapping[str, Any]]) -> None:
@@ -205,6 +229,19 @@ def _warn_of_overridden(composed: Composed, levels: Mapping[str, Mapping[str, An
         group, _, name = key.partition(".")
         if all(group in level and (not name or name in level[group]) for level in levels.values()):
             log.warning("%s has no effect, since every fidelity level sets it. Set fidelity.LEVEL.%s.", key, key)
+
+
+def _own_vocs(tree: dict[str, Any], context: Context, function: Function | None) -> dict[str, Any] | None:
+    """Those that the simulator brings along. Of the first case only the inputs count, since outputs name their case."""
+    case, config = next(iter(case_configs(_last_level(tree) | {"vocs": {}}).items()))
+    if not case:
+        return simulator_spec(config, context, function).build().vocs()
+    try:
+        context = replace(context, cpus=read_settings(config).simulator.cpus)
+        own = simulator_spec(config, context, _if_its(function, config, tree)).build().vocs()
+    except (SettingsError, StudyError) as error:
+        raise StudyError(f"In the case {case!r}: {error}") from None
+    return own and {key: own[key] for key in ("variables", "constants") if key in own}
 
 
 def _last_level(tree: dict[str, Any]) -> dict[str, Any]:
@@ -222,7 +259,7 @@ def _backend(config: Mapping[str, Any], context: Context) -> Any:
     return load_object(target_of(config, "simulator"), context)
 
 
-def _anchor_overrides(composed: Composed, source: Source, backend: Any) -> None:
+def _anchor_overrides(composed: Composed, source: Source, context: Context) -> None:
     """Paths on the command line are relative to the current folder, not to the study's."""
 
     def anchor(value: Any) -> Any:
@@ -235,9 +272,12 @@ def _anchor_overrides(composed: Composed, source: Source, backend: Any) -> None:
         return value if is_module else f"{absolute(path, Path(source.cwd))}{colon}{name}"
 
     if Path(source.cwd) != source.folder:
-        paths = (*getattr(backend, "path_settings", ()), "optimizer.generator")
+        tree = composed.tree
+        own = with_backends(read_cases(tree), tree, context.folder).values()
+        blocks = [tree, *(case for case in own if "_target_" in case.get("simulator", ()))]
+        paths = {"optimizer.generator"}.union(*(getattr(_backend(b, context), "path_settings", ()) for b in blocks))
         for override in composed.overrides:
-            if not override.delete and re.sub(r"^(fidelity\.[^.]+\.)?simulator\.", "", override.key) in paths:
+            if not override.delete and re.sub(r"^((fidelity|cases)\.[^.]+\.)?simulator\.", "", override.key) in paths:
                 Override(override.key, anchor(override.value)).apply(composed.tree)
             elif not override.delete and re.match(r"(fidelity|cases)\.[^.]+\.constants", override.key):
                 override.apply(composed.tree)  # again, since its file may have been anchored

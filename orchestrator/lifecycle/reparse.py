@@ -1,7 +1,7 @@
 """`resume --reparse`: the outputs of kept working directories, read again as the new study says."""
 
 import logging
-from collections import Counter
+from collections import Counter, defaultdict
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -16,6 +16,7 @@ from orchestrator.archive.state import RunState
 from orchestrator.archive.workdirs import WORK
 from orchestrator.errors import StudyError
 from orchestrator.execution.rereading import reread
+from orchestrator.execution.worker import by_kind
 from orchestrator.lifecycle.plan import assignments
 from orchestrator.tables.progress import tracked
 from simulators import Context, Group
@@ -37,22 +38,35 @@ class Reread:
 
 def reparse_outputs(state: RunState, folder: Path, header: Record, context: Context) -> dict[int, Reread]:
     """By id. Only simulations that ran to their end are read, since the files of others may be cut short."""
-    today, found, failures = Revision.of(header), {}, Counter[str]()
-    facts = [fact for fact in map(state.fact, state.evaluations) if fact.kept and _ran_to_its_end(state, fact)]
-    for level, assignment in enumerate(assignments(header["run"], header["config"], today.study, context)):
+    today, found, failures = Revision.of(header), dict[int, Reread](), Counter[str]()
+    facts = [fact for fact in map(state.fact, state.evaluations) if _ran_to_its_end(state, fact)]
+    of_cases: dict[int, dict[str, Any]] = defaultdict(dict)
+    for (level, case), assignment in by_kind(
+        assignments(header["run"], header["config"], today.study, context)
+    ).items():
         own = [fact for fact in facts if today.level_like(state.revisions[fact.revision], fact.level) == level]
-        read = reread(assignment, [(fact.inputs, folder / WORK / fact.workdir) for fact in own])
-        for fact, outputs in tracked(zip(own, read, strict=True), len(own), "Reading the outputs"):
+        rows = [(fact, workdir) for fact in own if (workdir := _kept(fact, case))]
+        constants = today.study.graph.by_name[case].constants if case else {}
+        read = reread(assignment, [({**fact.inputs, **constants}, folder / WORK / workdir) for fact, workdir in rows])
+        for (fact, workdir), outputs in tracked(zip(rows, read, strict=True), len(rows), "Reading the outputs"):
             if isinstance(outputs, str):
-                failures[outputs.partition("\n")[0].replace(fact.workdir, "...")] += 1
-            else:
-                found[fact.id] = _merged(state, folder, fact, outputs)
+                failures[outputs.partition("\n")[0].replace(workdir, "...")] += 1
+                continue
+            if case:
+                of_cases[fact.id] |= {f"{case}.{name}": value for name, value in outputs.items()}
+            found[fact.id] = _merged(state, folder, fact, of_cases[fact.id] if case else outputs)
     if not found:
         cause = f"The first failed: {next(iter(failures))}" if failures else "Set simulator.keep to keep them."
         raise StudyError(f"--reparse finds no working directory whose outputs it can read. {cause}")
     for cause, count in failures.most_common(3):
         log.warning("%d working directories cannot be read again: %s", count, cause)
     return found
+
+
+def _kept(fact: Evaluation, case: str) -> str:
+    """The name of this case's working directory, if it is there."""
+    own = fact.cases.get(case, {}) if case or fact.cases else {"kept": fact.kept, "workdir": fact.workdir}
+    return str(own["workdir"]) if own.get("kept") else ""
 
 
 def _ran_to_its_end(state: RunState, fact: Evaluation) -> bool:

@@ -11,14 +11,14 @@ from typing import Any
 from orchestrator.archive.copies import Copies
 from orchestrator.archive.directory import CONFIG, shown_config
 from orchestrator.archive.journal import Record
-from orchestrator.archive.revision import CALLABLE, STUDY_KEYS, meaning
+from orchestrator.archive.revision import CALLABLE, meaning
 from orchestrator.archive.state import RunState
 from orchestrator.config import yaml12
 from orchestrator.config.compose import Composed, Source, absolute, compose, merge
 from orchestrator.config.groups import GROUPS, read_choices
 from orchestrator.config.normalize import normalize_vocs
 from orchestrator.config.overrides import Override, parse_override
-from orchestrator.config.settings import Word, read_earlier_results, read_settings
+from orchestrator.config.settings import STUDY_KEYS, Word, read_earlier_results, read_settings
 from orchestrator.config.suggest import refuse_unknown
 from orchestrator.config.vocs import read_study
 from orchestrator.errors import StudyError
@@ -37,6 +37,7 @@ log = logging.getLogger(__name__)
 RUN_KEYS = ("budget", "workers", "timeout", "retries", "grace", "reference_point", "stop", "model", "cluster")
 """They say how a run is carried out, and leave its study as it is."""
 _OF_THE_STUDY = (*STUDY_KEYS, "simulator", *SEARCH_KEYS)
+_OF_THE_SIMULATIONS = ("simulator", "fidelity", "cases", "abort")
 _FIXED = {"run_dir": "A run directory can simply be moved.", "warm_start": "To import results, use `orchestrate add`."}
 _AS_RECORDED = "To carry on with the run's own copies, add --as-recorded."
 
@@ -71,7 +72,7 @@ def read_request(
         plan = _take_study(header, study, overrides, config)
         source, changes = plan.source, [change for change in changes if not change.within("simulator")]
         header |= {"source": asdict(source), "study_file": as_read(plan.config)}
-        if plan.settings.earlier_results != "check" and as_read(plan.config) != _baseline(state.header):
+        if plan.settings.earlier_results != "check" and as_read(plan.config) != as_read(_baseline(state.header)):
             words.insert(0, plan.settings.earlier_results)
     else:
         _refuse_edits(path, header, config, originals=not as_recorded and "run" not in header.get("evaluates", ()))
@@ -89,7 +90,7 @@ def read_request(
         header["n_initial"] = plan.check(here=build_cluster(config["cluster"]).local)
     copies = plan.copies(len(state.headers)) if plan else None
     if plan is not None and copies is not None:
-        header |= {"copies": asdict(copies), "units": dict(plan.simulator.units())}
+        header |= {"copies": asdict(copies), "units": plan.units()}
     root = Path(copies.root) if copies else path / own.place
     files = [root / name for name in (copies or own).of_simulator]
     header |= {"config": _in_old_meaning(config, recorded, path)} | stamp()
@@ -151,7 +152,7 @@ def _make_room(change: Override, vocs: dict[str, Any]) -> None:
 
 def _without_tolerances(config: Mapping[str, Any]) -> list[Any]:
     """The keys of the study, as far as a change of them must be checked against the simulator and the optimizer."""
-    blocks = [config.get(key) for key in ("fidelity", "simulator", *SEARCH_KEYS)]
+    blocks = [config.get(key) for key in (*_OF_THE_SIMULATIONS, *SEARCH_KEYS)]
     return [meaning(read_study(config)), curve_sources(config), *blocks]
 
 
@@ -242,8 +243,8 @@ def _refuse_edits(path: Path, header: Record, config: dict[str, Any], *, origina
     for file in copies.edited_originals():
         raise StudyError(f"{file} was edited since the run began. {remedy} {_AS_RECORDED}")
     if plan := _read_again(source, last):
-        old = read_study({key: last[key] for key in STUDY_KEYS} | {"vocs": normalize_vocs(last["vocs"])})
-        keys = ["simulator", *STUDY_KEYS] if _unordered(old) != _unordered(plan.study) else ["simulator", "fidelity"]
+        old = read_study({key: last.get(key) for key in STUDY_KEYS} | {"vocs": normalize_vocs(last["vocs"])})
+        keys = ["simulator", *STUDY_KEYS] if _unordered(old) != _unordered(plan.study) else _OF_THE_SIMULATIONS
         then, today = ({key: each.get(key) or {} for key in keys} for each in (last, plan.config))
         for key, was, now in differences(then, today):
             if _matters(key, last["simulator"]):
@@ -260,11 +261,11 @@ def _refuse_edits(path: Path, header: Record, config: dict[str, Any], *, origina
 
 
 def _matters(key: str, simulator: Mapping[str, Any]) -> bool:
-    """Not a setting that a new release has added, nor a fidelity level's timeout or resources."""
+    """Not a setting that a new release has added, nor the timeout or resources of a fidelity level or case."""
     parts = key.split(".")
     if parts[0] == "simulator":
         return len(parts) > 2 or parts[-1] in (*simulator, *resources.KEYS)
-    return parts[0] != "fidelity" or parts[-1] not in ("timeout", "cpus", *resources.KEYS)
+    return parts[0] not in ("fidelity", "cases") or parts[-1] not in ("timeout", "cpus", *resources.KEYS)
 
 
 def _read_again(source: Source, last: Mapping[str, Any]) -> Plan | None:

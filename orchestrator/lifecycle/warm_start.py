@@ -246,6 +246,9 @@ def _completed(rows: list[Row], study: Study) -> list[Row]:
     inputs = study.with_all_formulas([row.inputs | constants for row, constants in zip(rows, own, strict=True)])
     given = [row.outputs or {} for row in rows]
     outputs = study.parsed.with_all_outputs(inputs, list(map(study.parsed.without_formulas, given)), given)
+    # A table may lack the column of a case, so its own value of a formula over all cases counts for more.
+    over_cases = [name for name in study.formulas if study.parsed.over_cases.keys() & study.parsed.used_by([name])]
+    outputs = [found | {n: row[n] for n in over_cases if n in row} for found, row in zip(outputs, given, strict=True)]
     numbers = [{name: value for name, value in found.items() if not isinstance(value, np.ndarray)} for found in outputs]
     return [
         replace(row, inputs=design, outputs=None if row.outputs is None else found)

@@ -1,9 +1,10 @@
 """When each worker was busy."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
+from orchestrator.archive.evaluation import Evaluation
 from orchestrator.archive.state import RunState
 
 
@@ -25,7 +26,8 @@ class Timeline:
     @classmethod
     def of(cls, state: RunState) -> "Timeline | None":
         """None if nothing was simulated."""
-        tries = [*state.history, *(row for rows in state.failed_tries.values() for row in rows)]
+        tries = [each for row in state.history for each in _simulations(row)]
+        tries += [row for rows in state.failed_tries.values() for row in rows]
         tries = [row for row in tries if row.source != "imported" and row.finished >= row.started]
         if not tries:
             return None
@@ -55,6 +57,12 @@ class Timeline:
     def busy(self) -> float:
         """The share of the workers' time that went into simulations."""
         return float((self.end - self.start).sum() / self.offered) if self.offered else 1.0
+
+
+def _simulations(row: Evaluation) -> list[Evaluation]:
+    """Each case has a worker and times of its own."""
+    cases = [replace(row, **case) for case in row.cases.values() if case.get("source") == "simulated"]
+    return cases if row.cases and row.source != "imported" else [row]
 
 
 def _most_at_once(start: np.ndarray, end: np.ndarray) -> int:

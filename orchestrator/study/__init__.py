@@ -1,6 +1,7 @@
 """What is searched: variables, objectives and constraints, and the judge of a result."""
 
+from orchestrator.study.cases import Case
 from orchestrator.study.study import Constraint, Level, Objective, Study
 from orchestrator.study.variables import Variable, is_number
 
-__all__ = ["Constraint", "Level", "Objective", "Study", "Variable", "is_number"]
+__all__ = ["Case", "Constraint", "Level", "Objective", "Study", "Variable", "is_number"]

@@ -1,7 +1,7 @@
 """A study's formulas together: their order, which are known before a simulation, and their values."""
 
 import graphlib
-from collections.abc import Collection, Iterable, Mapping, Sequence
+from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
 from functools import cached_property
 from typing import Any
 
@@ -16,14 +16,26 @@ from orchestrator.study.values import Curve, NoValue, Row, as_column, as_values,
 from orchestrator.study.variables import Variable
 
 OUTPUT = "outputs."
+CASES = "cases."
 _ABSENT = object()
 _BARE_CONSTANTS = ("pi", "e")  # a bare `tau` is more likely a simulator's output
 
 
 class Formulas:
-    """`known` and `derived` each list formulas after those that they use."""
+    """`known` and `derived` each list formulas after those that they use.
 
-    def __init__(self, texts: Mapping[str, str], variables: Sequence[Variable], constants: Mapping[str, Any]) -> None:
+    `cases.NAME` is the array of the outputs `CASE.NAME` that a row has. It has no value in a row that lacks one of the
+    `cases` for another reason than that it was skipped, which `has_all_cases(inputs, outputs)` tells.
+    """
+
+    def __init__(
+        self,
+        texts: Mapping[str, str],
+        variables: Sequence[Variable],
+        constants: Mapping[str, Any],
+        cases: Sequence[str] = (),
+        has_all_cases: Callable[[Row, Row], bool] | None = None,
+    ) -> None:
         self.by_name = {name: Formula(name, text) for name, text in texts.items()}
         self.known: list[Formula] = []
         """Those of the inputs alone."""
@@ -51,6 +63,13 @@ class Formulas:
             if program.is_discrete(formula.steps, self.discrete):
                 self.discrete.add(formula.name)
         self._outputs = list(dict.fromkeys(n for f in self.derived for n in f.names if self._is_output(n)))
+        self.over_cases = {
+            name: [f"{case}.{name.removeprefix(CASES)}" for case in cases]
+            for name in self._outputs
+            if cases and name.startswith(CASES)
+        }
+        """For each `cases.NAME` that is used, the outputs that it gathers. Some cases may not have theirs."""
+        self._has_all_cases = has_all_cases
 
     def used_by(self, names: Iterable[str]) -> dict[str, None]:
         """These formulas and all the names that they use, also through others, as an ordered set."""
@@ -62,9 +81,11 @@ class Formulas:
             waiting += new
         return found
 
-    def outputs_of(self, name: str) -> list[str]:
-        """The simulator's outputs that this formula needs."""
-        return [used.removeprefix(OUTPUT) for used in self.used_by([name]) if self._is_output(used)]
+    def outputs_of(self, name: str, *, optional: bool = True) -> list[str]:
+        """The simulator's outputs that this formula uses. Those that `cases.NAME` gathers are `optional`."""
+        used = (used for used in self.used_by([name]) if self._is_output(used))
+        used = (each for each in used if optional or each not in self.over_cases)
+        return list(dict.fromkeys(n for each in used for n in self.over_cases.get(each, [each.removeprefix(OUTPUT)])))
 
     def on_arrays(self, inputs: Values, names: Collection[str]) -> dict[str, np.ndarray]:
         """`inputs`, and the known formulas among `names`, which must include all that those use."""
@@ -94,14 +115,23 @@ class Formulas:
         return self.with_all_outputs([inputs], [outputs], [{}])[0]
 
     def with_all_outputs(
-        self, inputs: Sequence[Row], outputs: Sequence[Row], given: Sequence[Row]
+        self, inputs: Sequence[Row], outputs: Sequence[Row], given: Sequence[Row], *, complete: bool = False
     ) -> list[dict[str, Any]]:
-        """`with_outputs` for many results at once. A formula whose outputs are absent keeps its `given` value."""
+        """`with_outputs` for many results at once. A formula whose outputs are absent keeps its `given` value.
+
+        `complete` vouches that no case is missing from the rows, as for a model's samples of only the outputs in use.
+        """
         found = [{self.stored_name(name): unwrapped(value) for name, value in row.items()} for row in outputs]
         if not self.derived:
             return found
         sources = {name: [row[name] for row in inputs] for name in self._inputs}
         sources |= {name: [_output(name, row) for row in outputs] for name in self._outputs}
+        if self.over_cases:
+            has_all = None if complete else self._has_all_cases
+            whole = [
+                row if has_all is None or has_all(own, row) else {} for own, row in zip(inputs, outputs, strict=True)
+            ]
+            sources |= {name: [_gathered(parts, row) for row in whole] for name, parts in self.over_cases.items()}
         for rows, columns in by_shape(sources):
             absent = {name: np.array([sources[name][i] is _ABSENT for i in rows]) for name in self._outputs}
             self._derive(self.on_arrays(columns, self._needed), absent, [(found[i], given[i]) for i in rows])
@@ -122,7 +152,9 @@ class Formulas:
 
     def definition(self, name: str) -> dict[str, str]:
         """The texts of this formula and of those that it uses. Empty if there is no such formula."""
-        return {used: self.by_name[used].text for used in self.used_by([name]) if used in self.by_name}
+        used = self.used_by([name])
+        texts = {each: self.by_name[each].text for each in used if each in self.by_name}
+        return texts | {each: ",".join(parts) for each, parts in self.over_cases.items() if each in used}
 
     def ambiguous(self, name: str, outputs: Collection[str]) -> list[str]:
         """The mathematical constants in this formula of which the simulator has an output of the same name."""
@@ -177,6 +209,13 @@ def _output(name: str, outputs: Row) -> Any:
         return outputs[bare]
     group, _, path = bare.partition("/")
     return getattr(outputs.get(group), "arrays", {}).get(path, _ABSENT)
+
+
+def _gathered(names: Sequence[str], outputs: Row) -> Any:
+    """The values of those of these outputs that are there, as one list. Arrays are joined end to end."""
+    values = [value for name in names if (value := _output(name, outputs)) is not _ABSENT]
+    parts = [value.ravel().tolist() if isinstance(value, np.ndarray) else [value] for value in values]
+    return [value for part in parts for value in part] if values else _ABSENT
 
 
 def _filled(values: np.ndarray, rows: np.ndarray, given: Sequence[Any]) -> np.ndarray:

@@ -9,6 +9,8 @@ from typing import Any
 import numpy as np
 
 from orchestrator.optimizers.common.space import Known, Space
+from orchestrator.study.cases import Case, CaseGraph, case_of
+from orchestrator.study.conditions import Condition
 from orchestrator.study.formulas import OUTPUT, Formulas
 from orchestrator.study.values import Curve, NoValue, as_column, as_values, first_entries
 from orchestrator.study.variables import Variable, is_number
@@ -48,7 +50,7 @@ class Level:
 
 @dataclass(frozen=True)
 class Study:
-    """The variables, objectives, constraints, constants, formulas and fidelity levels of a problem."""
+    """The variables, objectives, constraints, constants, formulas, fidelity levels and cases of a problem."""
 
     variables: tuple[Variable, ...]
     objectives: tuple[Objective, ...]
@@ -57,6 +59,8 @@ class Study:
     formulas: Mapping[str, str] = field(default_factory=dict)
     levels: tuple[Level, ...] = ()
     """Cheapest first. `constants` are then those of the last."""
+    cases: tuple[Case, ...] = ()
+    abort: Mapping[str, str] = field(default_factory=dict)
 
     @property
     def truth(self) -> int:
@@ -74,7 +78,36 @@ class Study:
     @cached_property
     def parsed(self) -> Formulas:
         """The formulas. Raises `StudyError` for a bad one."""
-        return Formulas(self.formulas, self.variables, self.constants)
+        cases = (self.case_names, self.graph.has_all) if self.cases else ()
+        return Formulas(self.formulas, self.variables, self.constants, *cases)
+
+    @cached_property
+    def case_names(self) -> tuple[str, ...]:
+        """A study without cases has one simulation for each design, whose name is empty."""
+        return tuple(case.name for case in self.cases) or ("",)
+
+    @cached_property
+    def graph(self) -> CaseGraph:
+        """Which cases wait for which."""
+        return CaseGraph(self.cases, self.formulas, self.variables, self.constants)
+
+    def of_case(self, name: str) -> "Study":
+        """The study as one case sees it: with its constants, and without cases."""
+        if not name:
+            return self
+        return replace(self, constants={**self.constants, **self.graph.by_name[name].constants}, cases=(), levels=())
+
+    @cached_property
+    def case_formulas(self) -> tuple[str, ...]:
+        """The formulas of constants that only cases have. Each is an input of those cases, and has no column."""
+        own = {name for case in self.cases for name in case.constants}
+        return tuple(f.name for f in self.parsed.derived if own and own.issuperset(self.parsed.outputs_of(f.name)))
+
+    @cached_property
+    def rules(self) -> dict[str, Condition]:
+        """The abort rules by name."""
+        given = self.parsed, self.variables, self.constants
+        return {name: Condition(f"abort.{name}", text, *given) for name, text in self.abort.items()}
 
     @cached_property
     def known_names(self) -> tuple[str, ...]:
@@ -108,7 +141,17 @@ class Study:
     def output_names(self) -> tuple[str, ...]:
         """The simulator's outputs that the objectives, constraints and formulas use, or may use."""
         direct = [name for name in self.scored_names if name not in self.formulas]
-        return tuple(dict.fromkeys(direct + [n for name in self.formulas for n in self.parsed.outputs_of(name)]))
+        formulas = [n for name in self.formulas if name not in self.case_formulas for n in self.parsed.outputs_of(name)]
+        conditions = [name for each in self.graph.conditions.values() for name in each.outputs] if self.cases else []
+        return tuple(dict.fromkeys(direct + formulas + conditions))
+
+    @cached_property
+    def _required(self) -> list[str]:
+        """The outputs without which a case has failed: those that are scored, or that a `when` uses."""
+        names = [name for each in self.graph.conditions.values() for name in each.outputs]
+        for name in self.scored_names:
+            names += self.parsed.outputs_of(name, optional=False) if name in self.formulas else [name]
+        return [name for name in dict.fromkeys(names) if name not in self.input_names]
 
     @cached_property
     def optional_names(self) -> frozenset[str]:
@@ -153,7 +196,14 @@ class Study:
         """
         for name in self.scored_names:
             if name not in outputs and (name not in inputs or name in shadowed):
-                return self.lacking(name, outputs)
+                if not (skipped := self._skipped_for(name, inputs, outputs)):
+                    return self.lacking(name, outputs)
+                if self.is_excused(name, inputs, outputs):
+                    continue
+                return (
+                    f"Case '{skipped}' was skipped, so '{name}' has no value. That is allowed only for a design "
+                    "that breaks a constraint without that case"
+                )
             value = outputs[name] if name in outputs else inputs[name]
             if name in self.formulas and (both := self.parsed.ambiguous(name, outputs)):
                 return f"In the formula '{name}', write math.{both[0]} or {OUTPUT}{both[0]}: there is such an output"
@@ -161,10 +211,35 @@ class Study:
                 return self._no_number(name, value, {**outputs, **inputs})
         return ""
 
+    def case_fault(self, case: str, outputs: Mapping[str, Any]) -> str:
+        """What `fault` would find in these outputs of one case, as far as that does not depend on the other cases."""
+        for name in (name for name in self._required if case_of(name) == case):
+            if name not in outputs and name.partition("/")[0] not in outputs:
+                return self.lacking(name, outputs)
+            if name in self.scored_names and not (isinstance(outputs.get(name), bool) or is_number(outputs.get(name))):
+                return self._no_number(name, outputs.get(name), outputs)
+        return ""
+
+    def is_excused(self, name: str, inputs: Mapping[str, Any], outputs: Mapping[str, Any]) -> bool:
+        """Whether this objective or constraint is missing because a case was skipped, in an infeasible design."""
+        if not self._skipped_for(name, inputs, outputs):
+            return False
+        values = ((c, outputs.get(c.name, inputs.get(c.name))) for c in self.constraints)
+        return any((isinstance(v, bool) or is_number(v)) and not c.low <= v <= c.high for c, v in values)
+
+    def _skipped_for(self, name: str, inputs: Mapping[str, Any], outputs: Mapping[str, Any]) -> str:
+        """A case that this objective or constraint uses, and that the design has skipped."""
+        skipped = self.graph.skipped(inputs, outputs) if self.cases else None
+        used = self.parsed.outputs_of(name) if name in self.formulas else [name]
+        return next((case for case in map(case_of, used) if case in (skipped or ())), "")
+
     def score(self, rows: Sequence[tuple[Mapping[str, Any], Mapping[str, Any]]]) -> tuple[np.ndarray, np.ndarray]:
-        """Minimised objectives and constraint margins (at most 0 where met) of faultless (inputs, outputs) pairs."""
+        """Minimised objectives and constraint margins (at most 0 where met) of faultless (inputs, outputs) pairs.
+
+        An infeasible design has NaN for what a skipped case would have given.
+        """
         columns = {
-            name: np.array([outputs[name] if name in outputs else inputs[name] for inputs, outputs in rows], float)
+            name: np.array([outputs[name] if name in outputs else inputs.get(name) for inputs, outputs in rows], float)
             for name in self.scored_names
         }
         f = np.array([objective.sign * columns[objective.name] for objective in self.objectives]).T
@@ -181,7 +256,8 @@ class Study:
     def lacking(self, name: str, outputs: Mapping[str, Any]) -> str:
         """Why `name` is not among these outputs."""
         returned = self.parsed.without_formulas(outputs)
-        needed = self.parsed.outputs_of(name) if name in self.formulas else [name]
+        needed = self.parsed.outputs_of(name, optional=False) if name in self.formulas else [name]
+        needed += [used for used in self.parsed.used_by([name]) if used in self.parsed.over_cases]
         missing = next((n for n in needed if n not in returned), name)
         use = f", which the formula '{name}' uses" if name in self.formulas else ""
         return f"The simulator returned no output '{missing}'{use}. The outputs are: {', '.join(returned) or 'none'}"

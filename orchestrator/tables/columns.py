@@ -7,6 +7,7 @@ from dataclasses import dataclass
 
 from orchestrator.errors import StudyError
 from orchestrator.study import Study
+from orchestrator.study.cases import case_of
 from orchestrator.tables.csv_in import Table
 from orchestrator.tables.text import fold
 
@@ -78,7 +79,10 @@ def find_headings(table: Table, study: Study) -> Headings:
     absent = [name for name in study.scored_names if name not in outputs and name not in study.input_names]
     for name in [name for name in absent if name in study.formulas]:
         absent.remove(name)
-        absent += [n for n in map(study.parsed.stored_name, study.parsed.outputs_of(name)) if n not in outputs]
+        # A case that prepares files for others, such as a mesh, is not expected to have a share in `cases.NAME`.
+        required = study.parsed.outputs_of(name, optional=False)
+        needed = [n for n in study.parsed.outputs_of(name) if n in required or not study.graph.followers[case_of(n)]]
+        absent += [n for n in map(study.parsed.stored_name, needed) if n not in outputs]
     if outputs.keys() - set(study.known_names) and absent:
         raise StudyError(
             f"{table.path} has results, but no column '{absent[0]}'. "

@@ -5,6 +5,7 @@ import contextlib
 import json
 import logging
 import math
+import math
 import re
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
@@ -14,6 +15,7 @@ from typing import Any
 from orchestrator.config import yaml12
 from orchestrator.errors import StudyError
 from orchestrator.study import Study, Variable, is_number
+from orchestrator.study.cases import case_of
 from orchestrator.tables.columns import LEVEL, Headings, aliases, find_headings, input_names, result_names
 from orchestrator.tables.csv_in import Table, listed_numbers, read_table
 from orchestrator.tables.numbers import is_missing
@@ -23,6 +25,8 @@ from orchestrator.tables.text import fold
 from orchestrator.tables.units import without_units
 
 log = logging.getLogger(__name__)
+
+_OUR_STATUSES = {"ok", "failed", "timeout", "aborted"}
 
 _BOOKKEEPING = re.compile(
     r"|id|index|unnamed: \d+|xopt_.*|number|values?(_\d+)?|datetime_.*|duration|system_attrs_.*|trial_index|arm_name|"
@@ -84,11 +88,15 @@ def read_rows(
             _warn_of_rounded_zeros(table, heading, marks)
     _report_marks(table, marks)
 
+    # An empty cell must not pass for a case that has no such output, or `max(cases.NAME)` would leave it out.
+    gathered = [name for names in study.parsed.over_cases.values() for name in names if name in outputs]
     evaluated = bool(outputs) and table.header[0] == "eval_id"  # Dakota lists no designs: its NaN is a failure
     for row, (line, mark) in enumerate(tracked(zip(table.lines, marks, strict=True), len(table), "Reading results")):
         design = {name: values[row] for name, values in inputs.items()}
         given = {name: values[row] for name, values in outputs.items() if values[row] == values[row]}  # not NaN
         given |= {name: values[row] for name, values in further.items() if given and values[row] == values[row]}
+        present = set(map(case_of, given)) if gathered else ()
+        given |= {name: math.nan for name in gathered if name not in given and case_of(name) in present}
         if mark.status in ("failed", "timeout"):
             error = f"Marked as {mark.status} in {path.name}, line {line} ({mark.column}: {mark.text[:200]})"
             yield Row(line, design, given, mark.status, error, levels[row] or default_level, standings[row])
@@ -158,7 +166,7 @@ def _levels(table: Table, study: Study, headings: Headings) -> list[str | None]:
 def _other_columns(table: Table, headings: Headings) -> list[tuple[str, Sequence[str]]]:
     """Without the further outputs of our own export, in which `status` has the last word on them."""
     rest = table.rest(headings.used)
-    if table.header[:2] != ("id", "status") or not set(dict(rest).get("status", "?")) <= {"ok", "failed", "timeout"}:
+    if table.header[:2] != ("id", "status") or not set(dict(rest).get("status", "?")) <= _OUR_STATUSES:
         return rest
     first = min((table.header.index(h) for h in headings.outputs.values() if h in table.header), default=0)
     return [(name, cells) for name, cells in rest if not first or name in (*table.header[:first], "xopt_error")]

@@ -55,6 +55,8 @@ class TrackingCode(Simulator, Generic[D]):
     """The settings and the steps that ASTRA, GPT, IMPACT-T and elegant share."""
 
     path_settings: ClassVar[Sequence[str]] = ("deck", "files", "parser", "beam.templates")
+    tracks_bunch: ClassVar[bool] = True
+    """As a case after another such code, it starts from that one's final bunch."""
     program: ClassVar[str]
     """The executable's usual name."""
     log: ClassVar[str]
@@ -299,7 +301,9 @@ class TrackingCode(Simulator, Generic[D]):
     def _targets_of(self, inputs: Inputs) -> dict[str, list[Target]]:
         used = self.context.optional | self.source.inputs
         names = [name for name in inputs if name in self._targets or not self.context.is_earlier_output(name)]
-        names = [name for name in names if name in self._targets or not (self.source.handed and name.startswith(PREFIX))]
+        names = [
+            name for name in names if name in self._targets or not (self.source.handed and name.startswith(PREFIX))
+        ]
         return targets_of(names, self._targets, self._parameter, used, shared=self.context.case is not None)
 
     def _values(self, inputs: Inputs) -> tuple[dict[Parameter, Any], dict[str, Any]]:

@@ -68,7 +68,12 @@ def _targets(entry: Any, find: Lookup, deck: Deck) -> list[Target]:
 
 
 def targets_of(
-    names: Iterable[str], targets: Mapping[str, list[Target]], find: Lookup, optional: Collection[str], *, shared: bool = False
+    names: Iterable[str],
+    targets: Mapping[str, list[Target]],
+    find: Lookup,
+    optional: Collection[str],
+    *,
+    shared: bool = False,
 ) -> dict[str, list[Target]]:
     """The targets of the inputs that set something. An input without an entry is itself a parameter's name.
 

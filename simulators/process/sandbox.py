@@ -156,7 +156,13 @@ class Sandbox:
             self._ready()
 
     def evaluate(
-        self, inputs: Inputs, workdir: Path, timeout: float | None = None, *, seed: int | None = None, listener: Listener | None = None
+        self,
+        inputs: Inputs,
+        workdir: Path,
+        timeout: float | None = None,
+        *,
+        seed: int | None = None,
+        listener: Listener | None = None,
     ) -> dict[str, Any]:
         """The outputs, as plain values. Raises `SimulationError`, or `SettingsError` as `start` does."""
         with self._busy:
@@ -227,7 +233,9 @@ class Sandbox:
         if host is not None:
             host.close(sink, patience)
 
-    def _ask(self, host: _Host, message: Any, sink: Sink, timeout: float | None, listener: Listener | None = None) -> _Answer | None:
+    def _ask(
+        self, host: _Host, message: Any, sink: Sink, timeout: float | None, listener: Listener | None = None
+    ) -> _Answer | None:
         answer = None
         try:
             answer = host.ask(message, sink, timeout, listener)

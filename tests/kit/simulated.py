@@ -70,7 +70,7 @@ class Workers(Executor):
     def size(self):
         return self._size
 
-    def can_take(self, id, level):
+    def can_take(self, id, level, case=""):
         return self._free > 0
 
     def submit(self, task):

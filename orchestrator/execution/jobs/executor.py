@@ -19,7 +19,7 @@ from orchestrator.execution.jobs.task import Order
 from orchestrator.execution.jobs.tracker import Job, Refused, Tracker
 from orchestrator.execution.protocol import Ended, Executor, Progress, Started, Task
 from orchestrator.execution.status import left_running
-from orchestrator.execution.worker import Assignment
+from orchestrator.execution.worker import Assignment, by_kind
 
 log = RunLogger(__name__)
 
@@ -29,16 +29,16 @@ _CLOSING_TIME = 10.0
 
 
 class JobExecutor(Executor):
-    """A task runs under `assignments[task.level]`."""
+    """There is one of the `assignments` for each kind of task."""
 
     def __init__(self, site: Site, run: RunDirectory, assignments: Sequence[Assignment], events: Events) -> None:
-        self._site, self._run, self._assignments, self._events = site, run, assignments, events
+        self._site, self._run, self._assignments, self._events = site, run, by_kind(assignments), events
         for assignment in assignments:
             site.check(assignment)
         (run.path / FOLDER).mkdir(exist_ok=True)
         self._size = run.state.header["config"]["workers"] or _WORKERS
         self._jobs: list[Job] = []  # those that count towards `workers`
-        self._latest: dict[int, Job] = {}  # by evaluation, until the driver has heard of its end
+        self._latest: dict[tuple[int, str], Job] = {}  # by id and case, until the driver has heard of its end
         self._once_journalled: list[Callable[[], None]] = []
         self._for_tracker: queue.SimpleQueue[Callable[[], None]] = queue.SimpleQueue()
         self._any_started = self._detached = False
@@ -53,7 +53,7 @@ class JobExecutor(Executor):
         """The most jobs that may be queued or running."""
         return int(self._size)
 
-    def can_take(self, id: int, level: int) -> bool:
+    def can_take(self, id: int, level: int, case: str = "") -> bool:
         return len(self._jobs) < self._size
 
     def submit(self, task: Task) -> Progress:
@@ -62,13 +62,14 @@ class JobExecutor(Executor):
         number = next(number for number in itertools.count() if number not in taken)
         record = {"id": task.id, "name": task.name, "job": "", "scheduler": self._site.name, "worker": number}
         record |= {"run_dir": str(self._run.path), "study": self._run.copies.place}
-        order = Order(self._site.name, number, self._site.within_time(self._assignments[task.level]), task)
+        record |= {"case": task.case} if task.case else {}
+        order = Order(self._site.name, number, self._site.within_time(self._assignments[task.kind]), task)
         self._follow(Job(TryFiles(self._run.path, task.name), record, task.level, order, due=True))
-        return Progress(task.id, queued=True, job=record)
+        return Progress(task.id, queued=True, job=record, case=task.case)
 
     def cancel(self, id: int) -> None:
-        if id in self._latest:
-            self._once_journalled.append(functools.partial(self._tracker.cancel, [self._latest[id]]))
+        if jobs := [job for job in self._latest.values() if job.evaluation == id]:
+            self._once_journalled.append(functools.partial(self._tracker.cancel, jobs))
 
     def recover(self, job: Record) -> bool:
         if job["scheduler"] != self._site.name:
@@ -98,7 +99,7 @@ class JobExecutor(Executor):
 
     def _follow(self, job: Job) -> None:
         self._jobs.append(job)
-        self._latest[job.evaluation] = job
+        self._latest[job.evaluation, job.case] = job
         self._once_journalled.append(functools.partial(self._tracker.add, job))
 
     def _track(self) -> None:
@@ -113,7 +114,8 @@ class JobExecutor(Executor):
             case Started():
                 self._any_started = True
             case Ended():
-                self._once_journalled.append(functools.partial(self._tracker.release, self._latest.pop(news.id)))
+                job = self._latest.pop((news.id, news.case))
+                self._once_journalled.append(functools.partial(self._tracker.release, job))
             case Refused(reason) if not self._any_started:  # so that the same command works once it is mended
                 self.close(journalled=True)
                 self._site.withdraw({job.files: job.id for job in self._jobs})

@@ -20,6 +20,7 @@ from orchestrator.execution.events import in_thread
 from orchestrator.execution.files import CLAIM, ORDER, RESULT, UNSTARTED, TryFiles
 from orchestrator.execution.protocol import Ended, Task
 from orchestrator.execution.schedulers.catalogue import SCHEDULERS
+from orchestrator.execution.watch import Watch
 from orchestrator.execution.worker import Assignment, Worker, node_name
 from simulators import SettingsError
 from simulators.loading import import_path
@@ -65,7 +66,7 @@ def main(files: TryFiles) -> int:
         print(f"On {node_name()}: {error}", flush=True)
         files[UNSTARTED].touch()
         return 1
-    saved, workdir = False, workdirs.next_try(worker.roots, order.task.id)
+    saved, workdir = False, workdirs.next_try(worker.roots, order.task.id, order.task.case)
     try:
         job = os.environ.get(SCHEDULERS[order.scheduler].id_variable, "")
         # It may have been given up while the simulator's process started.
@@ -118,17 +119,21 @@ def _evaluate(worker: Worker, task: Task, files: TryFiles) -> Ended:
 
     for number in _SIGNALS:
         signal.signal(number, on_signal)
+    watches = dict[str, Watch]()
+    worker.on_progress = lambda task, watch: watches.update({task.name: watch})
     future = in_thread(worker.evaluate, task)
     future.add_done_callback(lambda _: wake.set())
     while not wake.wait(_HEARTBEAT) and _still_wanted(files):
         with contextlib.suppress(OSError):
             os.utime(files[CLAIM])
+            if watch := watches.pop(task.name, None):
+                files.save_latest(watch.shown())
     if not future.done():
         worker.cancel(task)
     ended: Ended = future.result()
     if ended.status is Outcome.FAILED:
         time.sleep(_SIGNAL_LAG)
-    if signals and ended.status not in (Outcome.OK, Outcome.TIMEOUT):
+    if signals and ended.status not in (Outcome.OK, Outcome.TIMEOUT, Outcome.ABORTED):
         return replace(ended, status=Outcome.LOST, error=f"The job was ended by {signal.Signals(signals[0]).name}.")
     return ended
 

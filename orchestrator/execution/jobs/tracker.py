@@ -19,13 +19,13 @@ from orchestrator.archive.outcome import Outcome
 from orchestrator.archive.run_log import RunLogger
 from orchestrator.execution import files
 from orchestrator.execution.events import Broken
-from orchestrator.execution.files import CLAIM, LOG, ORDER, RESULT, SCRIPT, UNSTARTED, TryFiles
+from orchestrator.execution.files import CLAIM, LATEST, LOG, ORDER, RESULT, SCRIPT, UNSTARTED, TryFiles
 from orchestrator.execution.jobs.site import Site
 from orchestrator.execution.jobs.task import Order
-from orchestrator.execution.protocol import Ended, Progress
+from orchestrator.execution.protocol import Ended, Kind, Progress
 from orchestrator.execution.schedulers.base import Listed, Phase
 from orchestrator.execution.schedulers.commands import SchedulerError
-from orchestrator.execution.worker import Assignment
+from orchestrator.execution.worker import Assignment, by_kind
 from simulators.process import logs
 
 log = RunLogger(__name__)
@@ -61,6 +61,7 @@ class Job:
     note: str = ""
     silence: float | None = None
     """While the scheduler does not have it: for how many seconds it was seen to give no sign of life."""
+    values: dict[str, float] | None = None
     reported: bool = False
     journalled: bool = False
 
@@ -68,6 +69,16 @@ class Job:
     def evaluation(self) -> int:
         """The evaluation's id."""
         return int(self.record["id"])
+
+    @property
+    def case(self) -> str:
+        """Empty in a study without cases."""
+        return str(self.record.get("case", ""))
+
+    @property
+    def kind(self) -> Kind:
+        """Which assignment it runs under."""
+        return self.level, self.case
 
     @property
     def id(self) -> str:
@@ -94,13 +105,13 @@ class Tracker:
         self, site: Site, run_dir: Path, assignments: Sequence[Assignment], tell: Callable[[object], None]
     ) -> None:
         self._site, self._scheduler, self._run_dir, self._tell = site, site.scheduler, run_dir, tell
-        self._assignments = assignments
+        self._assignments = by_kind(assignments)
         self._jobs: dict[str, Job] = {}
         self._began = time.monotonic()
         self._next_listing = self._next_look = self._last_listing = 0.0
         self._paused = True  # no job is submitted until the scheduler has answered a status call
         self._ever_answered = False
-        self._taken: set[int] = set()  # levels
+        self._taken: set[Kind] = set()
         self._refusals: list[float] = []
         self._round = self._false_starts = 0
         self._said: dict[str, float] = {}
@@ -153,6 +164,9 @@ class Tracker:
             if not job.reported and not job.claimed and f"{name}.{CLAIM}" in present:
                 job.due, self._false_starts = False, 0
                 self._report_start(job)
+            if not job.reported and f"{name}.{LATEST}" in present and (values := job.files.latest()) != job.values:
+                job.values = values
+                self._tell(Progress(job.evaluation, case=job.case, values=values))
             ended = job.files.result() if not job.reported and f"{name}.{RESULT}" in present else None
             if ended and ended.status is not Outcome.LOST:  # after which the job may be requeued
                 self._report(job, ended)
@@ -212,7 +226,7 @@ class Tracker:
                 self._report_start(job)
         elif (job.since, job.note) != (math.inf, row.words):
             job.since, job.note = math.inf, row.words
-            self._tell(Progress(job.evaluation, queued=True, note=row.words))
+            self._tell(Progress(job.evaluation, queued=True, note=row.words, case=job.case))
         if row.phase is Phase.HELD:
             self._warn("held", f"{self._title(job)} waits until somebody acts: {row.words}.")
         elif row.phase is Phase.WAITING and (reason := re.sub(r"\d", "", row.words)) not in self._said:
@@ -250,7 +264,7 @@ class Tracker:
                 self._tell(Broken(f"The jobs do not start. {reason}"))
 
     def _submit(self, job: Job) -> None:
-        script = self._site.script(job.files, self._assignments[job.level])
+        script = self._site.script(job.files, self._assignments[job.kind])
         write_atomically(job.files[SCRIPT], script.encode(errors="surrogateescape"), durable=False)
         if job.order is not None:
             job.order.write(job.files)
@@ -259,12 +273,12 @@ class Tracker:
             self._report_id(job, self._scheduler.submit(self._site.call, job.files[SCRIPT]))
         except SchedulerError as error:  # the next listing shows whether it went through all the same
             self._paused = True
-            if self._is_final(error, _REFUSAL_PATIENCE if job.level in self._taken else 0):
+            if self._is_final(error, _REFUSAL_PATIENCE if job.kind in self._taken else 0):
                 self._tell(Refused(f"{self._scheduler.title} refuses the job. {error}"))
             else:
                 self._warn("refused", f"{self._scheduler.title} has not taken a job, and is asked again later. {error}")
         else:
-            self._taken.add(job.level)
+            self._taken.add(job.kind)
             self._refusals.clear()
 
     def _is_final(self, error: SchedulerError, patience: float) -> bool:
@@ -274,18 +288,18 @@ class Tracker:
 
     def _report_id(self, job: Job, id: str) -> None:
         job.record = job.record | {"job": id}
-        self._tell(Progress(job.evaluation, queued=job.since == math.inf, job=job.record))
+        self._tell(Progress(job.evaluation, queued=job.since == math.inf, job=job.record, case=job.case))
 
     def _report_start(self, job: Job) -> None:
         job.claimed = True
-        self._taken.add(job.level)
-        if (started := job.files.start(job.evaluation)) is not None and started.time < math.inf:
+        self._taken.add(job.kind)
+        if (started := job.files.start(job.evaluation, job.case)) is not None and started.time < math.inf:
             job.since = started.time
             self._tell(started)
 
     def _report(self, job: Job, ended: Ended) -> None:
         job.due, job.reported = False, True
-        self._tell(replace(ended, id=job.evaluation))
+        self._tell(replace(ended, id=job.evaluation, case=job.case))
         if not ended.status.is_verdict:  # lest it come back to life beside the next try, or be reported again
             job.files.remove([ORDER])
 

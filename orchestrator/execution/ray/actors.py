@@ -17,7 +17,7 @@ from orchestrator.archive.outcome import Outcome
 from orchestrator.execution import evaluator
 from orchestrator.execution.confinement import Place
 from orchestrator.execution.model_process import ModelServer
-from orchestrator.execution.protocol import Ended, Task
+from orchestrator.execution.protocol import Ended, Kind, Task
 from orchestrator.execution.ray import cleanup, privacy
 from orchestrator.execution.ray.shipping import Shipment, shipped_folder, unpack
 from orchestrator.execution.worker import Assignment, node_name
@@ -55,12 +55,12 @@ class Evaluator(evaluator.Evaluator):
                 self._guards.append(guard.options(scheduling_strategy=strategy).remote(marker))
         super().__init__([_here(), *ray.get([guard.place.remote() for guard in self._guards])])
 
-    def arrive(self, shipment: Shipment, number: int, levels: Mapping[int, Assignment]) -> Any:
+    def arrive(self, shipment: Shipment, number: int, kinds: Mapping[Kind, Assignment]) -> Any:
         """Fetch the study's files if this node cannot see them, and `start`."""
         privacy.restore_home()
         self._home = shipment[0]
         here = {
-            k: each.in_context(copies=unpack(each.simulator.context, *shipment).copies) for k, each in levels.items()
+            k: each.in_context(copies=unpack(each.simulator.context, *shipment).copies) for k, each in kinds.items()
         }
         return self.start(self._home.path if self._home.visible() else None, number, here)
 

@@ -28,7 +28,7 @@ class RayMachines(Machines):
     def __init__(self, session: Session, run: RunDirectory, events: Events, *, gpus_taken: bool) -> None:
         self.session, self._events, self._shipper, self._gpus_taken = session, events, Shipper(run), gpus_taken
         self._device = run.state.header["config"]["model"]["device"]
-        self._evaluators = actor_class(Evaluator, max_concurrency=4)  # evaluate, watch, cancel and close
+        self._evaluators = actor_class(Evaluator, max_concurrency=5)  # evaluate, watch, news, cancel and close
         if self._device == "cuda" and not session.elastic and not ray.cluster_resources().get("GPU"):
             raise StudyError("model.device is cuda, but the cluster has no GPU. Set model.device=auto.")
 

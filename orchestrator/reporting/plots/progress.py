@@ -102,6 +102,7 @@ def timeline_plot(timeline: Timeline) -> Figure:
     for status, name, colour in (
         ("ok", "succeeded", "#5b93d6"),
         ("timeout", "timed out", AMBER),
+        ("aborted", "aborted", "#9c6bb3"),
         ("failed", "failed", RED),
     ):
         index = np.flatnonzero(timeline.status == status)
