@@ -11,6 +11,7 @@ import os
 import signal
 import socket
 import sys
+import threading
 import traceback
 from collections.abc import Sequence
 from pathlib import Path
@@ -54,8 +55,11 @@ def serve(descriptor: int) -> None:
 
     def progress(rows: Sequence[Outputs]) -> None:
         if os.getpid() == pid:
-            channel.send([plain_outputs(row) for row in rows])
-            channel.wait()
+            try:
+                channel.send([plain_outputs(row) for row in rows])
+                channel.wait()
+            except (EOFError, ConnectionError):  # the simulation is being ended, and must not go on meanwhile
+                threading.Event().wait()
 
     with contextlib.suppress(EOFError, ConnectionError):
         recipe, rereading = channel.wait()

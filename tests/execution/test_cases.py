@@ -173,9 +173,11 @@ def test_levels_evaluate_and_a_warm_start_from_a_table(cli, tmp_path):
     assert sorted((call["a"], call["cells"]) for call in calls(tmp_path)) == [(0.5, 4)] * 3 + [(0.75, 9)] * 3
     assert [row["worst"] for row in exported(cli, "scan")] == ["150.0", "75.0"]
     # Without one case's value, the largest stress is not known.
-    Path("table.csv").write_text("a,b,mesh.mass,side.deflection,side.stress,down.stress\n0.1,0,1,1,,9\n0.2,0,1,1,8,\n0.3,0,1,1,8,9\n")
+    Path("table.csv").write_text(
+        "a,b,mesh.mass,side.deflection,side.stress,down.stress\n0.1,0,1,1,,9\n0.2,0,1,1,8,\n0.3,0,1,1,8,9\n"
+    )
     Path("whole.csv").write_text(cli("export", "scan").out)
-    run = fabricate(study, [], "warm_start=[table.csv,whole.csv]")
+    run = fabricate(study, [], "warm_start=[table.csv@fine,whole.csv]")
     assert [row["worst"] for row in exported(cli, run)] == ["", "", "9.0", "150.0", "75.0"]
 
 
