@@ -45,11 +45,14 @@ class Tail:
 
 
 @contextlib.contextmanager
-def watching(read: Callable[[], Sequence[Outputs]], tell: Callable[[Sequence[Outputs]], None]) -> Iterator[None]:
-    """While the block runs, another thread passes on the new rows that `read` finds.
+def watching(read: Callable[[], Sequence[Outputs]] | None, tell: Callable[[Sequence[Outputs]], None]) -> Iterator[None]:
+    """While the block runs, another thread passes on the new rows that `read` finds, if there is one.
 
     The files are read once more at the end, so that a rule's verdict does not depend on how quickly a program ran.
     """
+    if read is None:
+        yield
+        return
     ended, began = threading.Event(), time.monotonic()
 
     def look() -> None:

@@ -5,7 +5,6 @@ import contextlib
 import json
 import logging
 import math
-import math
 import re
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace

@@ -1,6 +1,5 @@
 """How a tracking code is evaluated: write the deck, stage what it names, run, and measure the beam."""
 
-import contextlib
 import filecmp
 import os
 from abc import abstractmethod
@@ -90,6 +89,7 @@ class TrackingCode(Simulator, Generic[D]):
         self.env = environment(env)
         self.autophase = autophase
         self._leaves_bunch = context.case is not None and context.case.leaves_bunch
+        self._is_watched = not context.watched.isdisjoint(self.along_the_line)
         self._final: Beam | None = None
         self.report = Report(context, screen, screens or {}, parser, save_particles)
         self.source = Source(beam, context, self.env)
@@ -209,8 +209,7 @@ class TrackingCode(Simulator, Generic[D]):
                 deck = self._launch(deck, keys, inputs, folder, workdir)
             deck, crests = self._phased(deck, folder)
             self._write(deck, folder)
-            is_watched = not self.context.watched.isdisjoint(self.along_the_line)
-            with watching(self._statistics(deck, folder), self.progress) if is_watched else contextlib.nullcontext():
+            with watching(self._statistics(deck, folder) if self._is_watched else None, self.progress):
                 finished = self._track(deck, folder)
         except SettingsError as error:
             raise SimulationError(str(error)) from None

@@ -1,6 +1,5 @@
 """Stage a working directory, run the steps, and read the outputs."""
 
-import contextlib
 import json
 import os
 from collections.abc import Callable, Collection, Mapping, Sequence
@@ -70,7 +69,7 @@ class Command(Simulator):
         linked = self._link_times()
         so_far = OutputsSoFar(self._rules, workdir, self._logs) if self.context.watched & self._rules.keys() else None
         for step in self._steps:
-            with watching(so_far.read, self.progress) if so_far else contextlib.nullcontext():
+            with watching(so_far.read if so_far else None, self.progress):
                 finished = step.run(named, workdir, self.context, self._env, self._scripts)
             if finished.returncode:
                 reason = f"{step.args[0]} {finished.ending()}{step.hint(self.context, workdir)}"

@@ -2,7 +2,7 @@
 
 import os
 import re
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -12,7 +12,7 @@ from simulators.accelerator.deck import Parameter
 from simulators.accelerator.report import Arrival, Screen
 from simulators.base import Outputs
 from simulators.beam import Beam
-from simulators.elegant import idle, output, rpn
+from simulators.elegant import idle, output, progress, rpn
 from simulators.elegant.deck import ElegantDeck
 from simulators.elegant.keys import Keys
 from simulators.elegant.stages import BEAMS, KEEPING
@@ -35,6 +35,7 @@ class Elegant(TrackingCode[ElegantDeck]):
 
     program = "elegant"
     log = "elegant.log"
+    along_the_line = progress.NAMES
 
     def _open(self, name: str) -> ElegantDeck:
         return ElegantDeck(self._read, name)
@@ -86,6 +87,7 @@ class Elegant(TrackingCode[ElegantDeck]):
                 )
             where = f'name = "{element.name}", skip = 0, total_occurrences = 1, occurrence[0] = {element.number}'
             deck = deck.with_element(where, f'{_OURS}{index}: WATCH, FILENAME="{_OURS}.{index}", MODE="coordinate"')
+        deck = progress.with_watch_points(deck) if self._is_watched else deck
         needed = ["output", "centroid", *["sigma"] * self.report.wants_envelope]
         needed += ["parameters"] * _may_overrule(deck)
         keys = {key: f"{_OURS}.{key}" for key in needed if not deck.setup.text(key)}
@@ -159,6 +161,9 @@ class Elegant(TrackingCode[ElegantDeck]):
         launcher = self._located(self.launcher, "launcher")
         return run_program(command, folder.path, log=self.log, env=env, launcher=launcher)
 
+    def _statistics(self, deck: ElegantDeck, folder: Folder) -> Callable[[], Sequence[Outputs]]:
+        return progress.WatchPoints(deck, folder).read
+
     def _arrivals(self, deck: ElegantDeck, folder: Folder, finished: Finished) -> list[Arrival]:
         log = finished.log.read_text(errors="replace")
         if "Finished tracking" not in log or "unknown token" in log or finished.returncode:
@@ -192,7 +197,8 @@ class Elegant(TrackingCode[ElegantDeck]):
     def _envelope(self, deck: ElegantDeck, folder: Folder, last: Beam) -> Mapping[str, np.ndarray]:
         sigma, centroid = _written(deck, folder, "sigma"), _written(deck, folder, "centroid")
         arrays = output.envelope(sigma, centroid, deck.particle()[0])
-        return {name: values[arrays["mean_z"] < last.z[0]] for name, values in arrays.items()}
+        theirs = ~np.char.startswith(centroid.column("ElementName").astype(str), progress.PREFIX.upper())
+        return {name: values[theirs & (arrays["mean_z"] < last.z[0])] for name, values in arrays.items()}
 
 
 def _may_overrule(deck: ElegantDeck) -> bool:

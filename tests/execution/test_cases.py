@@ -12,6 +12,7 @@ import h5py
 import pytest
 
 import orchestrator
+from orchestrator.execution import parcels
 from tests.kit.watched import wait_for
 from tests.support import archived, calls, fabricate, journalled, start, write_study
 
@@ -177,15 +178,17 @@ def test_levels_evaluate_and_a_warm_start_from_a_table(cli, tmp_path):
         "a,b,mesh.mass,side.deflection,side.stress,down.stress\n0.1,0,1,1,,9\n0.2,0,1,1,8,\n0.3,0,1,1,8,9\n"
     )
     Path("whole.csv").write_text(cli("export", "scan").out)
-    run = fabricate(study, [], "warm_start=[table.csv@fine,whole.csv]")
+    run = fabricate(study, [], "warm_start=[table.csv:fine,whole.csv]")
     assert [row["worst"] for row in exported(cli, run)] == ["", "", "9.0", "150.0", "75.0"]
 
 
 def test_check_shows_all_cases_side_by_side_and_each_failure(cli, tmp_path):
     study = study_in(tmp_path)
     lines = [line.split() for line in cli("check", study).out.splitlines()]
-    assert [["mesh", "down", "side"], ["stress", "-", "100", "150"], ["worst", "=", "150"]] == [
-        line for line in lines if line[:1] in (["mesh"], ["stress"], ["worst"])
+    assert [line for line in lines if line[:1] in (["mesh"], ["stress"], ["worst"])] == [
+        ["mesh", "down", "side"],
+        ["stress", "-", "100", "150"],
+        ["worst", "=", "150"],
     ]
     (tmp_path / "down fails").write_text("calls")
     shown = cli("check", study, code=1)
@@ -217,3 +220,17 @@ def test_check_shows_all_cases_side_by_side_and_each_failure(cli, tmp_path):
 def test_a_bad_case_is_refused_at_once(cli, tmp_path, override, message):
     assert message in cli("run", study_in(tmp_path), override, code=2).err
     assert not (tmp_path / "run").exists()
+
+
+def test_of_several_cases_only_the_files_on_which_they_agree_are_at_the_top(tmp_path):
+    for name in ("down", "side"):
+        (folder := tmp_path / name).mkdir()
+        for file, text in {"mesh.inp": "shared", "result.dat": name, f"{name}.txt": "own"}.items():
+            (folder / file).write_text(text)
+        (folder / "mesh.inp").chmod(0o755)
+    (tmp_path / "down" / "map").symlink_to(tmp_path / "study" / "map")
+    packed = {name: parcels.as_bytes(tmp_path / name, tmp_path / "study") for name in ("down", "side")}
+    parcels.unpack(packed, work := tmp_path / "work")
+    assert sorted(path.name for path in work.iterdir()) == ["down", "down.txt", "mesh.inp", "side", "side.txt"]
+    assert [(work / name / "result.dat").read_text() for name in packed] == ["down", "side"]
+    assert os.access(work / "mesh.inp", os.X_OK) and not (work / "down" / "map").is_symlink()

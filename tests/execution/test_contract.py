@@ -158,7 +158,7 @@ def test_a_try_either_ends_with_its_driver_or_is_taken_over(cluster, tmp_path):
         goes_on = player.executor.detach()
     assert daemon_is_gone(tmp_path) != goes_on
     with playing(run) as player:
-        player.flying.update(recover(player.recorder, player.executor)[0])
+        player.flying.update(id for id, _ in recover(player.recorder, player.executor)[0])
         assert bool(player.flying) == goes_on
         (tmp_path / "go").touch()
         player.until(lambda: not player.flying)

@@ -39,6 +39,16 @@ def evaluate(inputs, original):
     seen = os.path.exists(original)
     return {"f": SCALE * inputs["x"], "g": 1 - inputs["x"], "size": size, "end": end, "sees_study": seen}
 """
+_CASES = """
+import os
+from pathlib import Path
+
+def mesh(inputs):
+    Path("mesh.txt").write_text(repr(inputs["x"]))
+
+def load(inputs):
+    return {"f": float(Path("mesh.txt").read_text()), "sees_run": os.path.exists("/tmp/cases/run")}
+"""
 _SURVEY = """
 import json, sys
 from ray.autoscaler.v2.sdk import get_cluster_status
@@ -172,6 +182,25 @@ def test_a_run_outlives_a_node_and_takes_in_another(cluster, paced, tmp_path):
     for machine in (cluster.gpu, late):
         assert not list(machine.path("/tmp").glob("orchestrator-*"))
     late.power_off()
+
+
+def test_files_pass_from_case_to_case_on_a_node_that_cannot_see_the_run_directory(cluster):
+    folder = cluster.head.path("/tmp/cases")
+    folder.mkdir()
+    (folder / "model.py").write_text(_CASES)
+    study = {
+        "defaults": [{"simulator": "function"}, {"optimizer": "random"}, {"cluster": "ray"}],
+        "vocs": {"variables": {"x": [0, 1]}, "objectives": {"load.f": "MINIMIZE"}},
+        "simulator": {"function": "model.py:load"},
+        "cases": {"mesh": {"simulator": {"function": "model.py:mesh"}}, "load": {"after": "mesh"}},
+    }
+    (folder / "study.yaml").write_text(json.dumps(study | {"budget": 2, "run_dir": "run"}))
+    cluster.head.run("orchestrate", "run", "/tmp/cases/study.yaml")
+    rows = results(folder / "run")
+    assert [row["outputs"] for row in rows] == [
+        {"mesh.done": True, "load.f": row["inputs"]["x"], "load.sees_run": False} for row in rows
+    ]
+    assert len(rows) == 2 and not list(folder.glob("run/work/*"))
 
 
 def test_submit_from_a_laptop_watch_stop_and_bring_back(cluster, paced):

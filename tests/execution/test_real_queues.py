@@ -1,6 +1,7 @@
 """`cluster=jobs` on a real Slurm and a real Grid Engine. No test names the scheduler: both have commands here."""
 
 import json
+import re
 import sys
 from pathlib import Path
 
@@ -53,6 +54,12 @@ def ids(folder):
 def test_no_point_starts_twice_however_the_driver_is_killed(queue, folder):
     said = queue.login.run("python", "-m", "tests.kit.job_kills", folder, 3, patience=600).stdout
     assert "kills {'random': 3, 'after': 1, 'before': 1}" in said
+
+
+def test_no_case_starts_twice_however_the_driver_is_killed(slurm, folder):
+    said = slurm.login.run("python", "-m", "tests.kit.case_kills", folder, 2, *JOBS, patience=600).stdout
+    cases, starts = re.search(r"(\d+) cases, (\d+) starts", said).groups()
+    assert cases == starts
 
 
 def test_a_held_job_is_waited_for_and_stop_cancels_ours_and_no_other(queue, folder):
