@@ -66,7 +66,7 @@ def reparse_outputs(state: RunState, folder: Path, header: Record, context: Cont
 def _kept(fact: Evaluation, case: str) -> str:
     """The name of this case's working directory, if it is there."""
     own = fact.cases.get(case, {}) if case or fact.cases else {"kept": fact.kept, "workdir": fact.workdir}
-    return str(own["workdir"]) if own.get("kept") else ""
+    return str(own["workdir"]) if own.get("kept") and fact.source == "simulated" else ""
 
 
 def _ran_to_its_end(state: RunState, fact: Evaluation) -> bool:

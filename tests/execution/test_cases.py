@@ -182,6 +182,22 @@ def test_levels_evaluate_and_a_warm_start_from_a_table(cli, tmp_path):
     assert [row["worst"] for row in exported(cli, run)] == ["", "", "9.0", "150.0", "75.0"]
 
 
+def test_reparse_reads_each_cases_own_folder(cli, tmp_path):
+    Path("sim.py").write_text(
+        'import json\ninputs = json.load(open("inputs.json"))\nprint("f", inputs["a"], "g", inputs["load"])'
+    )
+    study = {
+        "defaults": [{"simulator": "command"}, {"cluster": "processes"}],
+        "simulator": {"command": "python sim.py", "outputs": {"f": r"f (\S+)"}, "keep": "all"},
+        "cases": {"one": {"constants": {"load": 1}}, "two": {"constants": {"load": 2}, "after": "one"}},
+        "vocs": {"variables": {"a": [0, 1]}, "objectives": {"two.f": "MINIMIZE"}},
+    }
+    Path("study.yaml").write_text(json.dumps(study))
+    cli("evaluate", "study.yaml", "--scan", "a=1:1:1", "run_dir=run", "workers=1")
+    cli("resume", "run", "--reparse", r"simulator.outputs.g=g (\S+)", "formulas.total=sum(cases.g)")
+    assert [(row["one.g"], row["two.g"], row["total"]) for row in exported(cli, "run")] == [("1.0", "2.0", "3.0")]
+
+
 def test_check_shows_all_cases_side_by_side_and_each_failure(cli, tmp_path):
     study = study_in(tmp_path)
     lines = [line.split() for line in cli("check", study).out.splitlines()]

@@ -117,5 +117,5 @@ def test_the_answer_of_an_earlier_case_never_passes_for_that_of_a_program(tmp_pa
     context = Context(tmp_path, case=Role("second", ("first",)))
     for number, outputs in enumerate([None, {"f": r"f = (\S+)"}, {"f": {"regex": r"f = (\S+)", "file": "f.txt"}}]):
         parcels.unpack({"first": parcels.as_bytes(first, None)}, workdir := tmp_path / str(number))
-        with pytest.raises(OutputError, match="wrote no|nothing in"):
+        with pytest.raises(OutputError, match=r"wrote no|nothing in"):
             Command(context, command="true", outputs=outputs).evaluate({}, workdir)
