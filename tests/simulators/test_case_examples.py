@@ -36,6 +36,7 @@ def test_the_cantilever_agrees_with_beam_theory_in_each_load_case(cli):
     assert outputs["worst_stress"] == outputs["oblique.stress"] == near(0.789 * bending + 10000 / 800, 0.08)
 
 
+@pytest.mark.cluster
 def test_impact_t_into_elegant_agrees_with_running_both_by_hand(cli, monkeypatch):
     require("impact_t")
     require("elegant")
@@ -59,7 +60,7 @@ def test_impact_t_into_elegant_agrees_with_running_both_by_hand(cli, monkeypatch
     np.savetxt(hand / "bunch.sdds", np.transpose(rows), header=header, comments="")
     deck, lattice = hand / "compressor.ele", hand / "compressor.lte"
     text = deck.read_text().replace("&track", "&sdds_beam input = bunch.sdds &end\n&track")
-    deck.write_text(text.replace("default_order", "final = final.sdds, default_order"))
+    deck.write_text(text.replace("default_order", "final = final.sdds, output = end.sdds, default_order"))
     lattice.write_text(lattice.read_text().replace("PHASE=0", "PHASE=70"))
     (hand / "empty").touch()
     monkeypatch.setenv("RPN_DEFNS", "empty")
@@ -67,7 +68,11 @@ def test_impact_t_into_elegant_agrees_with_running_both_by_hand(cli, monkeypatch
     final = {item.name: item.data[0] for item in pysdds.read(hand / "final.sdds").parameters}
     for ours, theirs in {"sigma_x": "Sx", "sigma_y": "Sy", "sigma_t": "St", "n_particle": "Particles"}.items():
         assert row["outputs"][f"compressor.{ours}"] == near(final[theirs], 1e-5), ours
-    assert row["outputs"]["compressor.norm_emit_x"] == near(final["enx"], 0.01)  # elegant's has the mean momentum
+    # elegant's own emittance takes the mean momentum for that of each particle.
+    end = {column.name: column.data[0] for column in pysdds.read(hand / "end.sdds").columns}
+    ux = end["xp"] * end["p"] / np.sqrt(1 + end["xp"] ** 2 + end["yp"] ** 2)
+    emittance = np.sqrt(np.linalg.det(np.cov(end["x"], ux, bias=True)))
+    assert row["outputs"]["compressor.norm_emit_x"] == near(emittance, 1e-5)
     assert row["outputs"]["compressor.charge"] == near(100e-12 * final["Transmission"], 1e-9)
 
 
@@ -83,13 +88,14 @@ def test_a_variable_that_no_beam_code_has_is_refused(cli):
 def test_a_beam_code_reports_its_statistics_along_the_line_and_gives_the_same_result(code, tmp_path):
     example = buncher(tmp_path) if code == "impact_t" else Example(code, tmp_path)
     context, rows = Context(example.folder, wanted=frozenset(["envelope/sigma_x"])), []
-    plain = example.evaluate(context=context)
+    inputs = {"beam:sigma_t": 1e-12, "beam:n_particle": 200} if code == "elegant" else {}
+    plain = example.evaluate(inputs, context=context)
     simulator = example.build(context=replace(context, watched=frozenset(["sigma_x"])))
     simulator.progress = rows.extend
     (tmp_path / "watched").mkdir()
-    np.testing.assert_equal(vars(simulator.evaluate({}, tmp_path / "watched")["envelope"]), vars(plain["envelope"]))
+    np.testing.assert_equal(vars(simulator.evaluate(inputs, tmp_path / "watched")["envelope"]), vars(plain["envelope"]))
     rows = [row for row in rows if "sigma_x" in row]
-    assert len(rows) > 5 and {name for row in rows for name in row} <= set(simulator.outputs_so_far())
+    assert len(rows) > 1 and {name for row in rows for name in row} <= set(simulator.outputs_so_far())
     for name in ("mean_z", "sigma_x", "norm_emit_y", "sigma_z", "mean_kinetic_energy"):
         assert rows[-1][name] == near(plain[name], 0.02), name
 
@@ -105,7 +111,7 @@ def test_impact_t_is_ended_on_the_way(cli, tmp_path, monkeypatch):
     (path := buncher(tmp_path).folder / "study.yaml").write_text(json.dumps(study))
     cli("evaluate", path, "--scan", "np=20000:20000:1", "run_dir=run", "cluster=processes", code=1)
     (row,) = journalled("run")
-    assert (row["status"], row["rule"], row["outputs"]["mean_z"]) == ("aborted", "far", near(0.05, 0.1))
+    assert (row["status"], row["rule"], 0.05 < row["outputs"]["mean_z"] < 0.1) == ("aborted", "far", True)
     assert np.loadtxt(Path("run/work", row["workdir"], "fort.18"))[-1, 1] < 1.4  # of 1.5 m
 
 

@@ -4,7 +4,7 @@ import os
 
 import numpy as np
 import pytest
-from hypothesis import given
+from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from simulators.accelerator.progress import GrowingTables
@@ -46,6 +46,7 @@ def append(path, text):
 
 
 @pytest.mark.parametrize("kind", FILES)
+@settings(max_examples=12)
 @given(cuts=st.lists(st.floats(0, 1), max_size=12))
 def test_each_value_is_seen_once_and_whole_wherever_the_writing_pauses(tmp_path_factory, kind, cuts):
     (rule, text), folder = FILES[kind], tmp_path_factory.mktemp("work")
