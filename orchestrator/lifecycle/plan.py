@@ -55,6 +55,11 @@ class Plan:
     simulators: dict[Kind, Simulator]
     """One for each fidelity level and case."""
 
+    @property
+    def simulator(self) -> Simulator:
+        """That of the last fidelity level, in a study without cases."""
+        return self.simulators[self.study.truth, ""]
+
     def units(self) -> dict[str, str]:
         """Of the outputs that have one, at the last fidelity level."""
         last = {case: each for (level, case), each in self.simulators.items() if level == self.study.truth}

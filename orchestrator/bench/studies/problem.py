@@ -55,8 +55,8 @@ class Problem:
         refuse_unknown(self.entry.at, names[1:], f"studies.{self.name}.at.")
         if len(names) > 1 and self.entry.reference.keys() != set(names):
             raise StudyError(f"studies.{self.name}.reference must give a value for each of {', '.join(names)}.")
-        if plan.study.levels:
-            raise StudyError(f"The study '{self.name}' has fidelity levels, which this benchmark cannot run.")
+        if plan.study.levels or plan.study.cases:
+            raise StudyError(f"The study '{self.name}' has fidelity levels or cases, which this benchmark cannot run.")
         return plan
 
     @property
