@@ -37,10 +37,13 @@ def _ends(low: float, high: float) -> tuple[str, str]:
 def front_plot(run: Snapshot, width: int, height: int) -> list[Text]:
     """The first two objectives of every success; or the only one, against the evaluations spent."""
     labels = [objective.label for objective in run.objectives[:2]]
-    points = run.shown[:, :2].copy()
+    drawn = np.flatnonzero(np.isfinite(run.shown[:, :2]).all(axis=1))  # a skipped case leaves an objective open
+    if not len(drawn):
+        return []
+    points = run.shown[drawn, :2]
     logs = [wants_log(column) for column in points.T]
     if len(labels) == 1:
-        labels, logs, points = ["evaluations", *labels], [False, *logs], np.column_stack([run.spent, points])
+        labels, logs, points = ["evaluations", *labels], [False, *logs], np.column_stack([run.spent[drawn], points])
     low, high = points.min(axis=0), points.max(axis=0)
     points[:, logs] = np.log(points[:, logs])
     x_label, y_label = (cell(label) + ", log scale" * log for label, log in zip(labels, logs, strict=True))
@@ -49,7 +52,7 @@ def front_plot(run: Snapshot, width: int, height: int) -> list[Text]:
     columns, rows = max(width - room - 3, 10), height - 3
     x, y = np.round(unit_range(points) * [columns - 1, rows - 1]).astype(int).T
     grid = np.zeros((rows, columns), int)
-    for mark, which in enumerate((~run.feasible, run.feasible, run.front), 1):
+    for mark, which in enumerate((~run.feasible[drawn], run.feasible[drawn], np.isin(drawn, run.front)), 1):
         grid[rows - 1 - y[which], x[which]] = mark
 
     key = {3: "best" if len(run.objectives) == 1 else "front", 2: "others", 1: "infeasible"}

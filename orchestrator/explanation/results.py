@@ -68,7 +68,7 @@ class Results:
     def _best(self) -> list[Evaluation]:
         if (members := Front(self.study, self._usable).members) or not self._usable:
             return members
-        g = scores(self.study, self._usable)[1]
+        g = np.nan_to_num(scores(self.study, self._usable)[1])  # NaN comes of a skipped case
         violation = (np.maximum(g, 0) / np.median(np.abs(g), axis=0).clip(1e-300)).sum(axis=1)
         return [self._usable[i] for i in np.argsort(violation)[:_NEAREST_TO_FEASIBLE]]
 
@@ -79,8 +79,8 @@ class Results:
 
         f = scores(self.study, rows)[0].clip(-1e100, 1e100)
         modelled = [j for j, o in enumerate(self.study.objectives) if o.name in rows[0].outputs]
-        usual = f[:, modelled] <= [largest_inlier(f[:, j]) for j in modelled]
-        return list(compress(rows, np.ravel(usual.all(axis=1))))
+        far = f[:, modelled] > [largest_inlier(f[~np.isnan(f[:, j]), j]) for j in modelled]
+        return list(compress(rows, np.ravel(~far.any(axis=1))))
 
     def _thinned(self, rows: list[Evaluation], limit: int) -> list[Evaluation]:
         """Up to a quarter from the front, a third by farthest-point sampling, and the rest at random."""

@@ -122,14 +122,15 @@ def test_a_case_has_its_own_timeout_cpus_and_retries(cli, tmp_path):
 
 def test_a_skipped_case_is_a_failure_only_if_the_design_is_feasible_without_it(cli, tmp_path):
     run = waiting(tmp_path, [[0, 0], [0.25, 0], [0.75, 0]], side={"when": "down.stress < 120"})
-    cli("resume", run, "budget=4")
-    assert [a for a, name in simulated(tmp_path)[:7] if name == "side"] == [0.75]
-    infeasible, feasible, whole = journalled(run)[:3]
+    cli("resume", run)
+    assert [a for a, name in simulated(tmp_path) if name == "side"] == [0.75]
+    infeasible, feasible, whole = journalled(run)
     assert (infeasible["status"], infeasible["outputs"]["worst"]) == ("ok", 200)
     assert (feasible["status"], whole["status"]) == ("failed", "ok")
     assert "Case 'side' was skipped, so 'side.deflection' has no value" in feasible["error"]
-    assert 0 not in orchestrator.Run(run).front()["id"].tolist()
-    assert "2 of" not in cli("resume", run, "vocs.constraints.worst=[LESS_THAN, 170]").err
+    assert orchestrator.Run(run).front()["id"].tolist() == [2]
+    assert "● front" in cli("status", run, "--watch").out
+    cli("resume", run, "vocs.constraints.worst=[LESS_THAN, 170]")
     assert "standing" not in exported(cli, run)[0]
     cli("resume", run, "vocs.constraints.worst=[LESS_THAN, 300]")
     assert exported(cli, run)[0]["standing"] == "incomplete"
