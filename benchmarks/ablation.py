@@ -31,7 +31,6 @@ def _kernel_without(*terms: int) -> type[StructuredKernel]:
 _ATTRIBUTES = {
     "distance": {"by_distance": (False,)},
     "direct": {"by_distance": (True,)},
-    "bandit": {"uniform_share": 1.0},
     "exploration_scale": {"exploration_scale": 1.0},
     "warps": {"warps": False},
     "quadratic": {"kernel": _kernel_without(QUADRATIC, BOWL)},

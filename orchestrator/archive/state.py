@@ -330,7 +330,7 @@ class RunState:
         self.history: list[Evaluation] = []
         """A row for each of the `facts`."""
         self.results: list[Evaluation] = []
-        """Those of `history` that train the optimizer."""
+        """Those of `history` that today's simulator would give, inside the ranges or not."""
         self.evaluations: dict[int, Evaluation] = {}
         """The finished evaluations, in the order of finishing."""
         self.waiting: dict[int, Point] = {}

@@ -4,17 +4,17 @@ import time
 import traceback
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
+from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from orchestrator.archive import checkpoint
-from orchestrator.archive.evaluation import Evaluation, Point
-from orchestrator.archive.front import scores
 from orchestrator.archive.journal import Record
 from orchestrator.archive.state import Ask, RunState
 from orchestrator.config.settings import read_arguments, target_of
 from orchestrator.config.vocs import read_study
+from orchestrator.engine.results import Results, located, trains
 from orchestrator.optimizers.base import Optimizer, Setup
 from orchestrator.optimizers.common.history import Result
 from orchestrator.optimizers.fidelity import with_levels
@@ -64,38 +64,6 @@ class OptimizerSpec:
 
 
 @dataclass(frozen=True)
-class Results:
-    """Results as arrays, which travel faster than objects. A failure has NaN for its objectives."""
-
-    ids: np.ndarray
-    x: np.ndarray
-    f: np.ndarray
-    g: np.ndarray
-
-    @classmethod
-    def of(cls, study: Study, rows: Sequence[Evaluation]) -> "Results":
-        """Score these evaluations. A failed one has NaN for its objectives."""
-        space, ok = study.space, [i for i, row in enumerate(rows) if row.status == "ok"]
-        f, g = np.full((len(rows), space.n_obj), np.nan), np.zeros((len(rows), space.n_con))
-        f[ok], g[ok] = scores(study, [rows[i] for i in ok])
-        skipped = np.isnan(f).any(axis=1) | np.isnan(g).any(axis=1)  # infeasible, and without some case's scores
-        f[skipped], g[skipped] = np.nan, 0
-        return cls(np.array([row.id for row in rows]), _located(study, rows), f, g)
-
-    def __getitem__(self, rows: slice) -> "Results":
-        return Results(*(column[rows] for column in vars(self).values()))
-
-    def __add__(self, other: "Results") -> "Results":
-        return Results(*map(np.concatenate, zip(vars(self).values(), vars(other).values(), strict=True)))
-
-    def by_id(self) -> list[Result]:
-        """The order of finishing depends on the number of workers and on chance."""
-        order = np.argsort(self.ids, kind="stable")
-        failed = np.isnan(self.f[:, 0]).tolist()
-        return [Result(self.x[i], None) if failed[i] else Result(self.x[i], self.f[i], self.g[i]) for i in order]
-
-
-@dataclass(frozen=True)
 class News:
     """What has reached the journal since the model's last step, other than its own points."""
 
@@ -107,31 +75,29 @@ class News:
 class Unseen:
     """Follows the journal for a model that knows all that it holds now."""
 
-    def __init__(self, state: RunState) -> None:
-        self._state, self._results, self._asks = state, len(state.results), len(state.asks)
+    def __init__(self, state: RunState, folder: Path) -> None:
+        self._state, self._folder, self._results, self._asks = state, folder, len(state.history), len(state.asks)
 
     def take(self) -> News:
         """The news since the last call."""
         state = self._state
         designs = [_points(state.study, [ask]) for ask in state.asks[self._asks :] if ask.asked == 0]
-        news = News(Results.of(state.study, state.results[self._results :]), designs)
-        self._results, self._asks = len(state.results), len(state.asks)
+        news = News(_results(state, self._folder, self._results), designs)
+        self._results, self._asks = len(state.history), len(state.asks)
         return news
 
 
 def _points(study: Study, asks: Sequence[Ask]) -> np.ndarray:
-    return _located(study, [point for ask in asks for point in ask.points])
+    return located(study, [point for ask in asks for point in ask.points])
 
 
-def _located(study: Study, rows: Sequence[Point | Evaluation]) -> np.ndarray:
-    """The points as an optimizer has them: where there are several fidelity levels, with the level in a last column."""
-    x = np.reshape([row.x for row in rows], (-1, study.space.n_var))
-    return np.column_stack([x, [row.level for row in rows]]) if study.truth else x
+def _results(state: RunState, folder: Path, start: int = 0) -> Results:
+    return Results.of(state.study, list(filter(trains, state.history[start:])), folder, state.revisions)
 
 
-def as_entry(study: Study, id: int, located: list[float]) -> Record:
+def as_entry(study: Study, id: int, point: list[float]) -> Record:
     """An optimizer's point as an entry of an `ask` record."""
-    x, level = (located[:-1], int(located[-1])) if study.truth else (located, 0)
+    x, level = (point[:-1], int(point[-1])) if study.truth else (point, 0)
     return {"id": id, "x": x, "inputs": study.at(level).decode(x)} | ({"level": level} if level else {})
 
 
@@ -149,13 +115,13 @@ class OptimizerLog:
     """Whether to repeat the asks since the checkpoint, which brings a synchronous run to the very same state."""
 
     @classmethod
-    def of(cls, state: RunState, saved: bytes | None) -> "OptimizerLog":
+    def of(cls, state: RunState, folder: Path, saved: bytes | None) -> "OptimizerLog":
         """What the journal holds of the optimizer's past, with its checkpoint `saved`."""
         points = _points(state.study, state.asks)
         steps = [(ask.told, ask.asked, len(ask.points), ask.guidance) for ask in state.asks]
         exact = state.header["config"]["mode"] == "sync"
         run = state.header["run"] + f"/{state.epoch}" * bool(state.epoch)
-        return cls(run, Results.of(state.study, state.results), points, steps, saved, exact)
+        return cls(run, _results(state, folder), points, steps, saved, exact)
 
 
 @dataclass(frozen=True)
@@ -212,7 +178,7 @@ class Model:
         for points in designs:
             self.optimizer.add_pending(points)
             self._steps += 1
-        points, wanted = self._tell_and_ask((self._untold + results).by_id(), n, guidance or {})
+        points, wanted = self._tell_and_ask(self._untold + results, n, guidance or {})
         self._untold = self._untold[:0]
         seconds = time.perf_counter() - began
         saved = self._checkpoint()
@@ -221,13 +187,16 @@ class Model:
             points, n, self._told, len(points) < wanted, seconds, self._next_batch, saved, warnings, guidance
         )
 
-    def _tell_and_ask(
-        self, results: list[Result], n: int | None, guidance: Mapping[str, Any]
-    ) -> tuple[np.ndarray, int]:
-        self._told += len(results)
+    def _tell_and_ask(self, news: Results, n: int | None, guidance: Mapping[str, Any]) -> tuple[np.ndarray, int]:
+        self._told += len(news.ids)
         self._steps += 1
+        results = news.by_id()
+        related = [result for result in results if result.is_related]
+        results = [result for result in results if not result.is_related] if related else results
         try:
             self.optimizer.guide(**guidance)
+            if related:
+                self.optimizer.tell_related(related)
             if results:
                 self.optimizer.tell(results)
             wanted = self.optimizer.next_batch() if n is None else n
@@ -284,7 +253,7 @@ class Model:
                 self.optimizer.add_pending(journalled)
                 self._steps += 1
             elif not np.array_equal(
-                self._tell_and_ask(logged.results[self._told : told].by_id(), asked, guidance)[0], journalled
+                self._tell_and_ask(logged.results[self._told : told], asked, guidance)[0], journalled
             ):
                 return False
         return True

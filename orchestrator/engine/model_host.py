@@ -89,8 +89,8 @@ class HostedModel:
             self.busy = False
             return
         self._run.commit()
-        self._unseen, self._remote = Unseen(self._run.state), self._backend.launch_model()
-        logged = OptimizerLog.of(self._run.state, self._run.read_checkpoint())
+        self._unseen, self._remote = Unseen(self._run.state, self._run.path), self._backend.launch_model()
+        logged = OptimizerLog.of(self._run.state, self._run.path, self._run.read_checkpoint())
         state, config = self._run.state, self._run.state.header["config"]
         budget = state.headers[state.changed_at]["config"]["budget"]
         setup = Setup(state.study.space, config["seed"] + state.epoch * _EPOCH_SEEDS, budget, config["model"]["device"])

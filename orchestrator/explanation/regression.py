@@ -18,7 +18,8 @@ from orchestrator.optimizers.fidelity.correction import Correction
 from orchestrator.surrogates.gaussian_process import GaussianProcess
 from orchestrator.surrogates.inference import Inference
 from orchestrator.surrogates.structured_kernel import StructuredKernel
-from orchestrator.surrogates.warping import Warp, WarpedGP, candidate_warps
+from orchestrator.surrogates.warped_gp import WarpedGP
+from orchestrator.surrogates.warping import Warp, candidate_warps
 
 _ITERATIONS = 30
 _MANY = 300  # results, from which on a step of tuning is costly

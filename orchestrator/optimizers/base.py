@@ -92,6 +92,10 @@ class Optimizer(ABC):
         """Take results in any order, whether or not they were asked for."""
         self.history.add(results)
 
+    def tell_related(self, results: Sequence[Result]) -> None:
+        """Take priors, and results with NaN for an objective or a constraint. They go to `history.related` alone."""
+        self.history.add_related(results)
+
     def state_dict(self) -> dict[str, Any]:
         """Nested dicts and lists of arrays and JSON values."""
         return {"history": self.history.state_dict(), "rng": self.rng.bit_generator.state, "design": self._design}

@@ -137,6 +137,17 @@ class Formulas:
             self._derive(self.on_arrays(columns, self._needed), absent, [(found[i], given[i]) for i in rows])
         return found
 
+    def values_of(self, inputs: Row, outputs: Row, names: Iterable[str]) -> dict[str, np.ndarray]:
+        """These names of one result, as `program.evaluate` takes them. An output that is absent is NaN."""
+        used = self.used_by(names)
+        values = self.on_arrays({name: as_values(inputs[name]) for name in used if name in self._inputs}, used)
+        values |= {name: as_values(_output(name, outputs)) for name in used if self._is_output(name)}
+        values |= {name: as_values(_gathered(parts, outputs)) for name, parts in self.over_cases.items()}
+        for formula in self.derived:
+            if formula.name in used:
+                values[formula.name] = program.evaluate(formula.steps, values)
+        return values
+
     def stored_name(self, output: str) -> str:
         """What results and tables call this output of the simulator."""
         return OUTPUT + output if output in self.by_name else output

@@ -181,6 +181,8 @@ OPERATORS: dict[type, Operation] = {
     ast.NotEq: _strict(np.not_equal),
 }
 
+ARITHMETIC = ast.Add, ast.Sub, ast.Mult, ast.Div, ast.Pow, ast.USub, ast.UAdd
+
 _REDUCING: dict[str, Operation] = {"min": np.min, "max": np.max, "sum": _sum, "mean": _mean, "std": np.std}
 REDUCTIONS = {name: _reducing(function) for name, function in _REDUCING.items()}
 

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Collection, Mapping, Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field, fields, replace
 from functools import cached_property
 from typing import Any
 
@@ -10,6 +10,7 @@ import numpy as np
 
 from orchestrator.optimizers.common.space import Known, Space
 from orchestrator.study.cases import Case, CaseGraph, case_of
+from orchestrator.study.composite import Decomposition
 from orchestrator.study.conditions import Condition
 from orchestrator.study.formulas import OUTPUT, Formulas
 from orchestrator.study.values import Curve, NoValue, as_column, as_values, first_entries
@@ -61,6 +62,10 @@ class Study:
     """Cheapest first. `constants` are then those of the last."""
     cases: tuple[Case, ...] = ()
     abort: Mapping[str, str] = field(default_factory=dict)
+
+    def __getstate__(self) -> dict[str, Any]:
+        """Without what is cached, which refers back to the study."""
+        return {each.name: getattr(self, each.name) for each in fields(self)}
 
     @property
     def truth(self) -> int:
@@ -118,14 +123,19 @@ class Study:
     @cached_property
     def space(self) -> Space:
         """The problem as optimizers see it: axes and counts, without names."""
-        objectives = tuple(j for j, objective in enumerate(self.objectives) if objective.name in self.known_names)
         limited = [name for name, _, _ in self._limits if name in self.known_names]
         used = self.parsed.used_by(limited)
         columns = tuple(j for j, variable in enumerate(self.variables) if variable.name in used) or (0,)
-        known = (
-            Known(self._known_f, objectives, self._known_g, len(limited), columns) if objectives or limited else None
-        )
-        return Space(tuple(v.axis for v in self.variables), len(self.objectives), len(self._limits), known)
+        known = Known(self._known_g, len(limited), columns) if limited else None
+        composite = self.decomposition.composite if self.formulas and self.decomposition.composite.columns else None
+        return Space(tuple(v.axis for v in self.variables), len(self.objectives), len(self._limits), known, composite)
+
+    @cached_property
+    def decomposition(self) -> Decomposition:
+        """The objectives and simulated constraints that are formulas, split into terms and operations on those."""
+        limits = [side for side in self._limits if side[0] not in self.known_names]
+        columns = dict(enumerate([*((o.name, o.sign, 0.0) for o in self.objectives), *limits]))
+        return Decomposition(self.parsed, [v.name for v in self.variables], columns, self._known_values)
 
     @cached_property
     def input_names(self) -> tuple[str, ...]:
@@ -277,14 +287,11 @@ class Study:
         fault = f"The formula '{name}' = {self.formulas[name]:.200} has no finite value for {shown:.500}"
         return f"{fault}. It {value.reason}" if isinstance(value, NoValue) else fault
 
-    def _known_f(self, x: np.ndarray) -> np.ndarray:
-        values = self._known_values(x, tuple(o.name for o in self.objectives if o.name in self.known_names))
-        return np.column_stack([o.sign * values.get(o.name, np.full(len(x), np.nan)) for o in self.objectives])
-
     def _known_g(self, x: np.ndarray) -> np.ndarray:
         limits = [side for side in self._limits if side[0] in self.known_names]
         values = self._known_values(x, tuple(name for name, _, _ in limits))
-        return np.column_stack([sign * (values[name] - limit) for name, sign, limit in limits])
+        margins = (sign * (first_entries(values[name]) - limit) for name, sign, limit in limits)
+        return np.column_stack([np.broadcast_to(margin, len(x)) for margin in margins])
 
     def _known_values(self, x: np.ndarray, names: tuple[str, ...]) -> dict[str, np.ndarray]:
         used = self.parsed.used_by(names)
@@ -292,8 +299,7 @@ class Study:
         for v, u in zip(self.variables, x.T, strict=True):
             if v.name in used:
                 inputs[v.name] = as_column(v.choices)[v.axis.level(u)] if v.choices else v.decode_all(u)
-        values = self.parsed.on_arrays(inputs, used)
-        return {name: np.broadcast_to(first_entries(values[name]), len(x)) for name in names}
+        return self.parsed.on_arrays(inputs, used)
 
     @cached_property
     def _limits(self) -> list[tuple[str, float, float]]:

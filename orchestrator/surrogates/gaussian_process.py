@@ -10,8 +10,8 @@ from torch import Tensor
 from orchestrator.surrogates.kernels import Kernel
 
 _START_NOISE = 0.05
-_SLIGHT_NOISE = math.log(1e-5)
-_PLATEAU = math.log(2 * math.pi * math.e) / 2 - 0.05  # just under the loss of calling it all noise, where slopes vanish
+_ABSENT = 1e12  # the noise variance of a missing value, so that it has no weight
+PLATEAU = math.log(2 * math.pi * math.e) / 2 - 0.05  # just under the loss of calling it all noise, where slopes vanish
 _JITTERS = (1e-10, 1e-8, 1e-6, 1e-4, 1e-2, 1.0)  # in units of the variance of the outputs
 
 
@@ -21,6 +21,9 @@ class GaussianProcess:
     It holds the hyperparameters only, and `Posterior` adds the data. Nothing here is random. Each row of `theta` holds
     the kernel's hyperparameters, then the logarithm of the noise variance. `noise` bounds that variance, in units of
     the variance of the outputs.
+
+    Several outputs may share a process, as neighbouring points of a curve do. They then share its hyperparameters and
+    one factorisation, which is the separable model of Conti and O'Hagan (J. Stat. Plan. Inference 140(3), 2010).
     """
 
     def __init__(
@@ -32,6 +35,8 @@ class GaussianProcess:
         start_noise = np.log(np.clip(_START_NOISE, *noise))
         self._starts = [np.append(start, start_noise) for start in np.atleast_2d(kernel.start())]
         self.theta = np.tile(self._starts[0], (n_outputs, 1))
+        self.widths = np.ones(n_outputs, dtype=np.int64)
+        """How many consecutive outputs each process has."""
 
     def tensor(self, array: np.ndarray) -> Tensor:
         """A copy on the device of this process."""
@@ -40,6 +45,21 @@ class GaussianProcess:
     def warp(self, y: np.ndarray) -> np.ndarray:
         """The outputs as the process models them: here, unchanged."""
         return y
+
+    def by_process(self, y: np.ndarray) -> list[np.ndarray]:
+        """The columns of each process."""
+        return np.split(y, self.widths.cumsum()[:-1], axis=1)
+
+    def blocks(self, scores: np.ndarray) -> tuple[Tensor, Tensor]:
+        """The outputs by process, padded with zeros, (n_processes, n, width); and the extra noise of each row.
+
+        A row in which a process has a NaN is missing from that process.
+        """
+        parts, blocks = self.by_process(scores), np.zeros((len(self.widths), len(scores), self.widths.max()))
+        for block, part in zip(blocks, parts, strict=True):
+            block[:, : part.shape[1]] = part
+        absent = np.isnan(blocks).any(axis=2)
+        return self.tensor(np.where(absent[..., None], 0.0, blocks)), self.tensor(_ABSENT * absent)
 
     def tune(self, x: np.ndarray, y: np.ndarray, iterations: int = 50) -> np.ndarray:
         """Maximise the marginal likelihood times the kernel's prior, for each column of `y`, (n, n_outputs).
@@ -51,28 +71,17 @@ class GaussianProcess:
             self.theta[j], losses[j] = self._minimise(self.theta[j], features, self.tensor(_scores(column)), iterations)
         return -losses * len(y)
 
-    def retune_as_detail(self, x: np.ndarray, y: np.ndarray, column: int, start: np.ndarray, iterations: int) -> None:
-        """Tune a column that has noise again, from the hyperparameters `start` and little noise, and keep the better.
-
-        Ripples on a large trend are first taken for noise, and no slope leads from there to short length scales.
-        """
-        if self.theta[column, -1] < _SLIGHT_NOISE:
-            return
-        data = self.kernel.features(self.tensor(x)), self.tensor(_scores(self.warp(y)[:, column]))
-        found = self._descend(np.append(start, _SLIGHT_NOISE), *data, iterations)
-        self.theta[column] = min(self.theta[column], found, key=lambda theta: self._loss(theta, *data))
-
     def _minimise(self, theta: np.ndarray, x: Tensor, y: Tensor, iterations: int) -> tuple[np.ndarray, float]:
         """L-BFGS-B from `theta`, or the kernel's start if that is better. While it finds only noise, the next start."""
         loss = self._loss(theta, x, y)
         if not y.any():  # a constant says nothing about length scales
             return theta, loss
-        warm = [theta] if loss < min(self._loss(self._starts[0], x, y), _PLATEAU) else []
+        warm = [theta] if loss < min(self._loss(self._starts[0], x, y), PLATEAU) else []
         for start in warm + self._starts:
             found = self._descend(start, x, y, iterations)
             if (reached := self._loss(found, x, y)) < loss:
                 theta, loss = found, reached
-            if loss < _PLATEAU:
+            if loss < PLATEAU:
                 break
         return theta, loss
 
@@ -109,24 +118,23 @@ class GaussianProcess:
 class Posterior:
     """`gp` given the outputs `y` at the inputs `x`. The prior mean is the mean of the data.
 
-    It works in scores: the warped outputs less `offset`, over `scale`.
+    It works in scores: the warped outputs less `offset`, over `scale`. NaN in `y` marks a missing value.
     """
 
     def __init__(self, gp: GaussianProcess, x: np.ndarray, y: np.ndarray) -> None:
         self.gp = gp
-        warped = gp.warp(y)
-        varies = np.ptp(warped, axis=0) > 0
-        unit = np.ldexp(1.0, np.frexp(np.abs(warped).max(axis=0))[1])  # or the squares of 1e200 and 1e-200 are lost
-        self.offset = np.where(varies, warped.mean(axis=0), warped[0])
-        self.scale = np.where(varies, (warped / unit).std(axis=0) * unit, 1.0)
+        self.offset, self.scale = standardisation(gp.warp(y))
         theta = gp.tensor(gp.theta)
         self.noise = theta[:, -1].exp()
-        """The variance of each output's noise."""
+        """The variance of each process's noise."""
         self.scales = gp.kernel.scales(theta[:, :-1])
         self.inputs = self._observed = gp.kernel.features(gp.tensor(x))
         """The features of the data, and then of the pending points."""
-        self.factor = self._factorise(self._covariance(self.inputs, self.inputs))
-        self._weights = torch.cholesky_solve(gp.tensor(self.scores(y).T)[..., None], self.factor)
+        self._blocks, self._absent = gp.blocks(self.scores(y))
+        self.factor = self._factorise(self._covariance(self.inputs, self.inputs) + torch.diag_embed(self._absent))
+        self._weights = torch.cholesky_solve(self._blocks, self.factor)
+        filled = np.flatnonzero(np.arange(gp.widths.max()) < gp.widths[:, None])
+        self._filled = slice(None) if np.ptp(gp.widths) == 0 else torch.tensor(filled, device=gp.device)
 
     @property
     def weights(self) -> Tensor:
@@ -139,7 +147,15 @@ class Posterior:
 
     def residuals(self) -> np.ndarray:
         """The leave-one-out errors of the scores, (n, n_outputs). Call it before `condition_on_pending`."""
-        return (self._weights[..., 0] / torch.cholesky_inverse(self.factor).diagonal(dim1=1, dim2=2)).T.cpu().numpy()
+        errors = self._weights / torch.cholesky_inverse(self.factor).diagonal(dim1=1, dim2=2)[..., None]
+        return self._by_output(errors.masked_fill(self._absent[..., None] > 0, math.nan)).cpu().numpy()
+
+    def innovations(self) -> Tensor:
+        """The data with the correlation between rows removed, (n, n_outputs). That between outputs remains.
+
+        Call it before `condition_on_pending`.
+        """
+        return self._by_output(self.factor.mT @ self._weights)
 
     def condition_on_pending(self, x: Tensor) -> None:
         """Count these points as observed at the posterior mean, which shrinks the variance around them."""
@@ -152,14 +168,14 @@ class Posterior:
 
     def mean(self, x: Tensor) -> Tensor:
         """The mean alone, (n, n_features) to (n, n_outputs)."""
-        return (self._covariance(self.gp.kernel.features(x), self._observed) @ self._weights)[..., 0].T
+        return self._by_output(self._covariance(self.gp.kernel.features(x), self._observed) @ self._weights)
 
     def __call__(self, x: Tensor) -> tuple[Tensor, Tensor]:
-        """The mean, and the variance without noise. Differentiable in `x`."""
+        """Each output's mean, and each process's variance without noise. Differentiable in `x`."""
         features = self.gp.kernel.features(x)
         cross = self._covariance(features, self.inputs)
         variance = self.gp.kernel.variance(self.scales, features) - self._whiten(cross).square().sum(1)
-        return (cross[..., : len(self._observed)] @ self._weights)[..., 0].T, variance.clamp_min(1e-12).T
+        return self._by_output(cross[..., : len(self._observed)] @ self._weights), variance.clamp_min(1e-12).T
 
     @torch.no_grad()
     def predict(self, x: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -171,6 +187,10 @@ class Posterior:
         """The inverse covariance of `inputs` times each row, as columns. `cholesky_solve` would copy the factor."""
         return torch.linalg.solve_triangular(self.factor.mT, self._whiten(rows), upper=True)
 
+    def _by_output(self, blocks: Tensor) -> Tensor:
+        """From (n_processes, n, width) to (n, n_outputs)."""
+        return blocks.transpose(0, 1).flatten(1)[:, self._filled]
+
     def _covariance(self, a: Tensor, b: Tensor) -> Tensor:
         return self.gp.kernel.covariance(self.scales, a, b)
 
@@ -179,6 +199,17 @@ class Posterior:
 
     def _factorise(self, covariance: Tensor) -> Tensor:
         return _cholesky(covariance + torch.diag_embed(self.noise[:, None].expand(covariance.shape[:2])))
+
+
+def standardisation(y: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The mean and the standard deviation of each column, without its NaNs. A constant has the deviation 1."""
+    present = ~np.isnan(y)
+    present[0] |= ~present.any(axis=0)
+    y = np.where(np.isnan(y), 0.0, y)
+    low, high = y.min(axis=0, where=present, initial=np.inf), y.max(axis=0, where=present, initial=-np.inf)
+    unit = np.ldexp(1.0, np.frexp(np.abs(y).max(axis=0))[1])  # or the squares of 1e200 and 1e-200 are lost
+    mean, deviation = y.mean(axis=0, where=present), (y / unit).std(axis=0, where=present) * unit
+    return np.where(low < high, mean, low), np.where(low < high, deviation, 1.0)
 
 
 def _scores(y: np.ndarray) -> np.ndarray:

@@ -7,6 +7,7 @@ import torch
 from torch import Tensor
 
 from orchestrator.surrogates.gaussian_process import Posterior
+from orchestrator.surrogates.related_kernel import RelatedKernel
 from orchestrator.surrogates.structured_kernel import MEAN_VARIANCE, StructuredKernel, matern
 
 _WAVES = 128  # random features for the Matérn term
@@ -17,15 +18,18 @@ class SamplePaths:
     """A function for each column of `std_scales`, (n_outputs, n_paths), which multiplies its deviation from the mean.
 
     Each is a draw from the prior of a `StructuredKernel`, corrected to the data. The additive terms are exact. Values
-    are scores.
+    are scores. The discrepancy of a related source is not drawn, so the paths spread too little near its results.
     """
 
     def __init__(self, posterior: Posterior, rng: np.random.Generator, std_scales: np.ndarray) -> None:
         kernel, tensor = posterior.gp.kernel, posterior.gp.tensor
+        inputs, link = posterior.inputs, posterior.noise.new_ones(1)
+        if isinstance(kernel, RelatedKernel):
+            link = kernel.link(posterior.scales, inputs)[:, None]
+            kernel, inputs = kernel.base, inputs[:, : -kernel.n_sources]
         assert isinstance(kernel, StructuredKernel)
         self._kernel, n = kernel, kernel.n_features
-        size, quadratic, additive, self._shrink = posterior.scales
-        inputs = posterior.inputs
+        size, quadratic, additive, self._shrink = posterior.scales[:4]
         self._centred = inputs[:, :n]
         self._far = self._centred * self._shrink
         self._far_squares = self._far.square().sum(-1)[:, None]
@@ -46,8 +50,8 @@ class SamplePaths:
         of_terms, offsets = draw(additive, inputs.shape[1]), draw(size.new_tensor(MEAN_VARIANCE), 1)
         waves, products = self._random_features(self._centred)
         prior = self._of_waves @ waves.mT + self._of_products @ products.T + of_terms @ inputs.T + offsets
-        prior += draw(posterior.noise[:, None, None], len(inputs))
-        weights = (posterior.weights - posterior.solve(prior)).mT.contiguous()
+        prior = link * prior + draw(posterior.noise[:, None, None], len(inputs))
+        weights = link * (posterior.weights - posterior.solve(prior)).mT.contiguous()
         self._of_terms = of_terms + additive * (weights @ inputs)
         self._offsets = offsets + MEAN_VARIANCE * weights.sum(dim=2, keepdim=True)
         self._of_materns, self._of_squares = size * weights, quadratic * weights

@@ -2,7 +2,7 @@
 
 import math
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cache
 from typing import Any
 
 import numpy as np
@@ -57,9 +57,9 @@ class StructuredKernel(Kernel):
         return np.array(shared + [(-5.0, 5.0)] * self.n_features + [(-10.0, 10.0)] * self.n_features)
 
     def penalty(self, theta: Tensor) -> Tensor:
-        centre, width = theta.new_tensor(self._prior)
-        squares = ((theta - centre) / width).square()
-        return squares[:_SHARED].sum() / 2 + 2 * (squares[_SHARED:] / 3).log1p().sum()  # Student's t with ν = 3
+        centre, width = _prior(self, theta.device)
+        shared, own = ((theta - centre) / width).square().tensor_split([_SHARED], dim=-1)
+        return shared.sum(-1) / 2 + 2 * (own / 3).log1p().sum(-1)  # Student's t with ν = 3
 
     def scales(self, theta: Tensor) -> tuple[Tensor, ...]:
         n, theta = self.n_features, theta[..., None, :]
@@ -92,10 +92,12 @@ class StructuredKernel(Kernel):
         """A few hundred points cannot settle more than a few hundred terms."""
         return min(max(256 // self.n_features, 5), 14)
 
-    @cached_property
-    def _prior(self) -> np.ndarray:
-        spreads = np.repeat([_LENGTH_SPREAD, _WEIGHT_SPREAD], self.n_features)
-        return np.array([self.start(), np.concatenate([_PRIOR_WIDTH, spreads])])
+
+@cache
+def _prior(kernel: StructuredKernel, device: torch.device) -> Tensor:
+    """The centre and the width of each hyperparameter's prior, (2, p)."""
+    spreads = np.repeat([_LENGTH_SPREAD, _WEIGHT_SPREAD], kernel.n_features)
+    return torch.tensor(np.array([kernel.start(), np.concatenate([_PRIOR_WIDTH, spreads])]), device=device)
 
 
 def matern(squares: Tensor) -> Tensor:

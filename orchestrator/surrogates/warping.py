@@ -1,18 +1,16 @@
-"""Warped Gaussian processes (Snelson, Rasmussen and Ghahramani, NIPS 2003), with warps chosen by cross-validation."""
+"""Increasing maps that make an output more like a draw from a Gaussian process."""
 
 import math
-from typing import Any, NamedTuple
+from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
 import torch
-
-from orchestrator.surrogates.gaussian_process import GaussianProcess, Posterior
-from orchestrator.surrogates.kernels import Kernel
+from torch import Tensor
 
 _LARGEST = 1e100
 _WIDTHS = (1.0, 0.2, 0.03, 0.003, 1e-4)  # of the range
-_NOISE = (1e-7, 1.0)
-_REQUIRED_GAIN = 0.8  # a warp must cut the error to this share of that without one
+_NEARLY_ZERO = 1e-12  # a power that gives the logarithm, to within rounding
 
 
 class Warp(NamedTuple):
@@ -38,39 +36,28 @@ class Warp(NamedTuple):
         return np.log(self.width) + (1 - self.power) * size
 
 
-class WarpedGP(GaussianProcess):
-    """Models each output after an increasing map that makes it more like a draw from a Gaussian process."""
+class WarpTensors:
+    """The warps of many columns, followed by their standardisation, as differentiable maps of (..., n_columns)."""
 
-    def __init__(self, kernel: Kernel, n_outputs: int, device: str) -> None:
-        super().__init__(kernel, n_outputs, noise=_NOISE, device=device)
-        self.warps = [Warp()] * n_outputs
+    def __init__(self, warps: Sequence[Warp], offset: np.ndarray, scale: np.ndarray, device: torch.device) -> None:
+        table = np.column_stack([np.reshape(warps, (-1, 3)), offset, scale])
+        self._linear = bool((table[:, 2] == 1).all())
+        table[:, 2] = np.where(table[:, 2] == 0, _NEARLY_ZERO, table[:, 2])
+        self._anchor, self._width, self._power, self._offset, self._scale = torch.tensor(table.T, device=device)
 
-    def warp(self, y: np.ndarray) -> np.ndarray:
-        """The warped outputs, of which the last columns may be missing."""
-        return np.column_stack([warp(column) for warp, column in zip(self.warps, y.T, strict=False)])
+    def scores(self, y: Tensor) -> Tensor:
+        """From the user's values."""
+        v = (y - self._anchor) / self._width
+        if not self._linear:
+            v = v.sign() * (self._power * v.abs().log1p()).expm1() / self._power
+        return (v - self._offset) / self._scale
 
-    def choose_warps(self, x: np.ndarray, y: np.ndarray) -> None:
-        """For each column of `y`, the warp under which each value, left out in turn, is put nearest to its rank.
-
-        The likelihood would not do: it rewards any warp that stretches a plateau, such as an output's floor.
-        """
-        for j, factor in enumerate(Posterior(self, x, y).factor):
-            warps = candidate_warps(y[:, j])
-            z = np.column_stack([warp(y[:, j]) for warp in warps])
-            inverse = torch.cholesky_inverse(factor).cpu().numpy()
-            guesses = z - inverse @ (z - z.mean(axis=0)) / inverse.diagonal()[:, None]  # Rasmussen and Williams, 5.12
-            cost = np.array([_rank_error(*pair) for pair in zip(z.T, guesses.T, strict=True)])
-            cost[0] *= _REQUIRED_GAIN
-            self.warps[j] = warps[int(cost.argmin())]
-
-    def state_dict(self) -> dict[str, Any]:
-        """The hyperparameters and the warps."""
-        return {"theta": self.theta.copy(), "warps": np.array(self.warps, dtype=np.float64)}
-
-    def load_state_dict(self, state: dict[str, Any]) -> None:
-        """Restore what `state_dict` returned."""
-        self.theta = np.array(state["theta"])
-        self.warps = [Warp(*row) for row in state["warps"].tolist()]
+    def values(self, scores: Tensor) -> Tensor:
+        """The inverse of `scores`."""
+        z = self._offset + self._scale * scores
+        if not self._linear:
+            z = z.sign() * ((self._power * z.abs()).log1p() / self._power).clamp_max(math.log(_LARGEST)).expm1()
+        return self._anchor + self._width * z
 
 
 def candidate_warps(y: np.ndarray) -> list[Warp]:
@@ -90,7 +77,17 @@ def candidate_warps(y: np.ndarray) -> list[Warp]:
     return warps
 
 
-def _rank_error(values: np.ndarray, guesses: np.ndarray) -> float:
+def power_warps(y: np.ndarray) -> list[Warp]:
+    """No warp at all; then the logarithm, root and square. None has a kink at the end of the data's range."""
+    low, high = float(y.min()), float(y.max())
+    warps = [Warp(low, high - low or abs(low) or 1.0)]
+    if low > 0 or high < 0:
+        return warps + [Warp(0, 1e-3 * min(abs(low), abs(high)), power) for power in (0, 0.5, 2)]
+    return warps + [Warp(0, size, 0) for size in [float(np.median(np.abs(y)))] if size]
+
+
+def rank_error(values: np.ndarray, guesses: np.ndarray) -> float:
+    """The mean distance in ranks between each value and its guess."""
     levels = np.unique(values)
     ranks = np.arange(len(levels))
     return float(np.abs(np.interp(guesses, levels, ranks) - np.interp(values, levels, ranks)).mean())

@@ -11,7 +11,8 @@ import pytest
 
 import orchestrator
 from orchestrator.archive import workdirs
-from orchestrator.engine.model import Model, OptimizerLog, OptimizerSpec, Results
+from orchestrator.engine.model import Model, OptimizerLog, OptimizerSpec
+from orchestrator.engine.results import Results
 from orchestrator.optimizers.base import Setup
 from orchestrator.optimizers.common.space import Space
 from simulators import Context
@@ -53,7 +54,9 @@ def test_a_model_that_throws_is_bypassed_and_one_that_dies_is_rebuilt(cli, tmp_p
 
 def test_a_batch_that_a_crash_cut_in_two_is_told_in_the_order_of_its_ids(tmp_path):
     x = np.array([[0.25], [0.75]])
-    early, late = (Results(np.array([id]), x[[id]], x[[id]], np.empty((1, 0))) for id in (1, 0))
+    early, late = (
+        Results(np.array([id]), x[[id]], x[[id]], np.empty((1, 0)), np.zeros(1), np.full(1, None)) for id in (1, 0)
+    )
     spec = OptimizerSpec("orchestrator.optimizers.random:RandomSearch", {})
     past = OptimizerLog("run", early, x, [(0, 0, 2, {})], None, exact=True)
     model = Model(spec, Setup(Space.continuous(1, 1), 0, 10), Context(tmp_path), past)

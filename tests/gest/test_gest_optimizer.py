@@ -9,7 +9,8 @@ import pandas as pd
 import pytest
 
 from orchestrator.config.vocs import read_vocs
-from orchestrator.engine.model import Model, OptimizerLog, OptimizerSpec, Results
+from orchestrator.engine.model import Model, OptimizerLog, OptimizerSpec
+from orchestrator.engine.results import Results
 from orchestrator.optimizers.base import Setup
 from simulators import Context
 from tests.support import archived, calls, write_study
@@ -72,8 +73,9 @@ class Session:
         """The best feasible design is a = 1, b = 12. Those with b above 19 fail."""
         inputs = [self.study.decode(x) for x in self.x[start:]]
         f, g = self.study.score([(i, {"height": -(i["a"] ** 2) - (i["b"] - 12) ** 2, "reach": i["a"]}) for i in inputs])
-        f[[i["b"] > 19 for i in inputs]] = np.nan
-        return Results(np.arange(start, len(self.x)), self.x[start:], f, g)
+        sources = np.array([-(i["b"] > 19) for i in inputs], dtype=int)
+        f[sources < 0] = g[sources < 0] = np.nan
+        return Results(np.arange(start, len(self.x)), self.x[start:], f, g, sources, np.full(len(f), None))
 
     def step(self, times=1, n=None):
         for _ in range(times):

@@ -2,9 +2,11 @@ import pytest
 
 # Counts of iterations that no setting reaches.
 _BRIEF = {
-    "auto.models._ITERATIONS": 4,
+    "auto.models.ITERATIONS": 4,
+    "auto.outputs.ITERATIONS": 4,
     "auto.searches._POOL": 48,
     "auto.searches._STEPS": 3,
+    "auto.searches._STEPS_FOR_FORMULAS": 3,
     "auto.thompson._GENERATIONS": 2,
     "auto.thompson._STEPS": 3,
     "common.output_models._ITERATIONS": 5,

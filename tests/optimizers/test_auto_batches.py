@@ -7,12 +7,12 @@ import torch
 from scipy.optimize import lsq_linear
 
 from orchestrator.optimizers.auto import Auto, thompson
-from orchestrator.optimizers.auto.descent import descend
 from orchestrator.optimizers.auto.goal import Goal
 from orchestrator.optimizers.auto.joint_volume import Rays
 from orchestrator.optimizers.base import Setup
 from orchestrator.optimizers.common.history import Result
 from orchestrator.optimizers.common.space import Axis, Space
+from orchestrator.surrogates.descent import descend
 from tests.optimizers.harness import bowls, through_checkpoint
 from tests.optimizers.test_auto_parts import data_of, posterior_of
 from tests.surrogates.pretend_gpu import PretendGpu
@@ -26,7 +26,7 @@ def test_each_descent_ends_at_its_own_bounded_minimum():
     expected = np.array([lsq_linear(*each, bounds=(-0.3, 0.3), tol=1e-12).x for each in zip(a, b, strict=True)])
     assert (np.abs(expected) > 0.2999).any()
     a, b, start = torch.tensor(a), torch.tensor(b), torch.zeros(6, 5, dtype=torch.float64)
-    ends = descend(lambda x: ((a @ x[..., None])[..., 0] - b).square().sum(1), start, start - 0.3, start + 0.3, 40)
+    ends, _ = descend(lambda x: ((a @ x[..., None])[..., 0] - b).square().sum(1), start, start - 0.3, start + 0.3, 40)
     np.testing.assert_allclose(ends, expected, atol=1e-3)
 
 
@@ -86,4 +86,4 @@ def test_copies_between_host_and_device_do_not_grow_with_the_batch(monkeypatch):
             assert len(optimizer.ask(n)) == n
         return gpu.copies
 
-    assert 0 < copies(1024) <= copies(272)
+    assert 0 < copies(1024) <= copies(272) + 4  # a factorisation that needs jitter is checked once more

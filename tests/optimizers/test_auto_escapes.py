@@ -4,8 +4,9 @@ from dataclasses import replace
 
 import numpy as np
 
-from orchestrator.optimizers.auto.models import Models
+from orchestrator.optimizers.auto.outputs import OutputModel
 from orchestrator.optimizers.auto.stall import draw_escape, stall
+from orchestrator.optimizers.auto.training_data import Samples
 from orchestrator.optimizers.common.space import Space
 from orchestrator.surrogates.structured_kernel import StructuredKernel
 from tests.optimizers.test_auto_parts import data_of
@@ -37,6 +38,6 @@ def test_the_ripples_of_a_limit_are_not_taken_for_noise():
     angles, radii = np.pi / 2 * rng.random(40), 0.9 + 0.2 * rng.random((40, 1))
     x = np.vstack([np.pi * rng.random((6, 2)), radii * np.column_stack([np.sin(angles), np.cos(angles)])])
     g = 1 + 0.1 * np.cos(16 * np.arctan2(*x.T)) - np.square(x).sum(axis=1)
-    models = Models(Space.continuous(2, 2, 1), StructuredKernel, "cpu")
-    models.tune(replace(data_of(x / np.pi, x), g=g[:, None], violation=g.clip(0)), warp=False)
-    assert np.exp(models.outputs.theta[-1, -1]) < 1e-5
+    model = OutputModel(Space.continuous(2, 2, 1), StructuredKernel, "cpu")
+    model.fit(Samples(x / np.pi, np.column_stack([x, g]), np.zeros(len(x)), [None] * len(x)), warp=False)
+    assert np.exp(model.direct.theta[-1, -1]) < 1e-5

@@ -6,7 +6,6 @@ import pytest
 import torch
 
 from orchestrator.optimizers.auto.acquisition import Acquisition
-from orchestrator.optimizers.auto.bandit import Bandit
 from orchestrator.optimizers.auto.goal import Goal
 from orchestrator.optimizers.auto.models import JointPosterior, Models
 from orchestrator.optimizers.auto.training_data import ELITE, WINDOW, select_training_data
@@ -98,7 +97,7 @@ def test_the_distance_is_learnt_although_the_position_cannot_be():
     posterior = posterior_of(data_of(x, distance(x)[:, None] + 4 * np.column_stack([np.sin(angle), np.cos(angle)])))
     unseen[:, 0] = 0.5
     direct, by_distance = (
-        np.corrcoef(posterior.predict(torch.tensor(unseen), by_distance=choice)[0].mean(1), distance(unseen))[0, 1]
+        np.corrcoef(posterior.predict(torch.tensor(unseen), by_distance=choice)[0][0].mean(1), distance(unseen))[0, 1]
         for choice in (False, True)
     )
     assert by_distance > 0.85
@@ -176,14 +175,4 @@ def test_results_that_crowd_on_one_piece_of_the_front_do_not_hide_how_far_others
 
 def test_a_gain_is_measured_against_earlier_results_only():
     data = data_of(np.eye(5), np.array([[0, 2.0], [2, 0], [1, 1], [1.5, 1.5], [0.5, 0.5]]))
-    assert [data.gain(row) for row in (2, 3, 4)] == [0.5, 0, 0.25]
-
-
-def test_the_bandit_follows_the_gains_as_they_move_and_never_drops_an_arm():
-    rng, bandit = np.random.default_rng(0), Bandit((2, 3), uniform_share=0.3)
-    for paying, size in ((2, 1.0), (0, 1e-6)):
-        for _ in range(150):
-            arm = bandit.draw(rng)
-            bandit.record(arm, size * rng.random() * (arm[1] == paying))
-        assert bandit.shares(1)[paying] > 0.7
-        assert bandit.shares(1).min() >= 0.1 - 1e-12
+    assert [data.lead(row, row) for row in (2, 3, 4)] == [0.5, 0, 0.25]

@@ -49,7 +49,7 @@ def test_auto_finds_the_true_optimum_and_limit_where_the_cheap_level_has_others(
 
     done = drive(auto(20), cheap, 20, 0.1)
     late = done[done[:, -1] == 1][-6:]
-    assert np.abs(late[:, 1] - 0.3).max() < 0.06 and (late[:, 0] >= 0.25).sum() >= 5
+    assert (np.abs(late[:, 1] - 0.3) < 0.02).sum() >= 5 and (late[:, 0] >= 0.25).sum() >= 5
     assert np.flatnonzero(done[:, -1])[0] < len(done) / 3, "a run that is stopped early has true results"
 
 

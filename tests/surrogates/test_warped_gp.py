@@ -3,9 +3,10 @@ import pytest
 import torch
 from sklearn.gaussian_process.kernels import Matern
 
-from orchestrator.surrogates.gaussian_process import Posterior
+from orchestrator.surrogates.gaussian_process import GaussianProcess, Posterior
 from orchestrator.surrogates.structured_kernel import LENGTH, MATERN, WAVES, StructuredKernel
-from orchestrator.surrogates.warping import WarpedGP, candidate_warps
+from orchestrator.surrogates.warped_gp import WarpedGP
+from orchestrator.surrogates.warping import WarpTensors, candidate_warps, power_warps
 
 pytestmark = pytest.mark.filterwarnings("error::RuntimeWarning")
 
@@ -99,3 +100,51 @@ def test_every_warp_increases_and_knows_its_slope():
         probe = np.concatenate([-y, y]) * 1.001
         slope = (warp(probe + 1e-7) - warp(probe - 1e-7)) / 2e-7
         np.testing.assert_allclose(np.exp(-warp.log_stretch(warp(probe))), slope, rtol=1e-3)
+
+
+def test_warps_in_torch_are_those_in_numpy():
+    y = np.geomspace(0.01, 50, 40)
+    warps = candidate_warps(y) + power_warps(y) + power_warps(y - 1)
+    offset, scale = np.linspace(-1, 1, len(warps)), np.linspace(1, 3, len(warps))
+    in_torch, values = WarpTensors(warps, offset, scale, "cpu"), torch.tensor(np.append(y, -y)[:, None])
+    expected = (np.hstack([warp(values.numpy()) for warp in warps]) - offset) / scale
+    np.testing.assert_allclose(in_torch.scores(values), expected, rtol=1e-9, atol=1e-9)
+    np.testing.assert_allclose(in_torch.values(torch.tensor(expected)), values.expand(-1, len(warps)), rtol=1e-6)
+
+
+def test_outputs_that_share_a_process_are_predicted_as_with_copies_of_it_and_without_their_missing_rows():
+    y = np.sin(4 * X @ np.random.default_rng(1).random((3, 4)))
+    y[:7, 3] = np.nan
+    shared = WarpedGP(KERNEL, [3, 1], "cpu")
+    shared.tune(X, y, 10)
+    mean, variance = Posterior(shared, X, y)(torch.tensor(UNSEEN))
+    for column, process in enumerate([0, 0, 0, 1]):
+        alone, rows = WarpedGP(KERNEL, 1, "cpu"), ~np.isnan(y[:, column])
+        alone.theta = shared.theta[[process]]
+        expected = Posterior(alone, X[rows], y[rows, column, None])(torch.tensor(UNSEEN))
+        np.testing.assert_allclose(mean[:, column], expected[0][:, 0], atol=1e-7)
+        np.testing.assert_allclose(variance[:, process], expected[1][:, 0], atol=1e-7)
+
+
+def test_tuning_on_the_device_reaches_the_likelihood_that_scipy_does():
+    y = np.column_stack([np.sin(5 * X).sum(axis=1), X[:, 0] * X[:, 1] + 0.05 * UNSEEN[:, 0]])
+    by_scipy = GaussianProcess(KERNEL, 2, noise=(1e-7, 1)).tune(X, y, 60)
+    np.testing.assert_allclose(WarpedGP(KERNEL, 2, "cpu").tune(X, y, 60), by_scipy, atol=1)
+
+
+def test_a_related_source_is_used_and_an_unrelated_one_is_not():
+    def truth(x):
+        return np.sin(6 * x[:, 0]) + np.cos(5 * x[:, 1] + x[:, 2])
+
+    old = np.random.default_rng(1).random((60, 3))
+    x = np.column_stack([np.vstack([X[:10], old]), np.repeat([0, 1], [10, 60])])
+    sources = 3 + 1.3 * truth(old) + 0.2 * old[:, 2], np.sin(7 * old[:, 2] - 3 * old[:, 0])
+    y = np.column_stack([np.append(truth(X[:10]), source) for source in sources])
+    gp = WarpedGP(KERNEL, 2, "cpu", n_sources=1)
+    gp.fit(x, y, 30, None)
+    assert gp.trusted.tolist() == [[True], [False]]
+    posterior = gp.posterior(x, y)
+    errors = np.abs(
+        posterior.mean(torch.tensor(UNSEEN)).numpy() * posterior.scale + posterior.offset - truth(UNSEEN)[:, None]
+    )
+    assert errors[:, 0].mean() < errors[:, 1].mean() / 3

@@ -14,7 +14,8 @@ from pydantic import BaseModel
 
 from orchestrator.bench.cell import one_thread
 from orchestrator.bench.studies.problem import Problem
-from orchestrator.engine.model import OptimizerSpec, Results
+from orchestrator.engine.model import OptimizerSpec
+from orchestrator.engine.results import Results
 from orchestrator.optimizers.base import Optimizer, Setup
 from simulators import Context
 

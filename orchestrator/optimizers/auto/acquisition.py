@@ -36,11 +36,12 @@ class Acquisition:
     def __call__(self, x: Tensor) -> Tensor:
         posterior, binding, m = self._goal.posterior, self._goal.binding, len(self._goal.reference)
         mean, variance = posterior.predict(x, by_distance=self._goal.by_distance)
-        value = self.log_improvement(mean[:, :m], self._std_scale * variance[:, :m].sqrt())
+        deviation = (self._std_scale * variance[:, :m].sqrt()).repeat(len(mean), 1)
+        value = self.log_improvement(mean[..., :m].flatten(0, 1), deviation).view(len(mean), len(x))
         if binding:
             deviation = (variance + posterior.outputs.noise)[:, binding].sqrt()
-            value = value + torch.special.log_ndtr((self._limits - mean[:, binding]) / deviation).sum(dim=1)
-        return value + FAILURE_WEIGHT * posterior.log_success(x)
+            value = value + torch.special.log_ndtr((self._limits - mean[..., binding]) / deviation).sum(dim=2)
+        return value.logsumexp(dim=0) + FAILURE_WEIGHT * posterior.log_success(x)
 
     def log_improvement(self, mean: Tensor, deviation: Tensor) -> Tensor:
         """Objectives are independent, so the expected volume in a box is the product of its expected sides."""

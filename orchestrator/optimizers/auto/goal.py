@@ -67,7 +67,7 @@ class Goal:
         """The logarithm of the user's units in one unit of score, for each of the objectives' `scores`."""
         outputs, m = self.posterior.outputs, len(self.reference)
         warped = scores * outputs.scale[:m] + outputs.offset[:m]
-        logs = [warp.log_stretch(z) for warp, z in zip(self.posterior.warps, warped.T, strict=False)]
+        logs = [warp.log_stretch(z) for warp, z in zip(outputs.warps, warped.T, strict=False)]
         return np.column_stack(logs)
 
 

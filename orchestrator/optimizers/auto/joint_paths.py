@@ -7,42 +7,40 @@ import torch
 from torch import Tensor
 
 from orchestrator.optimizers.auto.frame import Frame, distances
-from orchestrator.optimizers.auto.known_objectives import PartlyKnown
+from orchestrator.optimizers.auto.outputs import OutputPosterior
 from orchestrator.surrogates.gaussian_process import Posterior
 from orchestrator.surrogates.sample_paths import SamplePaths
 
 
 class JointPaths:
-    """Functions from a `JointPosterior`, as in `SamplePaths`."""
+    """Functions from a `JointPosterior`, as in `SamplePaths`. A formula's terms err in one direction everywhere."""
 
     def __init__(
         self,
-        outputs: Posterior | PartlyKnown,
+        outputs: OutputPosterior,
         distance: Posterior | None,
         frame: Frame,
         rng: np.random.Generator,
         std_scales: np.ndarray,
     ) -> None:
         self._outputs, self._distance, self._frame = outputs, distance, frame
-        modelled = outputs.modelled if isinstance(outputs, PartlyKnown) else outputs
-        scales = np.tile(std_scales, (len(modelled.scale), 1))
+        self._directions = outputs.directions(rng, len(std_scales)) * outputs.direct.gp.tensor(std_scales[:, None])
+        scales = np.tile(std_scales, (len(outputs.direct.scale), 1))
         if distance is not None:
             scales[: frame.n_obj] = 0
             self._distances = SamplePaths(distance, rng, std_scales[None])
-        self._paths = SamplePaths(modelled, rng, scales)
+        self._paths = SamplePaths(outputs.direct, rng, scales)
 
     def each(self, x: Tensor) -> Tensor:
         """Each function at its own row of `x`: (n_paths, n_obj + n_con). Differentiable."""
-        return self._values(SamplePaths.each, x)
+        return self._values(SamplePaths.each, x, self._directions)
 
     def everywhere(self, x: Tensor) -> Tensor:
         """Each function at every row of `x`: (n_paths, len(x), n_obj + n_con)."""
-        return self._values(SamplePaths.everywhere, x)
+        return self._values(SamplePaths.everywhere, x, self._directions[:, None])
 
-    def _values(self, evaluate: Callable[[SamplePaths, Tensor], Tensor], x: Tensor) -> Tensor:
-        values, m = evaluate(self._paths, x), self._frame.n_obj
-        if isinstance(self._outputs, PartlyKnown):
-            return self._outputs.complete(x, values)
+    def _values(self, evaluate: Callable[[SamplePaths, Tensor], Tensor], x: Tensor, directions: Tensor) -> Tensor:
+        values, m = self._outputs.complete(x, evaluate(self._paths, x), directions), self._frame.n_obj
         if self._distance is None:
             return values
         offsets, inputs = self._frame.locate(x, values.flatten(0, -2)[: len(x), :m])  # the same in each function

@@ -8,15 +8,14 @@ from torch import Tensor
 
 from orchestrator.optimizers.auto.frame import Frame, distances, n_positions
 from orchestrator.optimizers.auto.joint_paths import JointPaths
-from orchestrator.optimizers.auto.known_objectives import PartlyKnown, modelled_columns
+from orchestrator.optimizers.auto.outputs import ITERATIONS, OutputModel, OutputPosterior
 from orchestrator.optimizers.auto.training_data import TrainingData
 from orchestrator.optimizers.common.space import Space
 from orchestrator.surrogates.gaussian_process import Posterior
 from orchestrator.surrogates.structured_kernel import StructuredKernel
-from orchestrator.surrogates.warping import WarpedGP
+from orchestrator.surrogates.warped_gp import WarpedGP
 
 _LOPSIDED = 0.25  # the least leave-one-out error of an objective, over the greatest
-_ITERATIONS = 20
 _MOST_TO_TUNE = 300  # results
 _PIVOTS = 64  # pending points in one round
 
@@ -26,34 +25,33 @@ class Models:
 
     def __init__(self, space: Space, kernel: type[StructuredKernel], device: str) -> None:
         self.space = space
-        self.outputs = WarpedGP(kernel(space.n_features), len(modelled_columns(space)), device)
+        self.outputs = OutputModel(space, kernel, device)
         self.distance = WarpedGP(kernel(space.n_features + n_positions(space.n_obj)), 1, device)
         self.success = WarpedGP(kernel(space.n_features), 1, device)
-        self._detailed_start = kernel(space.n_features).detailed_start()
-        self._by_key = {"outputs": self.outputs, "depth": self.distance, "success": self.success}
+        self._by_key: dict[str, OutputModel | WarpedGP] = {
+            "outputs": self.outputs,
+            "depth": self.distance,
+            "success": self.success,
+        }
         self.has_distance = False
         """False while one objective is known far better than another. A point's position then gives its distance away,
         and a GP with the position as an input is overconfident."""
 
     def tune(self, data: TrainingData, *, warp: bool) -> None:
         """Learn the hyperparameters again, and with `warp` the warps too."""
-        points, outputs = data.samples(_MOST_TO_TUNE)
-        x, y = self.space.encode(points), outputs[:, modelled_columns(self.space)]
-        if warp:
-            self.outputs.choose_warps(x, y)
-        self.outputs.tune(x, y, _ITERATIONS)
-        for column in range(y.shape[1] - self.space.n_simulated_con, y.shape[1]):
-            # A constraint's false noise would have the search try the same infeasible points for ever.
-            self.outputs.retune_as_detail(x, y, column, self._detailed_start, _ITERATIONS)
-        posterior = Posterior(self.outputs, x, y)
-        errors = np.median(np.abs(posterior.residuals()[:, : self.space.n_obj]), axis=0)
-        self.has_distance = (
-            not _has_known_objective(self.space) and len(errors) > 1 and bool(errors.min() > _LOPSIDED * errors.max())
-        )
+        self.outputs.fit(data.samples, warp=warp)
+        own, m = data.samples.complete.thinned(_MOST_TO_TUNE), self.space.n_obj
+        self.has_distance = m > 1 and all(j >= m for j in self.outputs.known + self.outputs.composite)
         if self.has_distance:
-            self.distance.tune(*Frame(posterior.scores(outputs[:, : self.space.n_obj])).training_set(x), _ITERATIONS)
+            posterior = OutputPosterior(self.outputs, own)
+            errors = np.median(np.abs(posterior.direct.residuals()[:, :m]), axis=0)
+            self.has_distance = bool(errors.min() > _LOPSIDED * errors.max()) and not self.outputs.uses_priors
+        if self.has_distance:
+            self.distance.tune(
+                *Frame(posterior.scores(own.y[:, :m])).training_set(self.space.encode(own.x)), ITERATIONS
+            )
         if len(data.failed):
-            self.success.tune(*_outcomes(self.space, points, data.failed), _ITERATIONS)
+            self.success.tune(*_outcomes(self.space, own.x, data.failed), ITERATIONS)
 
     def state_dict(self) -> dict[str, Any]:
         """Arrays and JSON values, under the keys that released checkpoints have."""
@@ -71,25 +69,16 @@ class JointPosterior:
 
     def __init__(self, models: Models, data: TrainingData, *, distance: bool) -> None:
         self.space = models.space
-        self.tensor = models.outputs.tensor
-        points, y = data.samples()
-        x = self.space.encode(points)
-        self.outputs: Posterior | PartlyKnown
-        if _has_known_objective(self.space):
-            self.outputs = PartlyKnown(self.space, models.outputs, x, y)
-            self.warps = self.outputs.warps
-        else:
-            self.outputs, self.warps = Posterior(models.outputs, x, y), models.outputs.warps
-        modelled = self.outputs.modelled if isinstance(self.outputs, PartlyKnown) else self.outputs
-        self.errors = np.sqrt(np.square(modelled.residuals()).mean(axis=0))
-        """The root mean square of each modelled output's leave-one-out errors."""
-        self._frame = Frame(self.outputs.scores(y[:, : self.space.n_obj]))
+        self.tensor = models.success.tensor
+        self.outputs, own = OutputPosterior(models.outputs, data.samples), data.samples.complete
+        self._frame = Frame(self.outputs.scores(own.y[:, : self.space.n_obj]))
+        x = self.space.encode(own.x)
         self._distance = Posterior(models.distance, *self._frame.training_set(x)) if distance else None
         self._success = None
         self.pending = x[:0]
         """The encoded points that have no result yet."""
         if len(data.failed):
-            self._success = Posterior(models.success, *_outcomes(self.space, points, data.failed))
+            self._success = Posterior(models.success, *_outcomes(self.space, own.x, data.failed))
             self._shrink_around(self.space.encode(data.failed))  # or they would stay tempting for ever
 
     def condition_on_pending(self, points: np.ndarray, rng: np.random.Generator, most: int) -> None:
@@ -102,7 +91,7 @@ class JointPosterior:
         self.pending = np.vstack([self.pending, encoded])
         while len(encoded) > most > 0:
             encoded, count = rng.permutation(encoded), min(most, _PIVOTS)
-            variance = self.outputs(self.tensor(encoded[: 8 * count]))[1].cpu().numpy()
+            variance = self.outputs.direct(self.tensor(encoded[: 8 * count]))[1].cpu().numpy()
             rows = np.argsort(rng.exponential(size=len(variance)) / (variance / variance.mean(axis=0)).sum(axis=1))
             self._shrink_around(encoded[rows[:count]])
             encoded, most = np.delete(encoded, rows[:count], axis=0), most - count
@@ -123,7 +112,7 @@ class JointPosterior:
         return JointPaths(self.outputs, self._distance if by_distance else None, self._frame, rng, std_scales)
 
     def predict(self, x: Tensor, *, by_distance: bool) -> tuple[Tensor, Tensor]:
-        """The means and variances of the objectives and then the constraints, (n, n_obj + n_con).
+        """The objectives and then the constraints, as the mixture of `OutputPosterior`.
 
         With `by_distance`, the objectives' own GPs say only where along the front a point lands. Its distance to the
         front, the mean of its scores, comes from a GP with that position as a further input. Whatever merely moves a
@@ -135,11 +124,12 @@ class JointPosterior:
         if self.space.n_simulated_con:
             mean, variance = self.outputs(x)
         else:
-            mean = variance = self.outputs.mean(x)
-        offsets, inputs = self._frame.locate(x, mean[:, :m])
+            mean = (variance := self.outputs.mean(x))[None]
+        offsets, inputs = self._frame.locate(x, mean[0, :, :m])
         distance, spread = self._distance(inputs)
+        objectives = (offsets + distances(self._distance, distance)).expand(len(mean), -1, -1)
         return (
-            torch.cat([offsets + distances(self._distance, distance), mean[:, m:]], dim=1),
+            torch.cat([objectives, mean[..., m:]], dim=2),
             torch.cat([float(self._distance.scale[0]) ** 2 * spread.expand(-1, m), variance[:, m:]], dim=1),
         )
 
@@ -156,10 +146,6 @@ class JointPosterior:
         self.outputs.condition_on_pending(x)
         if self._distance is not None:
             self._distance.condition_on_pending(self._frame.locate(x, self.outputs.mean(x)[:, : self.space.n_obj])[1])
-
-
-def _has_known_objective(space: Space) -> bool:
-    return bool(space.known and space.known.objectives)
 
 
 def _outcomes(space: Space, succeeded: np.ndarray, failed: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

@@ -6,9 +6,9 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from orchestrator.optimizers.auto.descent import descend
 from orchestrator.optimizers.auto.goal import Goal
 from orchestrator.optimizers.common.space import Space
+from orchestrator.surrogates.descent import descend
 
 _PENALTY = 200.0  # on the squared distance beyond a known constraint, in units of the slope at the start
 _FEW_LEVELS = 16  # an integer with no more values than this is switched like a category
@@ -53,7 +53,7 @@ def downhill(
         return starts
     corners = (np.where(fixed, starts, (starts + shift).clip(*goal.box)) for shift in (-radius, radius))
     lower, x, upper = (goal.posterior.tensor(space.encode(x)) for x in (next(corners), starts, next(corners)))
-    return space.snap(space.decode(descend(_confined(space, loss), x, lower, upper, steps).cpu().numpy()))
+    return space.snap(space.decode(descend(_confined(space, loss), x, lower, upper, steps)[0].cpu().numpy()))
 
 
 def _confined(space: Space, loss: Callable[[Tensor], Tensor]) -> Callable[[Tensor], Tensor]:

@@ -10,6 +10,7 @@ from orchestrator.optimizers.common.history import History
 _POOL = 192
 _STARTS = 3  # from each pool
 _STEPS = 18
+_STEPS_FOR_FORMULAS = 30
 
 
 def best_points(goal: Goal, history: History, rng: np.random.Generator, *, local: bool, std_scale: float) -> np.ndarray:
@@ -37,5 +38,10 @@ def best_points(goal: Goal, history: History, rng: np.random.Generator, *, local
         ]
     if not len(starts := np.vstack([ranked(goal.confine(pool))[:_STARTS] for pool in pools])):
         return starts
-    ends = downhill(goal, lambda x: -acquisition(x), starts, radius, _STEPS)
+    steps = _STEPS
+    if goal.posterior.outputs.has_terms:
+        # A formula's optimum can be very narrow. So the search goes on from where the best and the latest ones ended.
+        latest = space.decode(goal.posterior.pending[-1:])
+        starts, steps = np.vstack([starts, goal.confine(np.vstack([parents[:1], latest]))]), _STEPS_FOR_FORMULAS
+    ends = downhill(goal, lambda x: -acquisition(x), starts, radius, steps)
     return ranked(np.vstack([ends, starts]))

@@ -41,7 +41,7 @@ def stall(data: TrainingData, n_results: int) -> float:
 
 def doubt(errors: np.ndarray) -> float:
     """From 0 if the models predict every result, so that a stall is convergence, to 1."""
-    return float(np.interp(errors.max(), _ERRORS, (0, 1)))
+    return float(np.interp(errors.max(initial=0), _ERRORS, (0, 1)))
 
 
 def draw_escape(data: TrainingData, rng: np.random.Generator) -> Escape | None:

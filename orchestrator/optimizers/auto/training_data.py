@@ -6,6 +6,7 @@ from functools import cached_property
 
 import numpy as np
 
+from orchestrator.optimizers.common.composite import Terms
 from orchestrator.optimizers.common.history import History
 from orchestrator.optimizers.common.selection import Population, dominance_rank, extent_of
 
@@ -19,6 +20,32 @@ _LARGEST = 1e100
 _OUTLIER_GAP = 30.0
 _OUTLIERS_ON_FRONT = 3
 _FEWEST_PARENTS = 6
+
+
+@dataclass(frozen=True)
+class Samples:
+    """What the models learn from, row for row."""
+
+    x: np.ndarray
+    y: np.ndarray
+    """The objectives and the simulated constraints, with NaN for those that are missing."""
+    sources: np.ndarray
+    """0 for today's simulator."""
+    terms: list[Terms | None]
+
+    def __getitem__(self, rows: np.ndarray) -> "Samples":
+        return Samples(self.x[rows], self.y[rows], self.sources[rows], [self.terms[row] for row in rows])
+
+    def thinned(self, most: int) -> "Samples":
+        """At most so many, evenly spaced. Priors take the place of no more than half of today's results."""
+        own, others = np.flatnonzero(self.sources == 0), np.flatnonzero(self.sources)
+        n_own = min(len(own), most - min(len(others), most // 2))
+        return self[np.concatenate([own[np.arange(n_own) * len(own) // n_own], others[: most - n_own]])]
+
+    @property
+    def complete(self) -> "Samples":
+        """The results of today's simulator that lack nothing."""
+        return self[np.flatnonzero((self.sources == 0) & ~np.isnan(self.y).any(axis=1))]
 
 
 @dataclass(frozen=True)
@@ -39,16 +66,8 @@ class TrainingData:
     """Whether each row meets the known constraints, as all do but those that were imported."""
     reference_point: np.ndarray
     """As in `Optimizer`."""
-    outside: tuple[np.ndarray, np.ndarray]
-    """The points and the outputs of results that lie outside the space. Only the models see them."""
-
-    def samples(self, most: int | None = None) -> tuple[np.ndarray, np.ndarray]:
-        """What the models learn from: points, and their objectives and constraints. At most so many, evenly spaced."""
-        x, y = self.x, np.hstack([self.f, self.g])
-        if len(self.outside[0]):
-            x, y = np.vstack([x, self.outside[0]]), np.vstack([y, self.outside[1]])
-        rows = np.arange(most) * len(x) // most if most and len(x) > most else slice(None)
-        return x[rows], y[rows]
+    samples: Samples
+    """These results, and then those that only the models see: outside the space, incomplete, or priors."""
 
     @cached_property
     def of_interest(self) -> np.ndarray:
@@ -77,15 +96,8 @@ class TrainingData:
         """Each objective's value at a poor point, by the first results, since later ones crowd on the known front."""
         return np.quantile(self.f[:EARLY], 0.9, axis=0)
 
-    def gain(self, row: int) -> float:
-        """How far a row of the history stood out from the front of the rows before it, in ranges of the front."""
-        at = int(np.searchsorted(self.rows, row))
-        if at in (0, len(self.rows)) or self.rows[at] != row:
-            return 0.0
-        return self.lead(at, at)
-
     def lead(self, at: int, before: int) -> float:
-        """The same for its own row `at`, against its first `before` rows."""
+        """How far the row `at` stands out from the front of the first `before` rows, in ranges of the front."""
         least = self.violation[:before].min()
         if self.violation[at] != least:
             return max(1 - self.violation[at] / least, 0.0) if least else 0.0
@@ -131,21 +143,25 @@ def select_training_data(
         older = rng.choice(len(failed) - _RECENT_FAILURES, _MOST_FAILURES - _RECENT_FAILURES, replace=False)
         failed = np.vstack([failed[older], failed[-_RECENT_FAILURES:]])
     kept, allowed = ~outlier, np.asarray((known <= 0).all(axis=1))
-    outside = _outside(history, np.hstack([f, g])[kept], max(size - len(rows), size // 4))
+    samples = _samples(history, x[kept], np.hstack([f, g])[kept], max(size - len(rows), size // 4))
     return TrainingData(
-        rows[kept], x[kept], f[kept], g[kept], violation[kept], failed, allowed[kept], reference_point, outside
+        rows[kept], x[kept], f[kept], g[kept], violation[kept], failed, allowed[kept], reference_point, samples
     )
 
 
-def _outside(history: History, inside: np.ndarray, most: int) -> tuple[np.ndarray, np.ndarray]:
-    """The nearest results outside the space, without the outliers among them. `inside` has the others' outputs."""
-    x, f, g = history.with_outside(slice(0), most)
-    y = np.hstack([f, g])[:, : inside.shape[1]].clip(-_LARGEST, _LARGEST)
-    if not len(x):
-        return x, y
-    ceilings = [largest_inlier(column) for column in np.vstack([y, inside]).T]
-    usual = (y <= np.maximum(ceilings, inside.max(axis=0))).all(axis=1)
-    return x[usual], y[usual]
+def _samples(history: History, x: np.ndarray, y: np.ndarray, most: int) -> Samples:
+    """These results, and at `most` so many outside the space and so many related ones, without their outliers."""
+    outside, f, g = history.with_outside(slice(0), most)
+    related, values, sources = history.related.first(most)
+    extra = np.vstack([np.hstack([f, g]), values])[:, : y.shape[1]].clip(-_LARGEST, _LARGEST)
+    sources, usual = np.append(np.zeros(len(outside)), sources), np.ones(len(extra), dtype=bool)
+    for source in np.unique(sources):
+        own = sources == source
+        for column, inside in zip(extra.T, y.T, strict=True):
+            known = np.append(column[own & ~np.isnan(column)], () if source else inside)
+            usual &= ~(own & (column > max(largest_inlier(known) if len(known) else 0.0, inside.max())))
+    x, sources = np.vstack([x, np.vstack([outside, related])[usual]]), np.append(np.zeros(len(y)), sources[usual])
+    return Samples(x, np.vstack([y, extra[usual]]), sources, history.terms.lookup(x, sources))
 
 
 def largest_inlier(values: np.ndarray) -> float:
@@ -158,7 +174,7 @@ def largest_inlier(values: np.ndarray) -> float:
     below, span, distinct = ordered[:-1], ordered[:-1] - ordered[0], np.unique(early)
     bulk = (np.arange(len(span)) >= 5) & (span > 0) & (below >= np.quantile(early, 0.3))
     few_beyond = len(distinct) - np.searchsorted(distinct, below, side="right") < max(len(early) / 4, 3)
-    usual = distinct[(len(distinct) + 1) // 3] - ordered[0]
+    usual = distinct[min((len(distinct) + 1) // 3, len(distinct) - 1)] - ordered[0]
     wide = np.diff(ordered) > span * np.maximum(_OUTLIER_GAP, span / max(usual, 1 / _LARGEST))
     gaps = np.flatnonzero(bulk & few_beyond & wide)
     return float(ordered[gaps[0] if len(gaps) else -1])

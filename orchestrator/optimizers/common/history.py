@@ -6,6 +6,8 @@ from typing import Any
 
 import numpy as np
 
+from orchestrator.optimizers.common.composite import Terms, TermStore
+from orchestrator.optimizers.common.related import Related
 from orchestrator.optimizers.common.space import Space
 
 _SCALE_SAMPLE = 1024
@@ -21,6 +23,21 @@ class Result:
     x: np.ndarray
     f: np.ndarray | None
     g: np.ndarray | None = None
+    terms: Terms | None = None
+    """The values of the terms of the space's `Composite`."""
+    source: int = 0
+    """0 for today's simulator. Priors that belong together share another number."""
+
+    @property
+    def values(self) -> np.ndarray:
+        """The objectives and then the constraints of a success."""
+        assert self.f is not None
+        return np.concatenate([self.f, () if self.g is None else self.g])
+
+    @property
+    def is_related(self) -> bool:
+        """Whether it is a prior, or lacks an objective or a constraint. It is then for `tell_related`, not `tell`."""
+        return bool(self.source or (self.f is not None and np.isnan(self.values).any()))
 
 
 class History:
@@ -37,6 +54,7 @@ class History:
         self._rows = np.empty((0, space.n_var + space.n_obj + space.n_con))
         self._outside = self._rows.copy()  # the nearest first
         self._count = 0
+        self.related, self.terms = Related(space), TermStore()
         self._failed: dict[bytes, np.ndarray] = {}
         self._pending: dict[bytes, np.ndarray] = {}
         self._seen: set[bytes] = set()
@@ -141,7 +159,8 @@ class History:
                 self._failed[x.tobytes()] = x
                 continue
             self._failed.pop(x.tobytes(), None)
-            row = np.concatenate([x, result.f, () if result.g is None else result.g])
+            self.terms.add(x, 0, result.terms)
+            row = np.concatenate([x, result.values])
             if distance:
                 outside.append(row)
             else:
@@ -153,10 +172,19 @@ class History:
                 np.argsort(self._distances(rows[:, : self.space.n_var]), kind="stable")[:_MOST_OUTSIDE]
             ]
 
+    def add_related(self, results: Sequence[Result]) -> None:
+        """Take in results that can only teach a model. Their points may be proposed again."""
+        near = [result for result in results if self._distances(result.x)[0] <= REACH]
+        for result in near:
+            self.terms.add(result.x, result.source, result.terms)
+        if near:
+            self.related.add(np.array([[*result.x, *result.values, result.source] for result in near]))
+
     def state_dict(self) -> dict[str, Any]:
         """Arrays and JSON values, for a checkpoint."""
         rows = self._rows[: self._count].copy()
-        return {"rows": rows, "outside": self._outside, "failed": self.failed, "pending": self.pending}
+        extra = {"related": self.related.state_dict(), "terms": self.terms.state_dict()}
+        return {"rows": rows, "outside": self._outside, "failed": self.failed, "pending": self.pending} | extra
 
     def load_state_dict(self, state: dict[str, Any]) -> None:
         """Restore what `state_dict` returned."""
@@ -165,6 +193,9 @@ class History:
         self._failed = {x.tobytes(): x for x in np.array(state["failed"])}
         self._pending = {x.tobytes(): x for x in np.array(state["pending"])}
         self._outside = np.array(state.get("outside", self._rows[:0]))
+        if "related" in state:
+            self.related.load_state_dict(state["related"])
+            self.terms.load_state_dict(state["terms"])
         self._seen, self._seen_outside = set(), set()
         points = np.vstack([self.with_outside()[0], self.failed, self.pending])
         for x, distance in zip(points, self._distances(points).tolist(), strict=True):

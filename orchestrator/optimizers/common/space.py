@@ -6,6 +6,7 @@ from functools import cached_property
 
 import numpy as np
 
+from orchestrator.optimizers.common.composite import Composite
 from orchestrator.optimizers.common.region import Function, Region
 
 _SHIFT = 1e-6  # for finite differences
@@ -46,11 +47,8 @@ class Axis:
 
 @dataclass(frozen=True)
 class Known:
-    """The objectives and constraints that formulas give without a simulation, as functions of points, (n, n_var)."""
+    """The constraints that formulas give without a simulation, as a function of points, (n, n_var)."""
 
-    f: Function
-    """All the objectives, with NaN for those that are not among `objectives`."""
-    objectives: tuple[int, ...]
     g: Function
     """The last `n_con` of the constraints."""
     n_con: int
@@ -66,6 +64,8 @@ class Space:
     n_obj: int
     n_con: int = 0
     known: Known | None = None
+    composite: Composite | None = None
+    """The objectives and simulated constraints that are formulas."""
 
     @classmethod
     def continuous(cls, n_var: int, n_obj: int, n_con: int = 0) -> "Space":
@@ -95,7 +95,7 @@ class Space:
     @cached_property
     def region(self) -> Region | None:
         """Where the known constraints hold, if there are any."""
-        return Region(self.known.g, np.array(self.known.columns), self) if self.known and self.known.n_con else None
+        return Region(self.known.g, np.array(self.known.columns), self) if self.known else None
 
     def allows(self, x: np.ndarray) -> np.ndarray:
         """For each point, whether it meets the known constraints."""

@@ -92,6 +92,12 @@ class MultiFidelity(Optimizer):
         near = (self.designs.distance(points[:, :-1]) <= REACH).tolist()
         super().tell(list(itertools.compress(results, near)))
 
+    def tell_related(self, results: Sequence[Result]) -> None:
+        """Every level gets those of the last. A cheap level's own would have to be corrected first."""
+        own = [replace(result, x=result.x[:-1]) for result in results if result.source or result.x[-1] == self.truth]
+        for optimizer in self.by_level:
+            optimizer.tell_related(own)
+
     def propose(self, n: int) -> np.ndarray:
         """Not used, since `ask` goes by `plan`."""
         raise NotImplementedError

@@ -88,13 +88,8 @@ def _estimates(posterior: JointPosterior, data: TrainingData, x: np.ndarray, rel
     What the model cannot fit is noise, or else detail that the truth shares. It is noise as far as the corrections err.
     """
     outputs = posterior.outputs
-    mean, variance = (part.cpu().numpy() for part in outputs(posterior.tensor(posterior.space.encode(x))))
-    y, smooth = (
-        np.column_stack(
-            [warp.invert(z) for warp, z in zip(posterior.warps, (outputs.offset + outputs.scale * s).T, strict=True)]
-        )
-        for s in (mean + _CAUTION * np.sqrt(variance), mean)
-    )
+    means, variance = (part.cpu().numpy() for part in outputs(posterior.tensor(posterior.space.encode(x))))
+    y, smooth = outputs.values(means[0] + _CAUTION * np.sqrt(variance)), outputs.values(means[0])
     measured, known = np.hstack([data.f, data.g]), len(data.x)
     best = np.argsort(data.rank, kind="stable")[: max(known // 3, 2)]
     for j, correction in enumerate(relation.corrections):

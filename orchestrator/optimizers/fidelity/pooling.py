@@ -88,6 +88,7 @@ def pooled(space: Space, by_level: Sequence[History], relations: Mapping[int, Re
     """
     results: dict[bytes, Result] = {}
     history = History(space)
+    history.related = by_level[-1].related
     for level in [*sorted(relations), len(by_level) - 1]:
         own, relation = by_level[level], relations.get(level)
         points, f, g = own.with_outside()

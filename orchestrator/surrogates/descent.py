@@ -1,4 +1,4 @@
-"""Many bounded minimisations at once, each by its own L-BFGS, without a word between host and device."""
+"""Many bounded minimisations at once, each by its own L-BFGS, with no copy between host and device."""
 
 from collections.abc import Callable
 
@@ -8,13 +8,15 @@ from torch import Tensor
 _MEMORY = 8
 
 
-def descend(loss: Callable[[Tensor], Tensor], x: Tensor, lower: Tensor, upper: Tensor, steps: int) -> Tensor:
-    """From each row of `x`, between its rows of `lower` and `upper`. `loss` has a value for each.
+def descend(
+    loss: Callable[[Tensor], Tensor], x: Tensor, lower: Tensor, upper: Tensor, steps: int, first_step: float = 0.05
+) -> tuple[Tensor, Tensor]:
+    """Minimise from each row of `x`, (k, p), within `lower` and `upper`. Returns the points and their losses, (k,).
 
     A step costs one evaluation. One that fails is taken back, but its curvature is kept, and the next is shorter.
     """
     value, slope = _with_slope(loss, x)
-    first = (upper - lower).amax(dim=1, keepdim=True).clamp_max(0.2) / 4
+    first = ((upper - lower).amax(dim=1, keepdim=True) / 4).clamp_max(first_step)
     inverse = first / (slope * (upper > lower)).norm(dim=1, keepdim=True).clamp_min(1e-9)
     length = torch.ones_like(inverse)
     memory: list[tuple[Tensor, Tensor, Tensor]] = []
@@ -29,7 +31,7 @@ def descend(loss: Callable[[Tensor], Tensor], x: Tensor, lower: Tensor, upper: T
         inverse = torch.where(convex, curvature / size, inverse * (1 + better))
         length = torch.where(better, (3 * length).clamp_max(1), length / 2)
         x, value, slope = (torch.where(better, *pair) for pair in ((trial, x), (new_value, value), (new_slope, slope)))
-    return x
+    return x, value[:, 0]
 
 
 def _newton_step(q: Tensor, inverse: Tensor, memory: list[tuple[Tensor, Tensor, Tensor]]) -> Tensor:

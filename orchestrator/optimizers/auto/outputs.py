@@ -1,0 +1,254 @@
+"""The model of the objectives and constraints. Each has a Gaussian process, or is a formula of terms that have."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import torch
+from torch import Tensor
+
+from orchestrator.optimizers.auto.formulas import TorchFormulas
+from orchestrator.optimizers.auto.training_data import Samples
+from orchestrator.optimizers.common.composite import as_table, usual_lengths
+from orchestrator.optimizers.common.space import Space
+from orchestrator.surrogates.gaussian_process import Posterior
+from orchestrator.surrogates.structured_kernel import StructuredKernel
+from orchestrator.surrogates.warped_gp import WarpedGP
+from orchestrator.surrogates.warping import Warp, WarpTensors, candidate_warps, power_warps, rank_error
+
+ITERATIONS = 20
+_MOST_TO_TUNE = 300, 120  # results, for the outputs and for the terms
+_MOST_SOURCES = 3  # further ones count as the last
+_MOST_PROCESSES = 16  # for all the terms
+_SEGMENTS = 4  # of a curve, each with a process. More predict no better from a few dozen results, and take longer.
+_FEWEST_WITH_TERMS = 4  # results
+_CLEARLY_BETTER = 0.7  # the share of a formula's error to which its own process must cut it, to take its place
+_SAMPLES = 32, 16  # of the terms, and of terms with a long curve
+_LONG = 128  # points of a curve
+_BANDWIDTH = 0.25  # each sample stands for a normal distribution this wide, in units of the samples' spread
+_LEAST_VARIANCE = 1e-12  # of a score; 0 would leave the acquisition function no slope behind the front
+_KNOWN_VARIANCE = 1e-6
+_WORST = 1e3  # the score where a formula has no value
+
+
+@dataclass(frozen=True)
+class Layout:
+    """What is modelled. The first results decide it, and later ones may change it."""
+
+    sources: list[float]
+    """Those that have a place in the kernel."""
+    lengths: list[int]
+    """Of each term, and 0 for one that is not modelled."""
+
+    def inputs(self, space: Space, samples: Samples) -> np.ndarray:
+        """As `RelatedKernel` takes them."""
+        own = samples.sources[:, None] == np.array(self.sources)
+        own[:, -1:] |= ((samples.sources != 0) & ~own.any(axis=1))[:, None]
+        return np.hstack([space.encode(samples.x), own])
+
+    @property
+    def widths(self) -> list[int]:
+        """How many values of the terms each process has. Terms share one only if they outnumber the processes."""
+        lengths = [length for length in self.lengths if length]
+        if len(lengths) > _MOST_PROCESSES:
+            return [len(part) for part in np.array_split(range(sum(lengths)), _MOST_PROCESSES)]
+        counts = [min(max(_SEGMENTS * length // sum(lengths), 1), length) for length in lengths]
+        return [len(part) for n, count in zip(lengths, counts, strict=True) for part in np.array_split(range(n), count)]
+
+
+class OutputModel:
+    """The warps and hyperparameters, which last from one proposal to the next."""
+
+    def __init__(self, space: Space, kernel: type[StructuredKernel], device: str) -> None:
+        self.space, self._kernel, self._device = space, kernel(space.n_features), device
+        graph = space.composite
+        self._terms_of = {column: graph.terms_of([column]) for column in graph.columns} if graph else {}
+        self.known = [column for column, terms in self._terms_of.items() if not terms]
+        """The columns that need no simulation."""
+        self.simulated = [j for j in range(space.n_obj + space.n_simulated_con) if j not in self.known] or [0]
+        """Those that have a process of their own. At least one has."""
+        self.composite: list[int] = []
+        """Those of `simulated` that are predicted from their terms."""
+        self._build(Layout([], [0] * (graph.n_terms if graph else 0)))
+
+    @property
+    def uses_priors(self) -> bool:
+        """Whether an objective learns from a related source."""
+        return bool(self.direct.trusted[: self.space.n_obj].any())
+
+    def layout_for(self, samples: Samples) -> Layout:
+        """The largest sources, and the terms of those formulas all of whose terms can be modelled."""
+        sources, counts = np.unique(samples.sources[samples.sources != 0], return_counts=True)
+        lengths = usual_lengths(samples.terms, len(self.layout.lengths))
+        if sum(map(bool, samples.terms)) < _FEWEST_WITH_TERMS:
+            lengths = [0] * len(lengths)
+        used = {term for terms in self._terms_of.values() if all(lengths[i] for i in terms) for term in terms}
+        largest = np.sort(sources[np.argsort(-counts, kind="stable")[:_MOST_SOURCES]])
+        return Layout(largest.tolist(), [length * (i in used) for i, length in enumerate(lengths)])
+
+    def fit(self, samples: Samples, *, warp: bool) -> None:
+        """Learn the hyperparameters again, and choose for each formula between its terms and its own process."""
+        if (layout := self.layout_for(samples)) != self.layout:
+            self._build(layout)
+        some = samples.thinned(_MOST_TO_TUNE[0])
+        x, y = layout.inputs(self.space, some), some.y[:, self.simulated]
+        self.direct.fit(x, y, ITERATIONS, candidate_warps if warp else None)
+        # A constraint's false noise would have the search try the same infeasible points for ever.
+        self.direct.retune_as_detail(x, y, np.flatnonzero(np.array(self.simulated) >= self.space.n_obj), ITERATIONS)
+        self.composite = []
+        if self.terms is not None:
+            fewer = samples.thinned(_MOST_TO_TUNE[1])
+            table = as_table(fewer.terms, layout.lengths)
+            self.terms.fit(layout.inputs(self.space, fewer), table, ITERATIONS, power_warps if warp else None)
+            possible = [j for j, terms in self._terms_of.items() if terms and all(layout.lengths[i] for i in terms)]
+            self.composite = self._better_by_terms(some, possible)
+
+    def state_dict(self) -> dict[str, Any]:
+        """Arrays and JSON values."""
+        terms = self.terms.state_dict() if self.terms else None
+        return self.direct.state_dict() | {"layout": vars(self.layout), "terms": terms, "composite": self.composite}
+
+    def load_state_dict(self, state: dict[str, Any]) -> None:
+        """Restore what `state_dict` returned. A checkpoint of format 1 or 2 has the direct processes alone."""
+        if "layout" in state:
+            self._build(Layout(**state["layout"]))
+        self.direct.load_state_dict(state)
+        self.composite = list(state.get("composite", ()))
+        if self.terms is not None:
+            self.terms.load_state_dict(state["terms"])
+
+    def _build(self, layout: Layout) -> None:
+        self.layout, n_sources = layout, len(layout.sources)
+        self.direct = WarpedGP(self._kernel, len(self.simulated), self._device, n_sources)
+        self.terms = WarpedGP(self._kernel, layout.widths, self._device, n_sources) if any(layout.lengths) else None
+
+    def _better_by_terms(self, samples: Samples, columns: list[int]) -> list[int]:
+        """By leave-one-out cross-validation on the results of today's simulator."""
+        assert self.terms is not None
+        x, table = self.layout.inputs(self.space, samples), as_table(samples.terms, self.layout.lengths)
+        y, tensor = samples.y[:, self.simulated], self.direct.tensor
+        direct, terms = self.direct.posterior(x, y), self.terms.posterior(x, table)
+        formulas = TorchFormulas(self.space, columns, self.layout.lengths, tensor)
+        left_out = _warp_tensors(terms).values(tensor(terms.scores(table) - terms.residuals()))
+        by_terms = formulas(tensor(self.space.encode(samples.x)), left_out).cpu().numpy()
+        by_itself = _warp_tensors(direct).values(tensor(direct.scores(y) - direct.residuals())).cpu().numpy()
+        better = []
+        for column, guesses in zip(columns, by_terms.T, strict=True):
+            values, own = samples.y[:, column], by_itself[:, self.simulated.index(column)]
+            rows = (samples.sources == 0) & np.isfinite(guesses + values)
+            if rows.sum() < _FEWEST_WITH_TERMS or not (
+                rank_error(values[rows], own[rows]) < _CLEARLY_BETTER * rank_error(values[rows], guesses[rows])
+            ):
+                better.append(column)
+        return better
+
+
+class OutputPosterior:
+    """`model` given the results. It takes encoded points, and gives scores: warped and standardised values.
+
+    A formula's posterior is not normal. It is a mixture of narrow normal ones, one for each sample of the terms.
+    """
+
+    def __init__(self, model: OutputModel, samples: Samples) -> None:
+        space, layout, y = model.space, model.layout, samples.y
+        x, self._tensor = layout.inputs(space, samples), model.direct.tensor
+        self.direct = model.direct.posterior(x, y[:, model.simulated])
+        own = y[samples.sources == 0]
+        self.warps = [Warp(np.nanmean(column), np.nanmax(column) - np.nanmin(column) or 1.0) for column in own.T]
+        self.offset, self.scale, noise = np.zeros(y.shape[1]), np.full(y.shape[1], 0.3), np.zeros(y.shape[1])
+        for j, warp in zip(model.simulated, model.direct.warps, strict=True):
+            self.warps[j] = warp
+        self.offset[model.simulated], self.scale[model.simulated] = self.direct.offset, self.direct.scale
+        noise[model.simulated] = np.exp(model.direct.theta[:, -1])
+        self.by_formula = sorted(model.known + model.composite)
+        """The columns that are not taken from `direct`."""
+        noise[self.by_formula] = 0
+        self.noise = self._tensor(noise)
+        self._own = [k for k, j in enumerate(model.simulated) if j not in self.by_formula]
+        self._order = np.argsort([model.simulated[k] for k in self._own] + self.by_formula).tolist()
+        errors = [self.direct.residuals()[:, self._own]]
+        self._terms: Posterior | None = None
+        self.has_terms = bool(model.composite)
+        if model.composite and model.terms is not None:
+            self._terms = model.terms.posterior(x, as_table(samples.terms, layout.lengths))
+            self._term_warps, self._innovations = _warp_tensors(self._terms), self._terms.innovations()
+            self._processes = torch.tensor(
+                np.repeat(range(len(layout.widths)), layout.widths), device=self.noise.device
+            )
+            half = self.directions(np.random.default_rng(len(x)), _SAMPLES[sum(layout.lengths) > _LONG] // 2)
+            self._directions = torch.cat([half, -half])[:, None]
+            errors.append(self._terms.residuals())
+        squares = np.square(np.hstack(errors)[samples.sources == 0])
+        self.errors = np.sqrt(np.nansum(squares, axis=0) / np.isfinite(squares).sum(axis=0).clip(1))
+        """The root mean square of the leave-one-out errors, for each output and term whose process is in use."""
+        if self.by_formula:
+            columns, lengths = self.by_formula, layout.lengths if self._terms else []
+            self._formulas = TorchFormulas(space, columns, lengths, self._tensor)
+            warps = [self.warps[j] for j in columns]
+            self._warps = WarpTensors(warps, self.offset[columns], self.scale[columns], model.direct.device)
+            self._least = self._tensor(np.where(np.isin(columns, model.known), _KNOWN_VARIANCE, _LEAST_VARIANCE))
+
+    def scores(self, y: np.ndarray) -> np.ndarray:
+        """Of outputs, of which the last columns may be missing."""
+        warped = np.column_stack([warp(column) for warp, column in zip(self.warps, y.T, strict=False)])
+        return (warped - self.offset[: y.shape[1]]) / self.scale[: y.shape[1]]
+
+    def values(self, scores: np.ndarray) -> np.ndarray:
+        """The inverse of `scores`, for all columns."""
+        return np.column_stack(
+            [w.invert(z) for w, z in zip(self.warps, (self.offset + self.scale * scores).T, strict=True)]
+        )
+
+    def condition_on_pending(self, x: Tensor) -> None:
+        """As in `Posterior`."""
+        self.direct.condition_on_pending(x)
+        if self._terms is not None:
+            self._terms.condition_on_pending(x)
+
+    def mean(self, x: Tensor) -> Tensor:
+        """(n, n_columns). For a formula, this is its value at the means of its terms."""
+        return self.complete(x, self.direct.mean(x))
+
+    def __call__(self, x: Tensor) -> tuple[Tensor, Tensor]:
+        """The means of the mixture's parts, (n_samples, n, n_columns), and their common variance, (n, n_columns)."""
+        if not self.by_formula:
+            mean, variance = self.direct(x)
+            return mean[None], variance
+        mean, variance = self.direct(x) if self._own else (x[:, :0], x[:, :0])
+        scores = self._by_formula(x, self._directions) if self._terms else self._by_formula(x, None)[None]
+        spread = (scores - scores.mean(dim=0)).abs().mean(dim=0)
+        return self._joined(mean, scores), self._joined(variance, (_BANDWIDTH * spread).square() + self._least)
+
+    def directions(self, rng: np.random.Generator, n: int) -> Tensor:
+        """`n` random errors of the terms, in standard deviations, correlated as the data are: (n, n_values)."""
+        if self._terms is None:
+            return self.noise.new_zeros(n, 0)
+        draws = self._tensor(rng.standard_normal((n, len(self._innovations)))) @ self._innovations
+        return draws / draws.square().mean(dim=0).sqrt().clamp_min(1e-300)
+
+    def complete(self, x: Tensor, direct: Tensor, directions: Tensor | None = None) -> Tensor:
+        """All columns, from the values of `direct`, (..., n, n_simulated), and the errors of the terms."""
+        return self._joined(direct, self._by_formula(x, directions)) if self.by_formula else direct
+
+    def _by_formula(self, x: Tensor, directions: Tensor | None) -> Tensor:
+        if self._terms is None:
+            terms = x[:, :0]
+        elif directions is None:
+            terms = self._term_warps.values(self._terms.mean(x))
+        else:
+            mean, variance = self._terms(x)
+            terms = self._term_warps.values(mean + variance.sqrt()[:, self._processes] * directions)
+        return self._warps.scores(self._formulas(x, terms)).nan_to_num(_WORST).clamp(-_WORST, _WORST)
+
+    def _joined(self, direct: Tensor, by_formula: Tensor) -> Tensor:
+        leading = torch.broadcast_shapes(direct.shape[:-1], by_formula.shape[:-1])
+        parts = direct[..., self._own], by_formula
+        return torch.cat([part.expand(*leading, -1) for part in parts], dim=-1)[..., self._order]
+
+
+def _warp_tensors(posterior: Posterior) -> WarpTensors:
+    gp = posterior.gp
+    assert isinstance(gp, WarpedGP)
+    warps: Sequence[Warp] = [warp for warp, width in zip(gp.warps, gp.widths, strict=True) for _ in range(width)]
+    return WarpTensors(warps, posterior.offset, posterior.scale, gp.device)
