@@ -42,8 +42,11 @@ class Run:
         return _frame(all_columns(RunState.read(self.path)))
 
     def front(self) -> "pd.DataFrame":
-        """The feasible non-dominated evaluations, in the order of the first objective."""
-        return _frame(front_columns(RunState.read(self.path)))
+        """The feasible non-dominated evaluations, in the order of the first objective.
+
+        With `robust` it is the robust front, which has the predictions `yield` and `NAME.mean` too.
+        """
+        return _frame(front_columns(RunState.read(self.path), self.path)[0])
 
     def add(self, frame: "pd.DataFrame | str | os.PathLike[str]") -> None:
         """Put rows into the run, live or stopped, as `orchestrate add` does. They may also be in a file."""
@@ -122,9 +125,14 @@ def all_columns(state: RunState) -> dict[str, list[Any]]:
     return table(state, [state.evaluations[id] for id in ids])
 
 
-def front_columns(state: RunState) -> dict[str, list[Any]]:
-    """The table of the evaluations on the Pareto front, by column."""
-    return table(state, Front(state.study, state.evaluations.values()).members)
+def front_columns(state: RunState, folder: Path) -> tuple[dict[str, list[Any]], str]:
+    """The table of the evaluations on the Pareto front, by column; and for a robust front, how far to trust it."""
+    if not state.study.robust:
+        return table(state, Front(state.study, state.evaluations.values()).members), ""
+    from orchestrator.explanation.robust_front import robust_front, with_predictions
+
+    front = robust_front(state, folder)
+    return with_predictions(table(state, front.members), state, front), front.verdict
 
 
 def _frame(columns: dict[str, list[Any]]) -> "pd.DataFrame":

@@ -77,19 +77,31 @@ def vary_each(
     """Move each variable from the design `first`. With `elsewhere`, try those that do nothing at other designs too."""
     findings = {variable.name: _Findings() for variable in study.variables}
     tried = []
-    for share in (None, *_OTHER_DESIGNS * elsewhere):
+    others = [study.decode(allowed_point(study, share)) for share in _OTHER_DESIGNS * elsewhere]
+    for inputs in (first.inputs, *_activating(study), *others):
+        inactive, is_first = study.activity.of_rows([inputs])[0], inputs is first.inputs
         waiting = [v for v in study.variables if v.axis.levels != 1 and not findings[v.name].outputs]
-        inputs = first.inputs if share is None else study.decode(allowed_point(study, share))
+        waiting = [variable for variable in waiting if variable.name not in inactive]
         if not waiting or inputs in tried:
             continue
         tried.append(inputs)
-        if (start := first if share is None else evaluate(inputs)).error:
+        if (start := first if is_first else evaluate(inputs)).error:
             continue
         probe = _Probe(study, start, evaluate)
         for variable in waiting:
-            progress(f"Moving {variable.name}{'' if share is None else ' at another design'}")
-            probe.move(variable, findings[variable.name], thorough=share is None)
+            progress(f"Moving {variable.name}{'' if is_first else ' at another design'}")
+            probe.move(variable, findings[variable.name], thorough=is_first or bool(variable.when))
     return [_judge(variable, findings[variable.name]) for variable in study.variables]
+
+
+def _activating(study: Study) -> list[dict[str, Any]]:
+    """For each conditional variable, a design near the centre in which it is active."""
+    if study.space.inactive is None:
+        return []
+    x = study.space.snap(study.space.sample(np.random.default_rng(0), 1024))
+    x = x[np.argsort(np.abs(x - 0.5).max(axis=1))]
+    rows = {int(column.argmin()) for column in study.space.inactive(x).T if column.any() and not column.all()}
+    return [study.decode(x[row].tolist()) for row in sorted(rows)]
 
 
 class _Probe:
@@ -142,7 +154,10 @@ class _Probe:
                 yield value
 
     def _with(self, variable: Variable, value: Any) -> dict[str, Any]:
-        return self._study.with_formulas(self._start.inputs | {variable.name: value})
+        """A variable that this makes active gets the middle of its range, since its default may lie outside."""
+        study, inactive = self._study, self._study.activity.of_rows([self._start.inputs])[0]
+        middles = {v.name: v.decode(0.5) for v in study.variables if v.name in inactive}
+        return study.with_formulas(self._start.inputs | middles | {variable.name: value})
 
     def _allows(self, variable: Variable, value: Any) -> bool:
         return not self._study.broken_constraint(self._with(variable, value))

@@ -69,10 +69,18 @@ class Revision:
 
 
 def meaning(study: Study) -> tuple[Any, ...]:
-    """Spelling, units and tolerances aside. An abort rule is like a timeout, and leaves the results as they are."""
-    variables = [(v.name, v.low, v.high, v.log, v.integer, v.choices, v.step, v.previous) for v in study.variables]
+    """Spelling and units aside, and tolerances too unless the study is robust.
+
+    An abort rule is like a timeout, and leaves the results as they are.
+    """
+    variables = [
+        (v.name, v.low, v.high, v.log, v.integer, v.choices, v.step, v.previous, "".join(v.when.split()), v.default)
+        for v in study.variables
+    ]
     formulas = {name: "".join(text.split()) for name, text in study.formulas.items()}
-    return variables, study.objectives, study.constraints, dict(study.constants), formulas, study.levels, study.cases
+    robust = study.robust and (study.robust, {v.name: v.tolerance for v in study.variables}, study.constant_tolerances)
+    constants = dict(study.constants)
+    return variables, study.objectives, study.constraints, constants, formulas, study.levels, study.cases, robust
 
 
 @functools.lru_cache(maxsize=16)

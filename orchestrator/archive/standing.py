@@ -67,6 +67,7 @@ class Judge:
         rows, groups = list(facts), defaultdict[tuple[str, int], list[int]](list)
         for index, fact in enumerate(facts):
             is_plain = fact.source == "simulated" and fact.id not in self.verdicts and fact.id not in self.excluded
+            is_plain = is_plain and not self.today.study.uncertain.differing(fact.inputs)
             if not (is_plain and self.revisions[fact.revision] is self.today):
                 groups[fact.revision, fact.level].append(index)
         for key, indices in groups.items():
@@ -159,12 +160,12 @@ class _Bridge:
         self.same_goals = old.scored_names == new.scored_names
         varied = {v.name: j for j, v in enumerate(old.variables)}
         self._same_axes = [
-            varied[v.name] if v.name in varied and _range(old.variables[varied[v.name]]) == _range(v) else None
+            varied[v.name] if v.name in varied and _same_axis(old.variables[varied[v.name]], v) else None
             for v in new.variables
         ]
         self._dropped = [name for name in old.input_names if name not in new.input_names and name not in unread]
         self._hidden = [name for name in self._dropped if name in varied]
-        given = [name for name in (*new.constants, *new.known_names) if name not in varied]
+        given = [name for name in (*new.constants, *new.known_names) if name not in (*varied, *new.uncertain.nominal)]
         self._for_formulas = {
             name for name in given if name in unread and (name in new.optional_names or name in new.formulas)
         }
@@ -173,6 +174,7 @@ class _Bridge:
 
     def doubt(self, inputs: Mapping[str, Any]) -> Doubt | None:
         new, old = self.study, self.old
+        inputs = {**inputs, **{name: new.constants[name] for name in new.uncertain.differing(inputs)}}
         key = repr([inputs.get(name) for name in new.constants]) if self.doubtful else ""
         if key not in self._doubts:
             before = {name: _definition(old, name, inputs) for name in self.doubtful}
@@ -196,10 +198,10 @@ class _Bridge:
         free = self._for_formulas.union(self.doubtful)
         added = {v.name: v.previous for v in study.variables} | dict(constants)
         today = {name: value for name, value in constants.items() if name in free}
-        inputs = [added | fact.inputs | today for fact in facts]
+        inputs = [dict(row) for row in study.activity.with_defaults([added | fact.inputs | today for fact in facts])]
         if study.known_names and (self.changed or today):
             inputs = study.with_all_formulas(inputs)
-        binding = [name for name in (*constants, *study.known_names) if name not in free]
+        binding = [name for name in (*constants, *study.known_names) if name not in (*free, *study.uncertain.nominal)]
         others = [f"comes from the level '{self.former}', which the study has no more" * bool(self.former)] * len(facts)
         then = {case.name: case.constants for case in self.old.cases}
         for case in (case for case in study.cases if case.name in then):
@@ -248,11 +250,14 @@ class _Bridge:
 
     def place(self, fact: Evaluation, inputs: Mapping[str, Any]) -> tuple[list[float], str]:
         """The point, which lies beyond the unit cube or between its cells if there is a reason to give."""
+        probed = self.study.uncertain.differing(inputs)
+        outside = f"has another value of '{probed[0]}', and shows what its tolerance does" if probed else ""
         if fact.x and not self.changed:
-            return fact.x, ""
-        x, outside = [], ""
+            return fact.x, outside
+        x, inactive = [], self.study.activity.of_rows([inputs])[0]
         for variable, axis in zip(self.study.variables, self._same_axes, strict=True):
             u = fact.x[axis] if fact.x and axis is not None else variable.encode(inputs[variable.name])
+            u = variable.axis.middle if variable.name in inactive else u
             if u is None:
                 value, outside = inputs[variable.name], outside or _why_outside(variable, inputs[variable.name])
                 placeable = is_number(value) and not variable.choices and (value > 0 or not variable.log)
@@ -288,8 +293,10 @@ def agree(a: Any, b: Any, tolerance: float) -> bool:
     return bool(a == b)
 
 
-def _range(variable: Variable) -> tuple[Any, ...]:
-    return variable.low, variable.high, variable.log, variable.integer, variable.choices, variable.step
+def _same_axis(old: Variable, new: Variable) -> bool:
+    """A conditional variable's coordinate says nothing of its value where it was inactive."""
+    ranges = {(v.low, v.high, v.log, v.integer, v.choices, v.step) for v in (old, new)}
+    return len(ranges) == 1 and not old.when
 
 
 def _definition(study: Study, name: str, constants: Mapping[str, Any]) -> Any:

@@ -31,11 +31,14 @@ def output_names(state: RunState) -> list[str]:
 
 
 def columns(state: RunState, rows: Sequence[Evaluation]) -> Columns:
-    """The inputs and outputs of `rows`, by name. Constants that are lists or mappings become JSON."""
+    """The inputs and outputs of `rows`, by name. Lists and mappings become JSON, and inactive variables None."""
     names = dict.fromkeys(state.study.input_names)
     for revision in dict.fromkeys(row.revision for row in rows):  # an earlier study may have had further inputs
         names |= dict.fromkeys(state.revisions[revision].study.input_names)
     inputs = {name: [row.inputs.get(name) for row in rows] for name in names}
+    for i, inactive in enumerate(state.study.activity.of_rows([row.inputs for row in rows])):
+        for name in inactive:
+            inputs[name][i] = None
     for name, values in inputs.items():
         if name not in state.study.known_names and not {list, dict}.isdisjoint(map(type, values)):
             inputs[name] = [json.dumps(value) for value in values]

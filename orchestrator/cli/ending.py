@@ -19,16 +19,18 @@ def conclude(run_dir: Path) -> int:
     from orchestrator.cli.export import explain_empty, for_people
     from orchestrator.cli.old_and_new import print_designs
     from orchestrator.engine.progress import added_waiting, progress_in_words
+    from orchestrator.explanation import YIELD
 
     state = RunState.read(run_dir)
     ending = state.ending or {"state": "stopped", "reason": ""}
-    columns = front_columns(state)
+    columns, verdict = front_columns(state, run_dir)
     size = len(columns["id"])
 
     if state.evaluates:
         print_designs(run_dir, state)
     elif size:
         scored = [heading(columns, "outputs", name) for name in state.study.scored_names]
+        scored += [name for name in [YIELD] if state.study.robust]
         variables = [heading(columns, "inputs", variable.name) for variable in state.study.variables]
         names = list(dict.fromkeys(["id", *scored, *(variables if len(scored + variables) < _COLUMNS else [])]))
         rows = sorted({round(i * (size - 1) / (_ROWS - 1)) for i in range(_ROWS)})
@@ -36,8 +38,10 @@ def conclude(run_dir: Path) -> int:
         say(f"The front has {size} evaluations{shown}:")
         print_table(for_people(run_dir, state, {name: [columns[name][i] for i in rows] for name in names}))
         print(end="", flush=True)
-    elif not ending.get("all_failed"):
+    elif not ending.get("all_failed") and not verdict:
         say(explain_empty(state))
+    if verdict:
+        say(verdict)
     if ending["reason"]:
         say(ending["reason"])
     status = Summary(state).status()

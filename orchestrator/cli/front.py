@@ -14,9 +14,9 @@ def front(run_dir: RunDir, format: Annotated[Format, typer.Option()] = Format.ta
     from orchestrator.archive.summary import standings_in_words
 
     state = RunState.read(run_dir)
-    columns = front_columns(state)
-    if not columns["id"]:
-        say(explain_empty(state))
+    columns, verdict = front_columns(state, run_dir)
+    if verdict or not columns["id"]:
+        say(verdict or explain_empty(state))
     for line in standings_in_words(state.standings):
         say(line)
     if format != Format.table:

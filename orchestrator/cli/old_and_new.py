@@ -3,6 +3,7 @@
 from pathlib import Path
 from typing import Any
 
+from orchestrator.archive.front import scores
 from orchestrator.archive.state import RunState
 from orchestrator.archive.summary import Summary
 from orchestrator.archive.table import heading, table
@@ -44,3 +45,19 @@ def print_designs(run_dir: Path, state: RunState) -> None:
     print(end="", flush=True)
     if len(rows) < len(state.evaluations):
         say(f"These are the first {len(rows)} designs. `orchestrate export` has them all.")
+    if given.get("samples"):
+        _print_yields(state)
+
+
+def _print_yields(state: RunState) -> None:
+    """For each design, the share of its finished builds that succeeded and met all the constraints."""
+    given, lines = state.header["evaluates"], []
+    origins, count = dict(enumerate(given.get("origins", ()))), given["samples"]
+    for first in range(0, state.next_id, count)[:_ROWS]:
+        if builds := [state.evaluations[id] for id in range(first, first + count) if id in state.evaluations]:
+            good = int((scores(state.study, [row for row in builds if row.status == "ok"])[1] <= 0).all(axis=1).sum())
+            predicted = given["yields"].get(str(origins.get(first)))
+            shares = f"{good / len(builds):.3f} ({good} of {len(builds)})", predicted and f"{predicted:.3f}"
+            lines.append((f"{first} to {first + count - 1}", origins.get(first), *shares))
+    columns = zip(("ids", "old id", "simulated yield", "predicted yield"), zip(*lines, strict=True), strict=False)
+    print_table({name: list(values) for name, values in columns if any(value is not None for value in values)})

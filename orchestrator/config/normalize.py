@@ -32,6 +32,15 @@ def normalize_vocs(vocs: Any) -> Any:
     return {**vocs, "variables": variables}
 
 
+def give_keys(key: str, vocs: Any) -> None:
+    """Spell out a bare range or a bare constant in place, if this dotted key is to set something within it."""
+    for section, word, ending in (("variables", "range", ""), ("constants", "value", "tolerance")):
+        entries = vocs.get(section) if isinstance(vocs, dict) else None
+        for name, entry in entries.items() if isinstance(entries, dict) else ():
+            if key.startswith(f"vocs.{section}.{name}.{ending}") and not isinstance(entry, dict):
+                entries[name] = {word: entry}
+
+
 def _variable(key: str, entry: dict[str, Any]) -> dict[str, Any]:
     dtype = entry.pop("dtype") if entry.get("dtype") is not None else None
     kind, declared = _kind(dtype), str(entry.get("type")).strip().lower()

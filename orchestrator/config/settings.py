@@ -12,7 +12,7 @@ from orchestrator.config import yaml12
 from orchestrator.config.suggest import refuse_unknown
 from orchestrator.errors import StudyError
 
-STUDY_KEYS = ("vocs", "formulas", "fidelity", "cases", "abort")
+STUDY_KEYS = ("vocs", "formulas", "fidelity", "cases", "abort", "robust")
 Word = Literal["check", "keep", "prior", "ignore"]
 Count = Annotated[int, Field(gt=0)]
 Seconds = Annotated[float, Field(ge=0, allow_inf_nan=False)]

@@ -24,6 +24,7 @@ MAX_FORMULAS = 1_000
 _MAX_STEPS = 10**15  # a float cannot tell more apart
 
 _SECTIONS = {"variables": MAX_VARIABLES, "objectives": MAX_OBJECTIVES, "constraints": MAX_CONSTRAINTS}
+_VARIABLE_KEYS = ("range", "scale", "type", "choices", "unit", "step", "tolerance", "previous", "when", "default")
 _TYPES = {"float": False, "continuousvariable": False, "discretevariable": False, "int": True, "integer": True}
 _LIMITS = {"LESS_THAN": ("high",), "GREATER_THAN": ("low",), "BOUNDS": ("low", "high")}
 
@@ -34,6 +35,7 @@ def read_study(config: Mapping[str, Any]) -> Study:
     study = replace(study, cases=tuple(_case(*item) for item in read_cases(config).items()), abort=read_abort(config))
     if entries := read_levels(config):
         study = _with_levels(study, config["vocs"], entries)
+    study = _with_robust(study, config.get("robust"))
     check_names(study)
     example = study.decode([0.5] * len(study.variables))
     for name in study.known_names:
@@ -45,9 +47,32 @@ def read_study(config: Mapping[str, Any]) -> Study:
     return study
 
 
+def _with_robust(study: Study, level: Any) -> Study:
+    if level is None:
+        return study
+    if not is_number(level) or not 0.5 <= level < 1:
+        raise StudyError(
+            f"robust is the yield to reach, from 0.5 to below 1, as in `robust: 0.95`. It is {level!r:.60}."
+        )
+    if not study.constant_tolerances and not any(variable.tolerance for variable in study.variables):
+        raise StudyError(
+            "robust needs a `tolerance` on a variable or a constant: one standard deviation, in its own unit. "
+            "For example `wall: {range: [1, 5], tolerance: 0.1}`, or `load: {value: 120, tolerance: 6}`."
+        )
+    for variable in (v for v in study.variables if v.tolerance > v.high - v.low):
+        raise StudyError(
+            f"vocs.variables.{variable.name}.tolerance is wider than its whole range. Give it in its unit."
+        )
+    return replace(study, robust=float(level))
+
+
 def _case(name: str, entry: Mapping[str, Any]) -> Case:
     for key in entry.get("constants", ()):
         _refuse_bad_name(f"cases.{name}.constants", key)
+        if _has_tolerance(entry["constants"][key]):
+            raise StudyError(
+                f"cases.{name}.constants.{key} can have no tolerance. Give it to a factor in vocs.constants."
+            )
     constants = {key: _constant(key, value) for key, value in entry.get("constants", {}).items()}
     return Case(name, constants, tuple(entry.get("after", ())), str(entry.get("when", "")))
 
@@ -66,6 +91,10 @@ def _with_levels(study: Study, vocs: Mapping[str, Any], entries: Mapping[str, Ma
     levels = tuple(Level(name, read_vocs(level_vocs(vocs, e)).constants, e.get("cost")) for name, e in entries.items())
     study = replace(study, constants=levels[-1].constants, levels=levels)
     varying = {name for level in levels for name, value in level.constants.items() if value != study.constants[name]}
+    for name in varying.intersection([*study.activity.used, *study.constant_tolerances]):
+        raise StudyError(
+            f"'{name}' differs between the fidelity levels, so it can have no tolerance and be in no `when`."
+        )
     for constraint in (c.name for c in study.constraints if c.name in study.known_names):
         for name in varying.intersection(study.parsed.used_by([constraint])):
             raise StudyError(
@@ -101,10 +130,11 @@ def read_vocs(vocs: Any) -> Study:
     for name in variables.keys() & constants.keys():
         raise StudyError(f"'{name}' is both in vocs.variables and in vocs.constants. Remove one.")
     return Study(
-        tuple(_with_previous(name, entry) for name, entry in variables.items()),
+        tuple(_with_extras(name, entry) for name, entry in variables.items()),
         tuple(_objective(name, entry) for name, entry in objectives.items()),
         tuple(_constraint(name, entry) for name, entry in constraints.items()),
         {name: _constant(name, entry) for name, entry in constants.items()},
+        constant_tolerances={n: size for n, entry in constants.items() if (size := _constant_tolerance(n, entry))},
     )
 
 
@@ -124,14 +154,30 @@ def _refuse_bad_name(section: str, name: Any) -> None:
         raise StudyError(f"{section}: {name!r} cannot be a name. A name is text without control characters.")
 
 
-def _with_previous(name: str, entry: Any) -> Variable:
-    if not isinstance(entry, Mapping) or "previous" not in entry:
+def _with_extras(name: str, entry: Any) -> Variable:
+    """The keys that any kind of variable may have."""
+    if not isinstance(entry, Mapping):
         return _variable(name, entry)
-    variable, previous = _variable(name, {k: v for k, v in entry.items() if k != "previous"}), entry["previous"]
-    if previous is None or (variable.choices and isinstance(previous, str | int | float)):
-        return replace(variable, previous=yaml12.plain(previous))
-    number = _number(f"vocs.variables.{name}.previous", previous)
-    return replace(variable, previous=int(number) if variable.integer and number.is_integer() else number)
+    key, variable = f"vocs.variables.{name}", _variable(name, entry)
+    previous, default = (_value_of(variable, f"{key}.{each}", entry.get(each)) for each in ("previous", "default"))
+    if not isinstance(when := entry.get("when"), str | None):
+        raise StudyError(
+            f'{key}.when must be a formula of other variables, such as `cutout == "slot"`, not {when!r:.60}.'
+        )
+    if default is not None and not when:
+        raise StudyError(f"{key}.default is the value of a variable while it is inactive, so it needs a `when`.")
+    if default is not None and variable.choices and default not in variable.choices:
+        raise StudyError(f"{key}.default must be one of its choices, and is {default!r:.60}.")
+    if variable.integer and not isinstance(default, int | None):
+        raise StudyError(f"{key}.default must be a whole number, and is {default!r}.")
+    return replace(variable, previous=previous, when=str(when or ""), default=default)
+
+
+def _value_of(variable: Variable, key: str, value: Any) -> Any:
+    if value is None or (variable.choices and isinstance(value, str | int | float)):
+        return yaml12.plain(value)
+    number = _number(key, value)
+    return int(number) if variable.integer and number.is_integer() else number
 
 
 def _variable(name: str, entry: Any) -> Variable:
@@ -140,7 +186,7 @@ def _variable(name: str, entry: Any) -> Variable:
         entry = {"range": entry}
     gest = {"domain": "range", "values": "choices"}
     entry = {gest.get(k, k): value for k, value in entry.items() if k not in ("dtype", "default_value")}
-    refuse_unknown(entry, ("range", "scale", "type", "choices", "unit", "step", "tolerance", "previous"), f"{key}.")
+    refuse_unknown(entry, _VARIABLE_KEYS, f"{key}.")
     unit = str(yaml12.as_typed(entry.get("unit")) or "")
     if "choices" in entry:
         if entry.keys() & {"range", "scale", "step"}:
@@ -216,7 +262,22 @@ def _constraint(name: str, entry: Any) -> Constraint:
     return constraint
 
 
+def _has_tolerance(entry: Any) -> bool:
+    """Any other mapping is the constant's value."""
+    return isinstance(entry, Mapping) and entry.keys() - {"type"} == {"value", "tolerance"}
+
+
+def _constant_tolerance(name: str, entry: Any) -> float:
+    if not _has_tolerance(entry):
+        return 0.0
+    if (tolerance := _number(f"vocs.constants.{name}.tolerance", entry["tolerance"] or 0)) < 0:
+        raise StudyError(f"vocs.constants.{name}.tolerance is one standard deviation, so it cannot be {tolerance:g}.")
+    return tolerance
+
+
 def _constant(name: str, entry: Any) -> Any:
+    if _has_tolerance(entry):
+        return entry["value"] if is_number(entry["value"]) else _number(f"vocs.constants.{name}.value", entry["value"])
     if entry is None and ":" in name:
         raise StudyError(f"vocs.constants: '{name}' has no value. Put a plain space after the colon.")
     if isinstance(entry, Mapping) and entry.get("type") == "Constant":

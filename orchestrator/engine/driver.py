@@ -353,6 +353,7 @@ class Driver:
         elif spent:
             space = self.state.study.space
             tried = "points that the known constraints allow" if space.region else f"{space.size} points of the space"
+            tried = "distinct designs" if space.inactive else tried
             state, reason = "finished", f"All {tried} have been tried."
         elif isinstance(self.stop, Broken):
             state, reason = "failed", self.stop.reason

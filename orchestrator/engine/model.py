@@ -98,7 +98,10 @@ def _results(state: RunState, folder: Path, start: int = 0) -> Results:
 def as_entry(study: Study, id: int, point: list[float]) -> Record:
     """An optimizer's point as an entry of an `ask` record."""
     x, level = (point[:-1], int(point[-1])) if study.truth else (point, 0)
-    return {"id": id, "x": x, "inputs": study.at(level).decode(x)} | ({"level": level} if level else {})
+    inputs = study.at(level).decode(x)
+    if level == study.truth and (probe := study.uncertain.probe(id)):
+        inputs = inputs if study.broken_constraint(probed := study.with_formulas(inputs | probe)) else probed
+    return {"id": id, "x": x, "inputs": inputs} | ({"level": level} if level else {})
 
 
 @dataclass(frozen=True)

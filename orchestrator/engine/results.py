@@ -40,6 +40,8 @@ class Results:
     """As in `Result`, but -1 for a failure, and for an infeasible design that has skipped a case."""
     terms: np.ndarray
     """Of objects, as in `Result`."""
+    constants: np.ndarray
+    """The further coordinates of `Tolerances`."""
 
     @classmethod
     def of(
@@ -60,7 +62,8 @@ class Results:
         if space.composite is not None and space.composite.n_terms:
             for i in (i for i in ok[-_MOST_READ:] if rows[i].level == study.truth):
                 terms[i] = study.decomposition.terms(rows[i].inputs, _own_outputs(study, rows[i], folder))
-        return cls(np.array([row.id for row in rows]), located(study, rows), f, g, sources, terms)
+        constants = study.uncertain.coordinates([row.inputs for row in rows])
+        return cls(np.array([row.id for row in rows]), located(study, rows), f, g, sources, terms, constants)
 
     def __getitem__(self, rows: slice) -> "Results":
         return Results(*(column[rows] for column in vars(self).values()))
@@ -74,12 +77,13 @@ class Results:
         A design that has skipped a case comes twice: as a failure, and as a related result with the values that it has.
         """
         sources, has_values = self.sources.tolist(), ~np.isnan(np.hstack([self.f, self.g])).all(axis=1)
-        results = []
+        results, probes = [], (self.constants != 0.5).any(axis=1)
         for i in np.argsort(self.ids, kind="stable").tolist():
             if sources[i] < 0:
                 results.append(Result(self.x[i], None))
             if has_values[i]:
-                results.append(Result(self.x[i], self.f[i], self.g[i], self.terms[i], max(sources[i], 0)))
+                constants = self.constants[i] if probes[i] else None
+                results.append(Result(self.x[i], self.f[i], self.g[i], self.terms[i], max(sources[i], 0), constants))
         return results
 
 

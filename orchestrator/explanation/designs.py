@@ -23,23 +23,19 @@ class Designs:
     def at(cls, study: Study, x: np.ndarray) -> "Designs":
         """The designs at these points of the cube, each moved to the centre of its cell."""
         x = study.space.to_grid(x)
-        values = {
-            v.name: as_column(v.choices)[v.axis.level(u)] if v.choices else v.decode_all(u)
-            for v, u in zip(study.variables, x.T, strict=True)
-        }
-        return cls(study, x, values)
+        return cls(study, x, study.values_at(x))
 
     @classmethod
     def of(cls, study: Study, columns: Mapping[str, Sequence[Any] | np.ndarray]) -> "Designs":
         """From each variable's values. These must be among its choices, or finite, and above 0 on a log scale."""
-        x, values = [], {}
+        values = {v.name: as_column(list(columns[v.name])) for v in study.variables}
+        x, inactive = [], study.activity.inactive(values, len(values[study.variables[0].name]))
         for v in study.variables:
-            if v.choices:
-                x.append(np.array([v.encode(value) for value in columns[v.name]], float))
-                values[v.name] = as_column(list(columns[v.name]))
-            else:
-                values[v.name] = np.asarray(columns[v.name], float)
-                x.append(v.locate(values[v.name]))
+            own = values[v.name]
+            if v.when:
+                values[v.name] = np.where(inactive[v.name], as_column([v.inactive_value]), own)
+                own = np.where(inactive[v.name], as_column([v.decode(0.5)]), own)
+            x.append(np.array([v.encode(value) for value in own], float) if v.choices else v.locate(own))
         return cls(study, np.column_stack(x), values)
 
     def known(self, name: str) -> np.ndarray:

@@ -45,6 +45,7 @@ def predict(models: Models, table: Sequence[Row], names: Sequence[str]) -> Predi
         for suffix, column in zip(("", ".low", ".high"), three, strict=True)
     }
     taken = own | (outputs.keys() - {name for name in names if models[name].quality.exact})
+    rows = [row | dict.fromkeys(inactive) for row, inactive in zip(rows, study.activity.of_rows(rows), strict=True)]
     inputs = {"inputs." * (v.name in taken) + v.name: [row[v.name] for row in rows] for v in study.variables}
     levels = {LEVEL: [row.level for row in table]} if any(row.level for row in table) else {}
     return Predictions(levels | inputs | outputs | inputs, warnings)
@@ -54,8 +55,9 @@ def _doubts(study: Study, row: Mapping[str, Any], level: str | None) -> Iterator
     if level and level != study.levels[-1].name:
         yield f"the model is of the fidelity level '{study.levels[-1].name}' and not of '{level}', {_NONE}"
         return
+    inactive = study.activity.of_rows([row])[0]
     for variable in study.variables:
-        if variable.encode(row[variable.name]) is None:
+        if variable.name not in inactive and variable.encode(row[variable.name]) is None:
             yield _outside(variable, row[variable.name])
     for name, value in study.constants.items():
         if row[name] != value:

@@ -41,7 +41,7 @@ _POOLS = ThreadpoolController()
 
 
 @contextlib.contextmanager
-def _one_thread() -> Iterator[None]:
+def one_thread() -> Iterator[None]:
     """Matrices this small gain nothing from more, and a run in progress needs its cores."""
     before = torch.get_num_threads()
     torch.set_num_threads(1)
@@ -88,7 +88,7 @@ class Regression:
     Only the warp is chosen once for all. `probes` are a uniform sample of the range.
     """
 
-    @_one_thread()
+    @one_thread()
     def __init__(self, data: TrainingData, probes: np.ndarray) -> None:
         self._data, self._features = data, data.features
         self._y, self._correction = data.values()
@@ -133,12 +133,12 @@ class Regression:
             predicted=predicted[spread],
         )
 
-    @_one_thread()
+    @one_thread()
     def median(self, designs: Designs) -> np.ndarray:
         """As `Predictor.median`."""
         return self._value(self._posterior.means(self._data.space.encode(designs.x)))
 
-    @_one_thread()
+    @one_thread()
     def interval(self, designs: Designs) -> np.ndarray:
         """As `Predictor.interval`."""
         features, mean, half = self._calibrated(designs)
@@ -147,13 +147,13 @@ class Regression:
         half = np.hypot(half, NORMAL_QUANTILE * untested)
         return self._value(np.array([mean, mean - half, mean + half]))
 
-    @_one_thread()
+    @one_thread()
     def error(self, designs: Designs) -> np.ndarray:
         """As `Predictor.error`."""
         _, mean, half = self._calibrated(designs)
         return (self._value(mean + half) - self._value(mean - half)) / (2 * NORMAL_QUANTILE)
 
-    @_one_thread()
+    @one_thread()
     def draws(self, designs: Designs, rng: np.random.Generator, n: int) -> np.ndarray:
         """As `Predictor.draws`."""
         features = self._data.space.encode(designs.x)
@@ -176,7 +176,7 @@ class Regression:
         return (self._value(mean + noise) - self._value(mean - noise)) / 2
 
     @cached_property
-    @_one_thread()
+    @one_thread()
     def _is_noisy(self) -> bool:
         """A Gaussian process also calls noise what it cannot fit.
 

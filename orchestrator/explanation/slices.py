@@ -20,7 +20,8 @@ class Slice:
     values: list[Any]
     """Of the variable, over its whole range."""
     bands: np.ndarray
-    """The prediction and its 90% interval, (3, designs, values). NaN where a known constraint is broken."""
+    """The prediction and its 90% interval, (3, designs, values). NaN where a known constraint is broken, or
+    the variable is inactive."""
 
 
 def slice_through(models: Models, x: np.ndarray, output: str, variable: int) -> Slice:
@@ -30,5 +31,6 @@ def slice_through(models: Models, x: np.ndarray, output: str, variable: int) -> 
     steps = own.axis.centre(np.unique(own.axis.level(steps))) if own.axis.levels else steps
     points = np.repeat(x, len(steps), axis=0)
     points[:, variable] = np.tile(steps, len(x))
-    bands = np.where(study.space.allows(points), models[output].interval(Designs.at(study, points)), np.nan)
+    active = ~study.space.inactive(points)[:, variable] if study.space.inactive else True
+    bands = np.where(study.space.allows(points) & active, models[output].interval(Designs.at(study, points)), np.nan)
     return Slice(output, variable, list(map(own.decode, steps.tolist())), bands.reshape(3, len(x), len(steps)))

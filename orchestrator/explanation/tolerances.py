@@ -1,7 +1,7 @@
 """What errors in the variables do to one design: Monte Carlo on functions drawn from the model."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -16,6 +16,7 @@ from orchestrator.explanation.predictor import Predictor
 from orchestrator.explanation.sensitivity import total_indices
 from orchestrator.explanation.verdict import POOR, enough_results, trusted, verdict
 from orchestrator.study import Study, is_number
+from orchestrator.study.tolerances import moved
 
 _ERRORS = 512  # designs around the chosen one
 _DRAWS = 200  # functions
@@ -122,10 +123,12 @@ def _tolerances(models: Models, given: Mapping[str, float]) -> dict[str, float]:
 
 
 def _perturbed(study: Study, inputs: Mapping[str, Any], tolerances: Mapping[str, float], errors: np.ndarray) -> Designs:
-    """`errors` are in standard deviations. A variable on a log scale stays above a tenth of its value."""
+    """`errors` are in standard deviations."""
     columns: dict[str, Any] = {v.name: [inputs[v.name]] * len(errors) for v in study.variables}
     for v, column in zip((v for v in study.variables if v.name in tolerances), errors.T, strict=True):
-        columns[v.name] = (inputs[v.name] + tolerances[v.name] * column).clip(inputs[v.name] / 10 if v.log else -np.inf)
+        columns[v.name] = moved(
+            replace(v, tolerance=tolerances[v.name], integer=False), np.array(inputs[v.name]), column
+        )
     return Designs.of(study, columns)
 
 

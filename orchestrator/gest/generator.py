@@ -29,14 +29,22 @@ class OptimizerGenerator(Generator):
     """`settings` are those of `optimizer.KEY` in a study.
 
     `budget` is how many evaluations are planned. It is no limit, but some optimizers size their initial design by it.
+    `when` has the formula by which each conditional variable is active. An inactive one is suggested at the middle.
     """
 
     name: ClassVar[str]
 
     def __init__(
-        self, vocs: VOCS, *, seed: int | None = None, budget: int = 300, device: str = "cpu", **settings: Any
+        self,
+        vocs: VOCS,
+        *,
+        seed: int | None = None,
+        budget: int = 300,
+        device: str = "cpu",
+        when: Mapping[str, str] | None = None,
+        **settings: Any,
     ) -> None:
-        self.vocs = vocs
+        self.vocs, self._when = vocs, when or {}
         self.seed = secrets.randbelow(2**31) if seed is None else seed
         try:
             super().__init__(vocs)
@@ -47,7 +55,7 @@ class OptimizerGenerator(Generator):
             raise ValueError(str(error)) from None
 
     def _validate_vocs(self, vocs: VOCS) -> None:
-        self._study = to_study(vocs)
+        self._study = to_study(vocs, self._when)
 
     def suggest(self, num_points: int | None = None) -> list[dict[str, Any]]:
         """Any number at any time, and never a point twice. By default, the optimizer's own batch."""

@@ -140,7 +140,9 @@ class Gest(Optimizer):
         ]
 
     def _row(self, x: np.ndarray, outputs: Row | None, suggestion: Row) -> Row:
-        inputs = {self._renamed.get(name, name): value for name, value in self._study.decode(x.tolist()).items()}
+        # An inactive variable's default may lie outside the bounds that the generator was given.
+        own = {v.name: v.decode(u) for v, u in zip(self._study.variables, x.tolist(), strict=True) if v.when}
+        inputs = {self._renamed.get(n, n): value for n, value in (self._study.decode(x.tolist()) | own).items()}
         # Some of Xopt's generators count on the columns that its own loop adds.
         extras = {"xopt_error": outputs is None, "xopt_runtime": 0.0, "xopt_candidate_idx": -1} if self._is_xopt else {}
         return extras | suggestion | (outputs or dict.fromkeys(self._study.scored_names, math.nan)) | inputs

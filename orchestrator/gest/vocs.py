@@ -2,12 +2,14 @@
 
 import math
 from collections.abc import Mapping
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 from gest_api.vocs import VOCS, Constant, ContextualVariable, DiscreteVariable
 
 from orchestrator.config.normalize import normalize_vocs
+from orchestrator.config.suggest import refuse_unknown
 from orchestrator.config.vocs import read_vocs
 from orchestrator.study import Constraint, Study
 
@@ -17,9 +19,13 @@ def plain(value: Any) -> Any:
     return value.item() if isinstance(value, np.generic | np.ndarray) and value.size == 1 else value
 
 
-def to_study(vocs: VOCS) -> Study:
+def to_study(vocs: VOCS, when: Mapping[str, str] | None = None) -> Study:
     """Without the constants, which may be any object. Raises `StudyError` or `ValueError`."""
-    return read_vocs(to_block(vocs))
+    study, when = read_vocs(to_block(vocs)), when or {}
+    refuse_unknown(when, vocs.variables, "when.")
+    study = replace(study, variables=tuple(replace(v, when=when.get(v.name, "")) for v in study.variables))
+    study.decode([0.5] * len(study.variables))  # checks the conditions
+    return study
 
 
 def to_block(vocs: VOCS) -> dict[str, Any]:

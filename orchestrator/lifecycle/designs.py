@@ -12,12 +12,12 @@ from typing import Any
 import numpy as np
 
 from orchestrator.archive.evaluation import Evaluation, Point
-from orchestrator.archive.front import Front
 from orchestrator.archive.state import RunState
 from orchestrator.config.suggest import suggestion
 from orchestrator.errors import StudyError
 from orchestrator.study import Study, Variable, is_number
 from orchestrator.study.conflicts import allowed_point
+from orchestrator.study.tolerances import moved
 from orchestrator.tables.results import read_designs
 
 log = logging.getLogger(__name__)
@@ -47,8 +47,18 @@ class Design:
     """The id in the source run of the evaluation that it was made from."""
 
 
-def select(selection: Selection, study: Study, run: RunState | None, fixed: Collection[str], seed: int) -> list[Design]:
-    """In the order of their rows. `fixed` names the constants that the command line sets, and a file cannot."""
+def select(
+    selection: Selection,
+    study: Study,
+    run: RunState | None,
+    front: Sequence[Evaluation],
+    fixed: Collection[str],
+    seed: int,
+) -> list[Design]:
+    """In the order of their rows. `front` is that of `run`.
+
+    `fixed` names the constants that the command line sets, and a file cannot.
+    """
     if (selection.front or selection.ids) and run is None:
         raise StudyError("--front and --at take their designs from a run. Give a run directory, not a study file.")
     if selection.samples is not None and selection.samples < 1:
@@ -59,7 +69,7 @@ def select(selection: Selection, study: Study, run: RunState | None, fixed: Coll
             raise StudyError(f"--scan names '{name}' twice.")
     designs = _of_file(selection.file, study, fixed) if selection.file else []
     if run is not None:
-        designs += [_of_row(row, study) for row in _rows(run, selection)]
+        designs += [_of_row(row, study) for row in _rows(run, selection, front)]
     if not designs:
         if not scans and not selection.samples:
             raise StudyError("Say which designs to simulate: --designs, --front, --at, --scan or --samples.")
@@ -93,12 +103,10 @@ def _of_file(path: Path, study: Study, fixed: Collection[str]) -> list[Design]:
     return designs
 
 
-def _rows(run: RunState, selection: Selection) -> list[Evaluation | Point]:
-    rows: list[Evaluation | Point] = []
-    if selection.front:
-        rows += Front(run.study, run.evaluations.values()).members
-        if not rows:
-            raise StudyError("--front: the run has no front yet. `orchestrate front` says why.")
+def _rows(run: RunState, selection: Selection, front: Sequence[Evaluation]) -> list[Evaluation | Point]:
+    if selection.front and not front:
+        raise StudyError("--front: the run has no front yet. `orchestrate front` says why.")
+    rows: list[Evaluation | Point] = list(front) if selection.front else []
     for id in selection.ids:
         if (row := run.evaluations.get(id) or run.waiting.get(id)) is None:
             raise StudyError(f"--at: the run has no evaluation {id}. `orchestrate export` lists them.")
@@ -172,7 +180,8 @@ def _scan(text: str, study: Study) -> tuple[str, list[Any]]:
 
 def _sampled(designs: Sequence[Design], study: Study, count: int, seed: int) -> list[Design]:
     """With normal errors, as `explain --at` assumes them."""
-    variables, rng = [v for v in study.variables if v.tolerance], np.random.default_rng(seed)
+    constants = [Variable(name, tolerance=size) for name, size in study.constant_tolerances.items()]
+    variables, rng = [v for v in (*study.variables, *constants) if v.tolerance], np.random.default_rng(seed)
     if not variables:
         raise StudyError(
             "--samples draws errors from the variables' tolerances, and no variable has one. "
@@ -180,13 +189,11 @@ def _sampled(designs: Sequence[Design], study: Study, count: int, seed: int) -> 
         )
     samples = []
     for design in designs:
-        for errors in rng.standard_normal((count, len(variables))).tolist():
-            moved = {v.name: _moved(v, design.values[v.name], e) for v, e in zip(variables, errors, strict=True)}
-            samples.append(replace(design, values=design.values | moved))
+        own, errors = {**study.constants, **design.values}, rng.standard_normal((count, len(variables))).T
+        columns = [
+            moved(v, np.full(count, own[v.name]), column).astype(int if v.integer else float).tolist()
+            for v, column in zip(variables, errors, strict=True)
+        ]
+        builds = (dict(zip((v.name for v in variables), row, strict=True)) for row in zip(*columns, strict=True))
+        samples += [replace(design, values=design.values | build) for build in builds]
     return samples
-
-
-def _moved(variable: Variable, value: float, error: float) -> float:
-    """`error` is in standard deviations. A variable on a log scale stays above a tenth of its value."""
-    moved = max(value + variable.tolerance * error, value / 10 if variable.log and value > 0 else -math.inf)
-    return round(moved) if variable.integer else moved

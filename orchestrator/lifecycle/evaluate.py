@@ -12,6 +12,7 @@ from typing import Any
 from orchestrator.archive.copies import Copies, write_copies
 from orchestrator.archive.directory import LOG, RunDirectory, refuse_occupied
 from orchestrator.archive.evaluation import Evaluation
+from orchestrator.archive.front import Front
 from orchestrator.archive.journal import FORMAT_VERSION, Record
 from orchestrator.archive.outcome import Outcome
 from orchestrator.archive.revision import CALLABLE
@@ -23,6 +24,7 @@ from orchestrator.config.overrides import Override, parse_override
 from orchestrator.config.vocs import read_study
 from orchestrator.errors import StudyError
 from orchestrator.execution.clusters import build_cluster
+from orchestrator.explanation.robust_front import robust_front
 from orchestrator.lifecycle.create import dated_folder, stamp
 from orchestrator.lifecycle.designs import Design, Selection, select
 from orchestrator.lifecycle.plan import Plan, make_plan, plan_of
@@ -50,7 +52,8 @@ def run_of_designs(source: Path, overrides: Sequence[str], selection: Selection)
             if plan.settings.run_dir:
                 refuse_occupied(Path(plan.settings.run_dir))
             fixed = [name for name in plan.study.constants if any(_sets(change, name) for change in changes)]
-            designs = select(selection, plan.study, state, fixed, plan.config["seed"])
+            front, yields = _front_and_yields(source, state, selection)
+            designs = select(selection, plan.study, state, front, fixed, plan.config["seed"])
             config = _without_search(widened(plan.config, plan.study, designs), len(designs), changes)
             replace(plan, config=config).check(here=build_cluster(config["cluster"]).local)
             records = _records(read_study(config), plan.study, designs)
@@ -58,11 +61,22 @@ def run_of_designs(source: Path, overrides: Sequence[str], selection: Selection)
             header = {"type": "study", "format_version": FORMAT_VERSION, "run": uuid.uuid4().hex, "n_initial": 0}
             header |= {"config": config, "study_file": as_read(plan.config), "source": asdict(plan.source)}
             header |= {"copies": asdict(copies), "units": plan.units()} | stamp()
-            header["evaluates"] = _origins(source, state, designs) if state else {}
+            samples: Record = {"samples": selection.samples, "yields": yields} if selection.samples else {}
+            header["evaluates"] = (_origins(source, state, designs) if state else {}) | samples
             run = stack.enter_context(_create(plan, copies, header, records))
         run.save_config()
         run.save_archive()
         yield run
+
+
+def _front_and_yields(path: Path, state: RunState | None, selection: Selection) -> tuple[list[Evaluation], Record]:
+    """The source run's front if it is wanted; and if that run is robust, the predicted yields by id."""
+    if state is None or not (selection.front or selection.ids):
+        return [], {}
+    if not state.study.robust:
+        return Front(state.study, state.evaluations.values()).members, {}
+    found = robust_front(state, path, also=[state.evaluations[id] for id in selection.ids if id in state.evaluations])
+    return found.members, {str(id): share for id, share in found.yields.items()}
 
 
 def _plan_of_run(path: Path, state: RunState, overrides: Sequence[str]) -> Plan:
@@ -96,6 +110,7 @@ def _without_search(config: dict[str, Any], count: int, changes: Sequence[Overri
     typed = {change.key for change in changes}  # the study's own limits were meant for its search
     stop = {rule: limit if typed & {"stop", f"stop.{rule}"} else None for rule, limit in config["stop"].items()}
     unused = {"optimizer": optimizer, "mode": "async", "batch_size": None, "warm_start": None}
+    config = {key: value for key, value in config.items() if key != "robust"}
     return config | unused | {"defaults": choices, "budget": count, "stop": stop}
 
 

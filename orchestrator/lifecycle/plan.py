@@ -16,7 +16,7 @@ from orchestrator.config.cases import case_configs, read_cases
 from orchestrator.config.compose import Composed, Source, absolute, compose, merge
 from orchestrator.config.fidelity import level_configs, read_levels
 from orchestrator.config.lookalikes import lookalike_warnings
-from orchestrator.config.normalize import normalize_vocs
+from orchestrator.config.normalize import give_keys, normalize_vocs
 from orchestrator.config.overrides import Override
 from orchestrator.config.settings import Settings, read_arguments, read_settings, spelled, target_of
 from orchestrator.config.suggest import refuse_unknown
@@ -304,6 +304,7 @@ def _vocs(composed: Composed, own: dict[str, Any] | None) -> Any:
     tree = {"vocs": vocs}
     for override in composed.overrides:
         if override.within("vocs"):
+            give_keys(override.key, tree.get("vocs"))
             override.apply(tree)
     vocs = tree.get("vocs")
     if (

@@ -16,7 +16,7 @@ from orchestrator.archive.state import RunState
 from orchestrator.config import yaml12
 from orchestrator.config.compose import Composed, Source, absolute, compose, merge
 from orchestrator.config.groups import GROUPS, read_choices
-from orchestrator.config.normalize import normalize_vocs
+from orchestrator.config.normalize import give_keys, normalize_vocs
 from orchestrator.config.overrides import Override, parse_override
 from orchestrator.config.settings import STUDY_KEYS, Word, read_earlier_results, read_settings
 from orchestrator.config.suggest import refuse_unknown
@@ -140,14 +140,12 @@ def apply_changes(changes: Sequence[Override], config: dict[str, Any], source: S
 
 
 def _make_room(change: Override, vocs: dict[str, Any]) -> None:
-    """A new constant takes the place of the variable of its name, and the reverse. A bare range has no keys yet."""
+    """A new constant takes the place of the variable of its name, and the reverse."""
     for section, other in (("constants", "variables"), ("variables", "constants")):
         for name in list(vocs.get(other) or () if not change.delete else ()):
             if change.within(f"vocs.{section}.{name}"):
                 del vocs[other][name]
-    for name, entry in vocs["variables"].items():
-        if change.key.startswith(f"vocs.variables.{name}.") and not isinstance(entry, dict):
-            vocs["variables"][name] = {"range": entry}
+    give_keys(change.key, vocs)
 
 
 def _without_tolerances(config: Mapping[str, Any]) -> list[Any]:
@@ -233,7 +231,7 @@ def _edits_of_config(path: Path, state: RunState) -> list[Override]:
 
 
 def _refuse_edits(path: Path, header: Record, config: dict[str, Any], *, originals: bool) -> None:
-    """The study file's tolerances are no part of the search, and go into `config`."""
+    """The study file's tolerances go into `config`. They are no edit, unless that file is robust."""
     source, copies, last = Source(**header["source"]), Copies(**header["copies"]), _baseline(header)
     remedy = f"To use it from here on, resume with `--study {source.study or 'STUDY.yaml'}`."
     for file in copies.damaged_copies(path):
@@ -252,10 +250,13 @@ def _refuse_edits(path: Path, header: Record, config: dict[str, Any], *, origina
                     f"{source.study} was edited: {key} was {was}, and is now {now}. {remedy} {_AS_RECORDED} "
                     f"To leave this run as it is, start a new one with warm_start={path}."
                 )
-        for name, entry in plan.config["vocs"]["variables"].items():
-            if isinstance(entry, dict) and "tolerance" in entry and name in config["vocs"]["variables"]:
-                _make_room(change := Override(f"vocs.variables.{name}.tolerance", entry["tolerance"]), config["vocs"])
-                change.apply(config)
+        for section in ("variables", "constants"):
+            for name, entry in (plan.config["vocs"].get(section) or {}).items():
+                is_set = name in plan.study.constant_tolerances or (section == "variables" and "tolerance" in entry)
+                if is_set and name in (config["vocs"].get(section) or ()):
+                    change = Override(f"vocs.{section}.{name}.tolerance", entry["tolerance"])
+                    _make_room(change, config["vocs"])
+                    change.apply(config)
         if plan.settings.budget > config["budget"] and plan.settings.budget != last["budget"]:
             log.warning("The study's budget is now %d. To extend the run, pass budget=%d.", *[plan.settings.budget] * 2)
 

@@ -258,7 +258,8 @@ def _completed(rows: list[Row], study: Study) -> list[Row]:
 
 def _why_left_out(row: Row, study: Study) -> str:
     """For a row outside the study. A result stays if it has a value of each variable."""
-    for variable in study.variables:
+    inactive = study.activity.of_rows([row.inputs])[0]
+    for variable in (variable for variable in study.variables if variable.name not in inactive):
         name, value = variable.name, row.inputs[variable.name]
         if value is None:
             return f"have no value of '{name}'"

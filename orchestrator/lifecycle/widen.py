@@ -59,6 +59,7 @@ def _set_variables(config: dict[str, Any], variables: Mapping[str, Any]) -> None
 def _wider(variable: Variable, outside: Iterable[Any]) -> dict[str, Any]:
     kept = {"unit": variable.unit, "tolerance": variable.tolerance}
     entry: dict[str, Any] = {key: value for key, value in kept.items() if value}
+    entry |= {"when": variable.when, "default": variable.inactive_value} if variable.when else {}
     if variable.choices:
         return {"choices": sorted([*variable.choices, *outside])} | entry
     values = [variable.low, variable.high, *outside]

@@ -149,10 +149,10 @@ class Optimizer(ABC):
         for _ in range(rounds):
             yield from space.snap(space.sample(self.rng, max(size, n)))
         # Only a nearly spent discrete space gets here.
-        if space.size is not None and (space.region is None or space.size <= _MOST_CELLS):
+        if space.size is not None and (space.size <= _MOST_CELLS or not (space.region or space.inactive)):
             cells = itertools.product(*(axis.centre(np.arange(axis.levels)) for axis in space.axes))
             while len(x := np.array(list(itertools.islice(cells, 4096)))):
-                yield from x[space.allows(x)]
+                yield from space.at_rest(x)[space.allows(x)]
 
 
 def require_positive(**settings: float) -> None:

@@ -18,7 +18,7 @@ from orchestrator.archive.state import RunState
 from orchestrator.archive.status import Status
 from orchestrator.archive.summary import objective_quantities, unit_of
 from orchestrator.archive.table import heading
-from orchestrator.explanation import ESTIMATE
+from orchestrator.explanation import ESTIMATE, MEAN
 from orchestrator.optimizers.common.selection import unit_range
 from orchestrator.study import Variable, is_number
 
@@ -123,7 +123,7 @@ class Snapshot:
         variables = zip(self.study.variables, self.variables, strict=True)
         known = {heading(columns, "inputs", variable.name): quantity for variable, quantity in variables}
         known |= {heading(columns, "outputs", name): quantity for name, quantity in self.scored.items()}
-        known |= {name + ESTIMATE: quantity for name, quantity in known.items() if name + ESTIMATE not in known}
+        known = {name + end: quantity for name, quantity in known.items() for end in (ESTIMATE, MEAN)} | known
         found = {}
         for name, values in columns.items():
             numbers = [value for value in values if isinstance(value, float)]

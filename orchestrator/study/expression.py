@@ -30,12 +30,14 @@ class Formula:
 
     name: str
     text: str
+    key: str = ""
+    """Its place in the study file, for errors, if that is not under `formulas`."""
 
     def __post_init__(self) -> None:
-        vars(self)["_parser"] = _Parser(self.name, self.text)
+        vars(self)["_parser"] = _Parser(self.key or f"formulas.{self.name}", self.text)
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return Formula, (self.name, self.text)
+        return Formula, (self.name, self.text, self.key)
 
     @property
     def steps(self) -> Sequence[Step]:
@@ -75,8 +77,8 @@ class Formula:
 
 
 class _Parser:
-    def __init__(self, name: str, text: str) -> None:
-        self.key, self.text = f"formulas.{name}", re.sub(r"\s", " ", text).strip().replace("\u2212", "-")
+    def __init__(self, key: str, text: str) -> None:
+        self.key, self.text = key, re.sub(r"\s", " ", text).strip().replace("\u2212", "-")
         self.places: dict[str, int] = {}
         self.as_numbers: dict[str, int] = {}
         self.in_slices: dict[str, int] = {}

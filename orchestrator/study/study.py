@@ -8,11 +8,13 @@ from typing import Any
 
 import numpy as np
 
-from orchestrator.optimizers.common.space import Known, Space
+from orchestrator.optimizers.common.space import CONSTANT_SPAN, Known, Space, Tolerances
+from orchestrator.study.activity import Activity
 from orchestrator.study.cases import Case, CaseGraph, case_of
 from orchestrator.study.composite import Decomposition
 from orchestrator.study.conditions import Condition
 from orchestrator.study.formulas import OUTPUT, Formulas
+from orchestrator.study.tolerances import UncertainConstants, moved
 from orchestrator.study.values import Curve, NoValue, as_column, as_values, first_entries
 from orchestrator.study.variables import Variable, is_number
 
@@ -62,6 +64,9 @@ class Study:
     """Cheapest first. `constants` are then those of the last."""
     cases: tuple[Case, ...] = ()
     abort: Mapping[str, str] = field(default_factory=dict)
+    robust: float | None = None
+    """The yield that a design must reach under the tolerances."""
+    constant_tolerances: Mapping[str, float] = field(default_factory=dict, compare=False)
 
     def __getstate__(self) -> dict[str, Any]:
         """Without what is cached, which refers back to the study."""
@@ -123,19 +128,41 @@ class Study:
     @cached_property
     def space(self) -> Space:
         """The problem as optimizers see it: axes and counts, without names."""
-        limited = [name for name, _, _ in self._limits if name in self.known_names]
+        limited = [name for name, _, _ in self._known_limits]
         used = self.parsed.used_by(limited)
+        if any(variable.when for variable in self.variables if variable.name in used):
+            used |= dict.fromkeys(self.activity.parents)
         columns = tuple(j for j, variable in enumerate(self.variables) if variable.name in used) or (0,)
-        known = Known(self._known_g, len(limited), columns) if limited else None
-        composite = self.decomposition.composite if self.formulas and self.decomposition.composite.columns else None
-        return Space(tuple(v.axis for v in self.variables), len(self.objectives), len(self._limits), known, composite)
+        n_constants = len(self.uncertain.nominal)
+        n_errors = n_constants + sum(bool(variable.tolerance) for variable in self.variables)
+        return Space(
+            tuple(variable.axis for variable in self.variables),
+            len(self.objectives),
+            len(self._limits),
+            Known(self._known_g, len(limited), columns) if limited else None,
+            self.decomposition.composite if self.formulas and self.decomposition.composite.columns else None,
+            self._inactive if any(variable.when for variable in self.variables) else None,
+            Tolerances(self.robust, self._perturbed, n_errors, n_constants) if self.robust else None,
+        )
 
     @cached_property
     def decomposition(self) -> Decomposition:
-        """The objectives and simulated constraints that are formulas, split into terms and operations on those."""
-        limits = [side for side in self._limits if side[0] not in self.known_names]
+        """The objectives and modelled constraints that are formulas, split into terms and operations on those."""
+        limits = self._limits[: len(self._limits) - len(self._known_limits)]
         columns = dict(enumerate([*((o.name, o.sign, 0.0) for o in self.objectives), *limits]))
-        return Decomposition(self.parsed, [v.name for v in self.variables], columns, self._known_values)
+        varying = [*(variable.name for variable in self.variables), *self.uncertain.nominal]
+        return Decomposition(self.parsed, varying, columns, self._known_values)
+
+    @cached_property
+    def activity(self) -> Activity:
+        """The conditions of the variables. Raises `StudyError` for a bad one."""
+        return Activity(self.variables, self.constants)
+
+    @cached_property
+    def uncertain(self) -> UncertainConstants:
+        """None of the constants, unless the study is robust."""
+        names = self.constant_tolerances if self.robust else ()
+        return UncertainConstants({name: self.constants[name] for name in names}, self.constant_tolerances)
 
     @cached_property
     def input_names(self) -> tuple[str, ...]:
@@ -179,7 +206,8 @@ class Study:
         return self.with_all_formulas([inputs])[0]
 
     def with_all_formulas(self, designs: Sequence[Mapping[str, Any]]) -> list[dict[str, Any]]:
-        """`with_formulas` for many designs at once."""
+        """`with_formulas` for many designs at once. An inactive variable gets its default."""
+        designs = self.activity.with_defaults(designs)
         pairs = zip(designs, self.parsed.of_inputs(designs), strict=True)
         return [dict(inputs) | {name: known[name] for name in self.known_names} for inputs, known in pairs]
 
@@ -195,7 +223,9 @@ class Study:
 
     def encode(self, inputs: Mapping[str, Any]) -> list[float] | None:
         """The point of these inputs, or None if they lie outside the study."""
-        x = [variable.encode(inputs[variable.name]) for variable in self.variables]
+        inactive = self.activity.of_rows([inputs])[0]
+        middle = {v.name: v.axis.middle for v in self.variables if v.name in inactive}
+        x = [middle[v.name] if v.name in middle else v.encode(inputs[v.name]) for v in self.variables]
         return None if None in x else [u for u in x if u is not None]
 
     def fault(self, inputs: Mapping[str, Any], outputs: Mapping[str, Any], shadowed: Collection[str] = ()) -> str:
@@ -287,22 +317,57 @@ class Study:
         fault = f"The formula '{name}' = {self.formulas[name]:.200} has no finite value for {shown:.500}"
         return f"{fault}. It {value.reason}" if isinstance(value, NoValue) else fault
 
+    def values_at(self, x: np.ndarray, names: Collection[str] | None = None) -> dict[str, np.ndarray]:
+        """These variables, or all, as formulas take them. A point may lie beyond the cube or between its cells."""
+        values = self._columns(x, names)
+        if conditional := [v for v in self.variables if v.when and v.name in values]:
+            inactive = self.activity.inactive(self._columns(x, self.activity.parents), len(x))
+            values |= {
+                v.name: np.where(inactive[v.name], as_column([v.inactive_value]), values[v.name]) for v in conditional
+            }
+        return values
+
+    def _columns(self, x: np.ndarray, names: Collection[str] | None) -> dict[str, np.ndarray]:
+        return {
+            v.name: as_column(v.choices)[v.axis.level(u)] if v.choices else v.values_at(u)
+            for v, u in zip(self.variables, x.T, strict=False)
+            if names is None or v.name in names
+        }
+
+    def _inactive(self, x: np.ndarray) -> np.ndarray:
+        found = self.activity.inactive(self._columns(x, self.activity.parents), len(x))
+        return np.column_stack([found.get(variable.name, np.zeros(len(x), bool)) for variable in self.variables])
+
+    def _perturbed(self, x: np.ndarray, errors: np.ndarray) -> np.ndarray:
+        points, columns = np.tile(x, (len(errors), 1, 1)), iter(errors.T[:, :, None])
+        for j, variable in enumerate(self.variables):
+            if variable.tolerance:
+                points[..., j] = variable.locate(moved(variable, variable.values_at(x[:, j]), next(columns)))
+        constants = [np.broadcast_to(0.5 + column / CONSTANT_SPAN, points.shape[:2])[..., None] for column in columns]
+        return np.concatenate([self.space.at_rest(points), *constants], axis=2)
+
     def _known_g(self, x: np.ndarray) -> np.ndarray:
-        limits = [side for side in self._limits if side[0] in self.known_names]
-        values = self._known_values(x, tuple(name for name, _, _ in limits))
-        margins = (sign * (first_entries(values[name]) - limit) for name, sign, limit in limits)
+        values = self._known_values(x, tuple(name for name, _, _ in self._known_limits))
+        margins = (sign * (first_entries(values[name]) - limit) for name, sign, limit in self._known_limits)
         return np.column_stack([np.broadcast_to(margin, len(x)) for margin in margins])
 
     def _known_values(self, x: np.ndarray, names: tuple[str, ...]) -> dict[str, np.ndarray]:
         used = self.parsed.used_by(names)
         inputs = {name: as_values(value) for name, value in self.constants.items() if name in used}
-        for v, u in zip(self.variables, x.T, strict=True):
-            if v.name in used:
-                inputs[v.name] = as_column(v.choices)[v.axis.level(u)] if v.choices else v.decode_all(u)
-        return self.parsed.on_arrays(inputs, used)
+        if x.shape[1] > len(self.variables):
+            inputs |= self.uncertain.values(x[:, len(self.variables) :])
+        return self.parsed.on_arrays(inputs | self.values_at(x, used), used)
+
+    @cached_property
+    def _sides(self) -> list[tuple[str, float, float]]:
+        sides = [(c.name, sign, limit) for c in self.constraints for sign, limit in ((-1.0, c.low), (1.0, c.high))]
+        return [side for side in sides if math.isfinite(side[2])]
+
+    @cached_property
+    def _known_limits(self) -> list[tuple[str, float, float]]:
+        return [side for side in self._sides if side[0] in self.known_names]
 
     @cached_property
     def _limits(self) -> list[tuple[str, float, float]]:
-        """Those of the known constraints come last."""
-        sides = [(c.name, sign, limit) for c in self.constraints for sign, limit in ((-1.0, c.low), (1.0, c.high))]
-        return sorted((side for side in sides if math.isfinite(side[2])), key=lambda side: side[0] in self.known_names)
+        """Those of the known constraints come last. In a robust study the surrogate has them too, for the yield."""
+        return [side for side in self._sides if self.robust or side[0] not in self.known_names] + self._known_limits

@@ -28,9 +28,17 @@ class Variable:
     step: float = 0.0
     """If above 0, the values are `low`, `low + step` and so on, as exact decimals."""
     tolerance: float = field(default=0.0, compare=False)
-    """One standard deviation of the error with which it is set, in its own unit. The search does not use it."""
+    """One standard deviation of the error with which it is set, in its own unit."""
     previous: Any = None
     """Its value in the earlier results that do not record one."""
+    when: str = ""
+    """The formula by which it is active, if it is conditional."""
+    default: Any = None
+
+    @cached_property
+    def inactive_value(self) -> Any:
+        """What the simulator gets while it is inactive."""
+        return self.decode(0.5) if self.default is None else self.default
 
     @cached_property
     def axis(self) -> Axis:
@@ -91,6 +99,18 @@ class Variable:
         if self.log:
             return np.log(values / self.low) / math.log(self.high / self.low)
         return (values - self.low) / (self.high - self.low)
+
+    def values_at(self, u: np.ndarray) -> np.ndarray:
+        """The inverse of `locate`. At the coordinate of a value that it can take, this is `decode_all`."""
+        if self.axis.log_from:
+            edge = self.low - 0.5
+            free = edge * ((self.high + 0.5) / edge) ** u
+        elif self.axis.levels:
+            free = self.low + (u * self.axis.levels - 0.5) * (self.step or 1)
+        else:
+            free = self.low * (self.high / self.low) ** u if self.log else self.low + u * (self.high - self.low)
+        nearest = self.axis.centre(self.axis.level(u)) if self.axis.levels else u.clip(0, 1)
+        return np.where(u == nearest, self.decode_all(nearest), free)
 
     def _at_level(self, level: int) -> float:
         low, step, denominator = self._as_whole_numbers

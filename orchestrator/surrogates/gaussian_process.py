@@ -58,7 +58,7 @@ class GaussianProcess:
         parts, blocks = self.by_process(scores), np.zeros((len(self.widths), len(scores), self.widths.max()))
         for block, part in zip(blocks, parts, strict=True):
             block[:, : part.shape[1]] = part
-        absent = np.isnan(blocks).any(axis=2)
+        absent = np.asarray(np.isnan(blocks).any(axis=2))
         return self.tensor(np.where(absent[..., None], 0.0, blocks)), self.tensor(_ABSENT * absent)
 
     def tune(self, x: np.ndarray, y: np.ndarray, iterations: int = 50) -> np.ndarray:

@@ -41,8 +41,8 @@ class RelatedKernel(Kernel):
 
     def features(self, x: Tensor) -> Tensor:
         n = self.base.n_features
-        x = torch.nn.functional.pad(x, (0, n + self.n_sources - x.shape[1]))
-        return torch.cat([self.base.features(x[:, :n]), x[:, n:]], dim=1)
+        sources = x[:, n:] if x.shape[1] > n else x.new_zeros(len(x), self.n_sources)
+        return torch.cat([self.base.features(x[:, :n]), sources], dim=1)
 
     def scales(self, theta: Tensor) -> tuple[Tensor, ...]:
         """Those of `base`, then ρ and τ²."""

@@ -26,7 +26,8 @@ class SamplePaths:
         inputs, link = posterior.inputs, posterior.noise.new_ones(1)
         if isinstance(kernel, RelatedKernel):
             link = kernel.link(posterior.scales, inputs)[:, None]
-            kernel, inputs = kernel.base, inputs[:, : -kernel.n_sources]
+            inputs = inputs[:, : -kernel.n_sources]
+            kernel = kernel.base
         assert isinstance(kernel, StructuredKernel)
         self._kernel, n = kernel, kernel.n_features
         size, quadratic, additive, self._shrink = posterior.scales[:4]
@@ -68,7 +69,8 @@ class SamplePaths:
         )
 
     def _basis_and_weights(self, x: Tensor) -> list[tuple[Tensor, Tensor]]:
-        terms, u = self._kernel.features(x), x - 0.5
+        terms = self._kernel.features(x)
+        u = terms[:, : self._kernel.n_features]
         near = u * self._shrink
         squares = torch.baddbmm(near.square().sum(-1, keepdim=True) + self._far_squares, near, self._far.mT, alpha=-2)
         waves, products = self._random_features(u)

@@ -35,7 +35,12 @@ class StructuredKernel(Kernel):
     n_features: int
 
     def features(self, x: Tensor) -> Tensor:
-        """Points of the unit cube as the values of every basis function, of which the centred point comes first."""
+        """Points of the unit cube as the values of every basis function, of which the centred point comes first.
+
+        A point that lacks the last features lies in the middle of those.
+        """
+        if x.shape[1] < self.n_features:
+            x = torch.nn.functional.pad(x, (0, self.n_features - x.shape[1]), value=0.5)
         u = x - 0.5
         curves = u.square() - 1 / 12
         turns = math.pi * torch.arange(1, self._n_waves + 1, dtype=x.dtype, device=x.device)

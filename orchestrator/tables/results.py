@@ -122,12 +122,27 @@ def _inputs(
 ) -> dict[str, list[Any]]:
     """A constant that has no column has its value at the row's level."""
     inputs = {v.name: _values(table, headings.inputs[v.name], v, marks) for v in study.variables}
+    if any(variable.when for variable in study.variables):
+        inputs = _with_defaults(table, study, headings, marks, inputs)
     for name, value in study.constants.items():
         heading = headings.inputs.get(name)
         by_level = {level.name: level.constants[name] for level in study.levels}
         own = [by_level.get(level or "", value) for level in levels]
         inputs[name] = [_constant(table, row, heading, v) if heading else v for row, v in enumerate(own)]
     return inputs
+
+
+def _with_defaults(
+    table: Table, study: Study, headings: Headings, marks: list[Mark], inputs: dict[str, list[Any]]
+) -> dict[str, list[Any]]:
+    """The cell of a conditional variable may be empty where that is inactive."""
+    rows = study.activity.with_defaults(
+        [dict(zip(inputs, row, strict=True)) for row in zip(*inputs.values(), strict=True)]
+    )
+    for index, (row, mark) in enumerate(zip(rows, marks, strict=True)):
+        for v in (v for v in study.variables if v.when and row[v.name] is None and mark.status == "ok"):
+            raise table.error(index, headings.inputs[v.name], f"the value is missing, although `{v.when}` holds here")
+    return {name: [row[name] for row in rows] for name in inputs}
 
 
 def _open(path: Path, study: Study, output_units: Mapping[str, str]) -> tuple[Table, Headings]:
@@ -268,7 +283,7 @@ def _texts_or_numbers(table: Table, heading: str) -> list[Any]:
 
 def _values(table: Table, heading: str, variable: Variable, marks: list[Mark]) -> list[Any]:
     for row, text in enumerate(texts := table.texts(heading)):
-        if text is None and marks[row].status == "ok":
+        if text is None and marks[row].status == "ok" and not variable.when:
             raise table.error(row, heading, "the value of a variable is missing. Fill it in, or remove the row")
     if variable.choices:
         return [text and _choice(table, row, heading, text, variable.choices) for row, text in enumerate(texts)]

@@ -55,7 +55,8 @@ def test_a_model_that_throws_is_bypassed_and_one_that_dies_is_rebuilt(cli, tmp_p
 def test_a_batch_that_a_crash_cut_in_two_is_told_in_the_order_of_its_ids(tmp_path):
     x = np.array([[0.25], [0.75]])
     early, late = (
-        Results(np.array([id]), x[[id]], x[[id]], np.empty((1, 0)), np.zeros(1), np.full(1, None)) for id in (1, 0)
+        Results(np.array([id]), x[[id]], x[[id]], np.empty((1, 0)), np.zeros(1), np.full(1, None), np.empty((1, 0)))
+        for id in (1, 0)
     )
     spec = OptimizerSpec("orchestrator.optimizers.random:RandomSearch", {})
     past = OptimizerLog("run", early, x, [(0, 0, 2, {})], None, exact=True)

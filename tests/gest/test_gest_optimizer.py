@@ -75,7 +75,7 @@ class Session:
         f, g = self.study.score([(i, {"height": -(i["a"] ** 2) - (i["b"] - 12) ** 2, "reach": i["a"]}) for i in inputs])
         sources = np.array([-(i["b"] > 19) for i in inputs], dtype=int)
         f[sources < 0] = g[sources < 0] = np.nan
-        return Results(np.arange(start, len(self.x)), self.x[start:], f, g, sources, np.full(len(f), None))
+        return Results(np.arange(start, len(self.x)), self.x[start:], f, g, sources, np.full(len(f), None), f[:, :0])
 
     def step(self, times=1, n=None):
         for _ in range(times):

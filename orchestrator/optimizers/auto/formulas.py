@@ -102,11 +102,13 @@ class TorchFormulas:
 
     def _known(self, x: Tensor) -> Tensor:
         """They are computed in numpy, and get their slopes from finite differences."""
+        space, features = self._space, x.detach().cpu().numpy()
 
         def joined(points: np.ndarray) -> np.ndarray:
-            return np.hstack(self._graph.known(points))
+            further = np.repeat(features[:, space.n_features :], len(points) // max(len(x), 1), axis=0)
+            return np.hstack(self._graph.known(np.hstack([points, further])))
 
-        space, points = self._space, self._space.decode(x.detach().cpu().numpy())
+        points = space.decode(features)
         if not x.requires_grad:
             return x.new_tensor(joined(points))
         values, slopes = space.differentiate(joined, points, np.arange(space.n_var))

@@ -6,7 +6,7 @@ import numpy as np
 
 from orchestrator.optimizers.auto.models import JointPosterior
 from orchestrator.optimizers.auto.stall import Escape
-from orchestrator.optimizers.auto.steps import usual_ties
+from orchestrator.optimizers.auto.steps import stepped_limits, usual_ties
 from orchestrator.optimizers.auto.training_data import TrainingData
 
 _MARGIN = 0.15  # of the front's range, between its worst values and the reference point
@@ -78,9 +78,7 @@ def _limits(data: TrainingData, rng: np.random.Generator) -> np.ndarray:
     excess = np.maximum(g[best].max(axis=0), 0)
     if excess.any():
         return excess if len(best) > 1 else np.where(np.ptp(g, axis=0) > 0, excess * rng.random() ** 2, excess)
-    # Where results sit exactly on the limit, as counts and flags do, the edge lies halfway to the next value.
-    stepped = ((g == 0).sum(axis=0) > 1) & (g > 0).any(axis=0)
-    return np.where(stepped, np.where(g > 0, g, np.inf).min(axis=0) / 2, 0.0)
+    return stepped_limits(g)
 
 
 def _floors(data: TrainingData, usable: np.ndarray, rng: np.random.Generator) -> tuple[np.ndarray, np.ndarray]:

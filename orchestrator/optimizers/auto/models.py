@@ -9,6 +9,7 @@ from torch import Tensor
 from orchestrator.optimizers.auto.frame import Frame, distances, n_positions
 from orchestrator.optimizers.auto.joint_paths import JointPaths
 from orchestrator.optimizers.auto.outputs import ITERATIONS, OutputModel, OutputPosterior
+from orchestrator.optimizers.auto.robust import RobustPosterior
 from orchestrator.optimizers.auto.training_data import TrainingData
 from orchestrator.optimizers.common.space import Space
 from orchestrator.surrogates.gaussian_process import Posterior
@@ -41,7 +42,9 @@ class Models:
         """Learn the hyperparameters again, and with `warp` the warps too."""
         self.outputs.fit(data.samples, warp=warp)
         own, m = data.samples.complete.thinned(_MOST_TO_TUNE), self.space.n_obj
-        self.has_distance = m > 1 and all(j >= m for j in self.outputs.known + self.outputs.composite)
+        self.has_distance = (
+            m > 1 and not self.space.tolerances and all(j >= m for j in self.outputs.known + self.outputs.composite)
+        )
         if self.has_distance:
             posterior = OutputPosterior(self.outputs, own)
             errors = np.median(np.abs(posterior.direct.residuals()[:, :m]), axis=0)
@@ -70,12 +73,13 @@ class JointPosterior:
     def __init__(self, models: Models, data: TrainingData, *, distance: bool) -> None:
         self.space = models.space
         self.tensor = models.success.tensor
-        self.outputs, own = OutputPosterior(models.outputs, data.samples), data.samples.complete
+        kind, own = RobustPosterior if self.space.tolerances else OutputPosterior, data.samples.complete
+        self.outputs = kind(models.outputs, data.samples)
         self._frame = Frame(self.outputs.scores(own.y[:, : self.space.n_obj]))
         x = self.space.encode(own.x)
         self._distance = Posterior(models.distance, *self._frame.training_set(x)) if distance else None
         self._success = None
-        self.pending = x[:0]
+        self.pending = self.space.encode(data.x[:0])
         """The encoded points that have no result yet."""
         if len(data.failed):
             self._success = Posterior(models.success, *_outcomes(self.space, own.x, data.failed))
@@ -150,4 +154,4 @@ class JointPosterior:
 
 def _outcomes(space: Space, succeeded: np.ndarray, failed: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     labels = np.repeat([1.0, -1.0], [len(succeeded), len(failed)])
-    return space.encode(np.vstack([succeeded, failed])), labels[:, None]
+    return space.encode(np.vstack([succeeded[:, : space.n_var], failed])), labels[:, None]

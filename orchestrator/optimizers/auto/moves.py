@@ -51,6 +51,7 @@ def downhill(
     space = goal.posterior.space
     if (fixed := coarse(space)).all():
         return starts
+    fixed = fixed | space.inactive(starts) if space.inactive else fixed
     corners = (np.where(fixed, starts, (starts + shift).clip(*goal.box)) for shift in (-radius, radius))
     lower, x, upper = (goal.posterior.tensor(space.encode(x)) for x in (next(corners), starts, next(corners)))
     return space.snap(space.decode(descend(_confined(space, loss), x, lower, upper, steps)[0].cpu().numpy()))

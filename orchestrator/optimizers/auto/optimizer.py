@@ -1,6 +1,7 @@
 """The loop of `optimizer=auto`: train the models, draw a goal for each point, and search for it."""
 
 import math
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -66,8 +67,7 @@ class Auto(Optimizer):
 
     def posterior(self) -> tuple[JointPosterior, TrainingData]:
         """The models as they are now, and the results that they are conditioned on."""
-        data = self._training_data()
-        return JointPosterior(self._models, data, distance=False), data
+        return self._posterior(self._training_data(), distance=False)
 
     @torch.no_grad()
     def propose(self, n: int) -> np.ndarray:
@@ -75,7 +75,7 @@ class Auto(Optimizer):
         counts = [1] * n if n <= self.most_singly else [len(part) for part in np.array_split(range(n), _PARTS)]
         models = self.rng.choice(self.by_distance if self._models.has_distance else [False], len(counts)).tolist()
         searches = self.rng.choice(self.local, len(counts)).tolist()
-        posterior = JointPosterior(self._models, data, distance=any(models))
+        posterior, data = self._posterior(data, distance=any(models))
         escapes = np.interp(stall(data, len(self.history)), (0, 1), self.escape_share) * doubt(posterior.outputs.errors)
         posterior.condition_on_pending(self.history.pending, self.rng, _MOST_PENDING)
         chosen: dict[bytes, tuple[int, np.ndarray]] = {}
@@ -105,9 +105,18 @@ class Auto(Optimizer):
 
     def _design_left(self) -> int:
         """Priors and results outside the space teach the models as a design would. But the front needs a few points."""
-        taught = self.history.n_outside + len(self.history.related)
+        taught = self.history.n_outside + self.history.related.n_earlier
         size = max(self.n_initial - taught, min(self.n_initial, _FEWEST_INSIDE))
         return max(size - self.history.n_seen, 0)
+
+    def _posterior(self, data: TrainingData, *, distance: bool) -> tuple[JointPosterior, TrainingData]:
+        """In a robust study, the results are ranked by their predicted values under the tolerances."""
+        posterior = JointPosterior(self._models, data, distance=distance)
+        if self.space.tolerances is None:
+            return posterior, data
+        f, g = np.hsplit(posterior.outputs.estimates(data.x), [self.space.n_obj])
+        violation = (g.clip(0) / self.history.constraint_scale()[: g.shape[1]]).sum(axis=1)
+        return posterior, replace(data, f=f, g=g, violation=violation)
 
     def _training_data(self, n: int = 1) -> TrainingData:
         in_flight = n + len(self.history.pending)

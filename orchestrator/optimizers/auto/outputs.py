@@ -61,7 +61,7 @@ class OutputModel:
     """The warps and hyperparameters, which last from one proposal to the next."""
 
     def __init__(self, space: Space, kernel: type[StructuredKernel], device: str) -> None:
-        self.space, self._kernel, self._device = space, kernel(space.n_features), device
+        self.space, self._kernel, self._device = space, kernel(space.n_features + space.n_constants), device
         graph = space.composite
         self._terms_of = {column: graph.terms_of([column]) for column in graph.columns} if graph else {}
         self.known = [column for column, terms in self._terms_of.items() if not terms]
@@ -154,7 +154,7 @@ class OutputPosterior:
         space, layout, y = model.space, model.layout, samples.y
         x, self._tensor = layout.inputs(space, samples), model.direct.tensor
         self.direct = model.direct.posterior(x, y[:, model.simulated])
-        own = y[samples.sources == 0]
+        own, self._encode = y[samples.sources == 0], space.encode
         self.warps = [Warp(np.nanmean(column), np.nanmax(column) - np.nanmin(column) or 1.0) for column in own.T]
         self.offset, self.scale, noise = np.zeros(y.shape[1]), np.full(y.shape[1], 0.3), np.zeros(y.shape[1])
         for j, warp in zip(model.simulated, model.direct.warps, strict=True):
@@ -178,6 +178,7 @@ class OutputPosterior:
             )
             half = self.directions(np.random.default_rng(len(x)), _SAMPLES[sum(layout.lengths) > _LONG] // 2)
             self._directions = torch.cat([half, -half])[:, None]
+            self._term_noise = self._terms.noise * bool(space.tolerances)  # a yield is that of new simulations
             errors.append(self._terms.residuals())
         squares = np.square(np.hstack(errors)[samples.sources == 0])
         self.errors = np.sqrt(np.nansum(squares, axis=0) / np.isfinite(squares).sum(axis=0).clip(1))
@@ -199,6 +200,11 @@ class OutputPosterior:
         return np.column_stack(
             [w.invert(z) for w, z in zip(self.warps, (self.offset + self.scale * scores).T, strict=True)]
         )
+
+    @torch.no_grad()
+    def estimates(self, points: np.ndarray) -> np.ndarray:
+        """`mean` at points of the space, as values."""
+        return self.values(self.mean(self._tensor(self._encode(points))).cpu().numpy())
 
     def condition_on_pending(self, x: Tensor) -> None:
         """As in `Posterior`."""
@@ -238,7 +244,9 @@ class OutputPosterior:
             terms = self._term_warps.values(self._terms.mean(x))
         else:
             mean, variance = self._terms(x)
-            terms = self._term_warps.values(mean + variance.sqrt()[:, self._processes] * directions)
+            terms = self._term_warps.values(
+                mean + (variance + self._term_noise).sqrt()[:, self._processes] * directions
+            )
         return self._warps.scores(self._formulas(x, terms)).nan_to_num(_WORST).clamp(-_WORST, _WORST)
 
     def _joined(self, direct: Tensor, by_formula: Tensor) -> Tensor:

@@ -19,3 +19,9 @@ def step_size(values: np.ndarray) -> float:
         return 1.0
     gaps = np.diff(np.sort(values))
     return float(gaps[gaps > TIE * np.ptp(values)].min()) if usual_ties(values) > 1 else 0.0
+
+
+def stepped_limits(g: np.ndarray) -> np.ndarray:
+    """0 for each constraint. But where results sit exactly on it, as counts and flags do, halfway to the next value."""
+    stepped = ((g == 0).sum(axis=0) > 1) & (g > 0).any(axis=0)
+    return np.where(stepped, np.where(g > 0, g, np.inf).min(axis=0) / 2, 0.0)

@@ -27,6 +27,7 @@ class Samples:
     """What the models learn from, row for row."""
 
     x: np.ndarray
+    """With the further coordinates of `Tolerances`."""
     y: np.ndarray
     """The objectives and the simulated constraints, with NaN for those that are missing."""
     sources: np.ndarray
@@ -160,6 +161,7 @@ def _samples(history: History, x: np.ndarray, y: np.ndarray, most: int) -> Sampl
         for column, inside in zip(extra.T, y.T, strict=True):
             known = np.append(column[own & ~np.isnan(column)], () if source else inside)
             usual &= ~(own & (column > max(largest_inlier(known) if len(known) else 0.0, inside.max())))
+    x, outside = history.space.with_constants(x), history.space.with_constants(outside)
     x, sources = np.vstack([x, np.vstack([outside, related])[usual]]), np.append(np.zeros(len(y)), sources[usual])
     return Samples(x, np.vstack([y, extra[usual]]), sources, history.terms.lookup(x, sources))
 

@@ -1,7 +1,7 @@
 """What an optimizer has proposed and been told."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -27,6 +27,12 @@ class Result:
     """The values of the terms of the space's `Composite`."""
     source: int = 0
     """0 for today's simulator. Priors that belong together share another number."""
+    constants: np.ndarray | None = None
+    """The further coordinates of `Tolerances`, if a constant had another value than its own."""
+
+    def at_one_level(self, truth: int) -> "Result":
+        """Without the fidelity level in the last column of `x`. A level below `truth` becomes a related source."""
+        return replace(self, x=self.x[:-1], source=self.source or int(self.x[-1]) - truth)
 
     @property
     def values(self) -> np.ndarray:
@@ -36,8 +42,9 @@ class Result:
 
     @property
     def is_related(self) -> bool:
-        """Whether it is a prior, or lacks an objective or a constraint. It is then for `tell_related`, not `tell`."""
-        return bool(self.source or (self.f is not None and np.isnan(self.values).any()))
+        """Whether it is a prior or a probe, or lacks a value. It is then for `tell_related`, and not for `tell`."""
+        is_other = self.source != 0 or self.constants is not None
+        return is_other or (self.f is not None and bool(np.isnan(self.values).any()))
 
 
 class History:
@@ -139,6 +146,11 @@ class History:
             self._pending[x.tobytes()] = x
             self._seen.add(x.tobytes())
 
+    def forget(self, points: Sequence[np.ndarray]) -> None:
+        """These points are pending no more, although they have no result of their own."""
+        for x in points:
+            self._pending.pop(x.tobytes(), None)
+
     def add(self, results: Sequence[Result]) -> None:
         """Take in results, pending or not."""
         needed = self._count + len(results)
@@ -159,7 +171,8 @@ class History:
                 self._failed[x.tobytes()] = x
                 continue
             self._failed.pop(x.tobytes(), None)
-            self.terms.add(x, 0, result.terms)
+            if result.terms:
+                self.terms.add(self.space.with_constants(x[None])[0], 0, result.terms)
             row = np.concatenate([x, result.values])
             if distance:
                 outside.append(row)
@@ -173,12 +186,19 @@ class History:
             ]
 
     def add_related(self, results: Sequence[Result]) -> None:
-        """Take in results that can only teach a model. Their points may be proposed again."""
-        near = [result for result in results if self._distances(result.x)[0] <= REACH]
-        for result in near:
-            self.terms.add(result.x, result.source, result.terms)
-        if near:
-            self.related.add(np.array([[*result.x, *result.values, result.source] for result in near]))
+        """Take in results that can only teach a model. Their points may be proposed again, but for a probe's."""
+        self.forget([result.x for result in results if not result.source])
+        rows = []
+        for result in results:
+            x = self.space.with_constants(
+                np.append(result.x, () if result.constants is None else result.constants)[None]
+            )
+            if self._distances(result.x)[0] <= REACH and (np.abs(x[0, len(result.x) :] - 0.5) <= REACH).all():
+                self.terms.add(x[0], result.source, result.terms)
+                rows.append([*x[0], *result.values, result.source])
+        if rows:
+            self.related.add(np.array(rows))
+            self._see_probes()
 
     def state_dict(self) -> dict[str, Any]:
         """Arrays and JSON values, for a checkpoint."""
@@ -200,6 +220,13 @@ class History:
         points = np.vstack([self.with_outside()[0], self.failed, self.pending])
         for x, distance in zip(points, self._distances(points).tolist(), strict=True):
             (self._seen_outside if distance else self._seen).add(x.tobytes())
+        self._see_probes()
+
+    def _see_probes(self) -> None:
+        x, _, sources = self.related.first(len(self.related))
+        points, constants = np.hsplit(x, [self.space.n_var])
+        probes = points[(sources == 0) & (constants != 0.5).any(axis=1)]
+        self._seen.update(point.tobytes() for point in probes[self._distances(probes) == 0])
 
     def _distances(self, points: np.ndarray) -> np.ndarray:
         points = points.reshape(-1, self.space.n_var)

@@ -1,4 +1,4 @@
-"""Results that can only teach a model: priors, and results that lack an objective or a constraint."""
+"""Results that can only teach a model: priors, probes, and results that lack an objective or a constraint."""
 
 from typing import Any
 
@@ -19,15 +19,21 @@ class Related:
 
     def __init__(self, space: Space) -> None:
         self._space = space
-        self._rows = np.empty((0, space.n_var + space.n_obj + space.n_con + 1))
+        self._width = space.n_var + space.n_constants
+        self._rows = np.empty((0, self._width + space.n_obj + space.n_con + 1))
 
     def __len__(self) -> int:
         return len(self._rows)
 
+    @property
+    def n_earlier(self) -> int:
+        """How many are no probes."""
+        return int((self._rows[:, self._space.n_var : self._width] == 0.5).all(axis=1).sum())
+
     def first(self, most: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-        """The points, (k, n_var); their objectives and constraints, (k, n_obj + n_con); and their sources, (k,)."""
+        """The points with any further coordinates; their objectives and constraints; and their sources."""
         rows = self._rows[:most]
-        return rows[:, : self._space.n_var], rows[:, self._space.n_var : -1], rows[:, -1]
+        return rows[:, : self._width], rows[:, self._width : -1], rows[:, -1]
 
     def add(self, rows: np.ndarray) -> None:
         """Take in these rows, and keep a bounded number."""

@@ -1,6 +1,7 @@
 """The unit cube in which optimizers work."""
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -9,6 +10,8 @@ import numpy as np
 from orchestrator.optimizers.common.composite import Composite
 from orchestrator.optimizers.common.region import Function, Region
 
+CONSTANT_SPAN = 8.0
+"""How many standard deviations of a constant with a tolerance make one unit of its coordinate."""
 _SHIFT = 1e-6  # for finite differences
 _ROUND_OFF = 1e-12  # of a coordinate
 
@@ -40,6 +43,11 @@ class Axis:
             return (np.log(level + self.log_from) - low) / span
         return (level + 0.5) / self.levels
 
+    @property
+    def middle(self) -> float:
+        """The coordinate that is nearest to the middle."""
+        return float(self.centre(self.level(np.array(0.5)))) if self.levels else 0.5
+
     def _log_edges(self) -> tuple[float, float]:
         low = math.log(self.log_from - 0.5)
         return low, math.log(self.log_from + self.levels - 0.5) - low
@@ -57,6 +65,22 @@ class Known:
 
 
 @dataclass(frozen=True)
+class Tolerances:
+    """What a robust study asks for.
+
+    Each constant with a tolerance has a further coordinate, after those of the space, which is 0.5 at its own value.
+    Only a surrogate sees these.
+    """
+
+    level: float
+    """The yield to reach."""
+    perturb: Callable[[np.ndarray, np.ndarray], np.ndarray]
+    """From points, (n, n_var), and errors in standard deviations, (k, n_errors), to (k, n, n_var + n_constants)."""
+    n_errors: int
+    n_constants: int
+
+
+@dataclass(frozen=True)
 class Space:
     """Objectives are minimised and a constraint holds where it is at most 0. Both keep the user's scale."""
 
@@ -66,6 +90,9 @@ class Space:
     known: Known | None = None
     composite: Composite | None = None
     """The objectives and simulated constraints that are formulas."""
+    inactive: Function | None = None
+    """With conditional variables: from points, (n, n_var), to whether each coordinate is inactive there."""
+    tolerances: Tolerances | None = None
 
     @classmethod
     def continuous(cls, n_var: int, n_obj: int, n_con: int = 0) -> "Space":
@@ -77,9 +104,18 @@ class Space:
         """The number of coordinates."""
         return len(self.axes)
 
+    @property
+    def n_constants(self) -> int:
+        """The number of further coordinates, as in `Tolerances`."""
+        return self.tolerances.n_constants if self.tolerances else 0
+
+    def with_constants(self, x: np.ndarray) -> np.ndarray:
+        """These points, with the further coordinates at the constants' own values unless they have them."""
+        return np.pad(x, ((0, 0), (0, self.n_var + self.n_constants - x.shape[1])), constant_values=0.5)
+
     @cached_property
     def size(self) -> int | None:
-        """How many points there are, or None if any coordinate is continuous."""
+        """How many points there are at most, or None if any coordinate is continuous."""
         return math.prod(axis.levels for axis in self.axes) or None
 
     @cached_property
@@ -113,14 +149,23 @@ class Space:
     def snap(self, x: np.ndarray) -> np.ndarray:
         """The nearest valid points, as a new array of the shape of `x`: (..., n_var). Known constraints count."""
         x = self.to_grid(x)
-        return x if self.region is None else self.region.repair(x.reshape(-1, self.n_var)).reshape(x.shape)
+        return (
+            x if self.region is None else self.at_rest(self.region.repair(x.reshape(-1, self.n_var)).reshape(x.shape))
+        )
 
     def to_grid(self, x: np.ndarray) -> np.ndarray:
         """Like `snap`, without the known constraints."""
         x = np.clip(np.asarray(x, dtype=np.float64), 0.0, 1.0) + 0.0  # adding 0 turns -0.0 into 0.0
         for j, axis in self.discrete_axes.items():
             x[..., j] = axis.centre(axis.level(x[..., j]))
-        return x
+        return self.at_rest(x)
+
+    def at_rest(self, x: np.ndarray) -> np.ndarray:
+        """With each inactive coordinate in the middle, so that designs that differ only in those are one point."""
+        if self.inactive is None:
+            return x
+        middle = [axis.middle for axis in self.axes]
+        return np.where(self.inactive(np.nan_to_num(x.reshape(-1, self.n_var))).reshape(x.shape), middle, x)
 
     @cached_property
     def cells(self) -> np.ndarray:
@@ -136,7 +181,7 @@ class Space:
         shifts = np.maximum(self.cells, _SHIFT)[columns] * np.where(x[:, columns] > 0.5, -1, 1)
         points = np.repeat(x[:, None], 1 + len(columns), axis=1)
         points[:, 1 + np.arange(len(columns)), columns] += shifts
-        values = function(points.reshape(-1, self.n_var).clip(0, 1)).reshape(len(x), 1 + len(columns), -1)
+        values = function(points.reshape(-1, self.n_var)).reshape(len(x), 1 + len(columns), -1)
         slopes = np.zeros((len(x), values.shape[2], self.n_var))
         slopes[..., columns] = np.nan_to_num((values[:, 1:] - values[:, :1]) / shifts[..., None], posinf=0, neginf=0).mT
         return values[:, 0], slopes
@@ -149,10 +194,10 @@ class Space:
             x[:, j, None] if axis.ordered else np.eye(axis.levels)[axis.level(x[:, j])]
             for j, axis in enumerate(self.axes)
         ]
-        return np.hstack(columns)
+        return np.hstack([*columns, x[:, self.n_var :]])
 
     def decode(self, features: np.ndarray) -> np.ndarray:
-        """The inverse of `encode`."""
+        """The inverse of `encode`, without any further coordinates."""
         x = features[:, self.feature_columns]
         for j, (axis, first) in enumerate(zip(self.axes, self.feature_columns, strict=True)):
             if not axis.ordered:

@@ -95,6 +95,7 @@ class MultiFidelity(Optimizer):
     def tell_related(self, results: Sequence[Result]) -> None:
         """Every level gets those of the last. A cheap level's own would have to be corrected first."""
         own = [replace(result, x=result.x[:-1]) for result in results if result.source or result.x[-1] == self.truth]
+        self.history.forget([result.x for result in results if not result.source])
         for optimizer in self.by_level:
             optimizer.tell_related(own)
 

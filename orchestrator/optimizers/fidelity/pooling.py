@@ -95,7 +95,9 @@ def pooled(space: Space, by_level: Sequence[History], relations: Mapping[int, Re
         y = np.hstack([f, g])
         y = relation.corrected(space, points, y) if relation and len(y) else y
         results |= {x.tobytes(): Result(x, None) for x in own.failed}
-        found = {x.tobytes(): Result(x, *np.split(row, [space.n_obj])) for x, row in zip(points, y, strict=True)}
+        found = {
+            x.tobytes(): Result(x, row[: space.n_obj], row[space.n_obj :]) for x, row in zip(points, y, strict=True)
+        }
         results |= {key: each for key, each in found.items() if key not in results or results[key].f is None}
         for x in own.pending:
             history.add_pending(x)
