@@ -18,7 +18,7 @@ from threadpoolctl import threadpool_limits
 
 from orchestrator.bench.indicators import POPULATION, Curve, HypervolumeError, convergence, optimal_hypervolume
 from orchestrator.bench.levels import located_batches
-from orchestrator.optimizers.base import Optimizer, Setup
+from orchestrator.optimizers.base import AskTell, Setup
 from orchestrator.optimizers.common.history import Result
 from orchestrator.optimizers.common.space import Space
 from orchestrator.optimizers.fidelity import with_levels
@@ -158,7 +158,7 @@ def _with_levels(cell: Cell, problem: Problem, model: "_Timed") -> Iterator[np.n
 
 
 class _Timed:
-    def __init__(self, optimizer: Optimizer) -> None:
+    def __init__(self, optimizer: AskTell) -> None:
         self.optimizer = optimizer
         self.seconds = 0.0
 

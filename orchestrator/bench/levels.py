@@ -6,12 +6,12 @@ from dataclasses import asdict
 
 import numpy as np
 
-from orchestrator.optimizers.base import Optimizer
+from orchestrator.optimizers.base import AskTell
 from orchestrator.optimizers.fidelity.account import Account
 
 
 def located_batches(
-    optimizer: Optimizer,
+    optimizer: AskTell,
     ask: Callable[[int], np.ndarray],
     budget: int,
     costs: Sequence[float],

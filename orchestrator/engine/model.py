@@ -15,7 +15,7 @@ from orchestrator.archive.state import Ask, RunState
 from orchestrator.config.settings import read_arguments, target_of
 from orchestrator.config.vocs import read_study
 from orchestrator.engine.results import Results, located, trains
-from orchestrator.optimizers.base import Optimizer, Setup
+from orchestrator.optimizers.base import AskTell, Setup
 from orchestrator.optimizers.common.history import Result
 from orchestrator.optimizers.fidelity import with_levels
 from orchestrator.study import Study
@@ -54,7 +54,7 @@ class OptimizerSpec:
         generator = self.settings.get("generator") if self.target.startswith("orchestrator.gest.") else None
         return [self.target, *([str(generator)] if generator else [])]
 
-    def build(self, setup: Setup, context: Context) -> Optimizer:
+    def build(self, setup: Setup, context: Context) -> AskTell:
         """Import the class, check its settings and construct the optimizer."""
         if self.study is not None:
             setup = StudySetup(**vars(setup), study=self.study, context=context)
@@ -146,7 +146,7 @@ class Proposal:
 class Model:
     """Owns the optimizer: restores it from a checkpoint and the journal, then tells and asks it."""
 
-    optimizer: Optimizer
+    optimizer: AskTell
     _steps: int
     _told: int
     _faults: int

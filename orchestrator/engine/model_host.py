@@ -34,7 +34,7 @@ class ModelHost:
 
         threadpool_limits(1)
         device, remark = _device(setup.device, has_gpu or setup.device == "cuda")
-        self._model = Model(spec, replace(setup, device=device), context, logged)
+        self._model = Model(spec, replace(setup, device=device, may_use_cpu=setup.device == "auto"), context, logged)
         self.place = f"{node_name()}, device {device}{remark}"
 
     def step(self, news: News, n: int | None, guidance: dict[str, Any]) -> Proposal:

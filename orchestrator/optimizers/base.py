@@ -26,62 +26,44 @@ class Setup:
     budget: int
     """The budget that the run began with. A resume may go beyond it."""
     device: str = "cpu"
+    may_use_cpu: bool = False
+    """Whether work that is too small to gain from `device` may stay on the CPU, as with `model.device=auto`."""
 
 
-class Optimizer(ABC):
-    """Serves a Latin hypercube first, then whatever `propose` returns, and never a point twice.
-
-    An algorithm writes `propose`, reads `self.history`, draws only from `self.rng`, and extends `state_dict` and
-    `load_state_dict` with its own state. It trains inside `propose`, so that `tell` stays quick.
-    """
+class AskTell(ABC):
+    """What a run needs of an optimizer: it is asked for points, is told their results, and remembers both."""
 
     checkpoints = True
     """False for one whose state cannot be saved. A resume then replays the journal to a new one."""
 
-    starts_at_centre = False
-    """Whether the first point of the Latin hypercube is the middle of every range."""
+    n_initial = 0
+    """The size of its initial design."""
 
-    def __init__(self, setup: Setup, *, n_initial: int, batch_size: int) -> None:
+    def __init__(self, setup: Setup, *, batch_size: int) -> None:
         require_positive(batch_size=batch_size)
-        if n_initial < 0:
-            raise ValueError(f"n_initial must not be negative, and is {n_initial}")
         self.space = setup.space
-        self.n_initial = n_initial
         self.batch_size = batch_size
         self.history = History(setup.space)
         self.rng = np.random.default_rng(setup.seed)
         self.reference_point = np.full(setup.space.n_obj, np.inf)
         """The user's, minimised: only designs below it are of interest. Infinite for an objective that has none."""
-        self._design: np.ndarray | None = None
 
     @abstractmethod
-    def propose(self, n: int) -> np.ndarray:
-        """Candidates, (k, n_var), best first. The first `n` that are new once snapped are taken.
+    def ask(self, n: int) -> np.ndarray:
+        """New points for `n` workers, which are then pending."""
 
-        Called only once there are two successes, and again, for the remainder, if too few were new.
-        """
+    @abstractmethod
+    def ask_at_random(self, n: int) -> np.ndarray:
+        """Like `ask`, without the model."""
+
+    def next_batch(self) -> int:
+        """How many points a synchronous run should ask for next."""
+        return self.batch_size
 
     def guide(self, *, reference_point: Sequence[float | None] | None = None) -> None:
         """Take what a run may change between two requests. None stands for an objective without a reference value."""
         given = reference_point or [None] * self.space.n_obj
         self.reference_point = np.array([np.inf if value is None else value for value in given])
-
-    def next_batch(self) -> int:
-        """How many points a synchronous run should ask for next."""
-        return self._design_left() or self.batch_size
-
-    def ask(self, n: int) -> np.ndarray:
-        """`n` new points, (n, n_var), which are then pending. Fewer only when a discrete space is spent."""
-        chosen: dict[bytes, np.ndarray] = {}
-        self._choose(chosen, self._from_design(min(n, self._design_left())), n)
-        for _ in range(_PROPOSAL_ROUNDS):
-            if len(chosen) < min(n, self._room(n)) and len(self.history) >= 2:
-                self._choose(chosen, self.space.snap(self.propose(n - len(chosen))), n)
-        return self._fill_and_register(chosen, n)
-
-    def ask_at_random(self, n: int) -> np.ndarray:
-        """Like `ask`, without the model."""
-        return self._fill_and_register({}, n)
 
     def add_pending(self, points: np.ndarray) -> None:
         """Mark points as pending that this optimizer did not propose, or does not remember proposing."""
@@ -98,12 +80,60 @@ class Optimizer(ABC):
 
     def state_dict(self) -> dict[str, Any]:
         """Nested dicts and lists of arrays and JSON values."""
-        return {"history": self.history.state_dict(), "rng": self.rng.bit_generator.state, "design": self._design}
+        return {"history": self.history.state_dict(), "rng": self.rng.bit_generator.state}
 
     def load_state_dict(self, state: dict[str, Any]) -> None:
         """Restore what `state_dict` returned."""
         self.history.load_state_dict(state["history"])
         self.rng.bit_generator.state = state["rng"]
+
+
+class Optimizer(AskTell):
+    """Serves a Latin hypercube first, then whatever `propose` returns, and never a point twice.
+
+    An algorithm writes `propose`, reads `self.history`, draws only from `self.rng`, and extends `state_dict` and
+    `load_state_dict` with its own state. It trains inside `propose`, so that `tell` stays quick.
+    """
+
+    starts_at_centre = False
+    """Whether the first point of the Latin hypercube is the middle of every range."""
+
+    def __init__(self, setup: Setup, *, n_initial: int, batch_size: int) -> None:
+        super().__init__(setup, batch_size=batch_size)
+        if n_initial < 0:
+            raise ValueError(f"n_initial must not be negative, and is {n_initial}")
+        self.n_initial = n_initial
+        self._design: np.ndarray | None = None
+
+    @abstractmethod
+    def propose(self, n: int) -> np.ndarray:
+        """Candidates, (k, n_var), best first. The first `n` that are new once snapped are taken.
+
+        Called only once there are two successes, and again, for the remainder, if too few were new.
+        """
+
+    def next_batch(self) -> int:
+        """What is left of the initial design, and after that `batch_size`."""
+        return self._design_left() or self.batch_size
+
+    def ask(self, n: int) -> np.ndarray:
+        """`n` new points, (n, n_var), which are then pending. Fewer only when a discrete space is spent."""
+        chosen: dict[bytes, np.ndarray] = {}
+        self._choose(chosen, self._from_design(min(n, self._design_left())), n)
+        for _ in range(_PROPOSAL_ROUNDS):
+            if len(chosen) < min(n, self._room(n)) and len(self.history) >= 2:
+                self._choose(chosen, self.space.snap(self.propose(n - len(chosen))), n)
+        return self._fill_and_register(chosen, n)
+
+    def ask_at_random(self, n: int) -> np.ndarray:
+        """`n` new points that are drawn uniformly."""
+        return self._fill_and_register({}, n)
+
+    def state_dict(self) -> dict[str, Any]:
+        return super().state_dict() | {"design": self._design}
+
+    def load_state_dict(self, state: dict[str, Any]) -> None:
+        super().load_state_dict(state)
         self._design = state["design"]
 
     def _design_left(self) -> int:

@@ -87,3 +87,14 @@ def test_copies_between_host_and_device_do_not_grow_with_the_batch(monkeypatch):
         return gpu.copies
 
     assert 0 < copies(1024) <= copies(272) + 4  # a factorisation that needs jitter is checked once more
+
+
+@pytest.mark.usefixtures("brief_searches")
+def test_where_the_device_is_left_to_it_only_large_work_goes_to_the_gpu():
+    optimizer = Auto(Setup(Space.continuous(3, 2), 0, 5000, device="cuda", may_use_cpu=True))
+    optimizer.tell([bowls(x) for x in np.random.default_rng(0).random((12, 3))])
+    with PretendGpu() as gpu:
+        optimizer.ask(2)
+        assert gpu.gpu_operations == 0
+        optimizer.ask(17)
+        assert gpu.gpu_operations > 0

@@ -16,7 +16,7 @@ from orchestrator.bench.cell import one_thread
 from orchestrator.bench.studies.problem import Problem
 from orchestrator.engine.model import OptimizerSpec
 from orchestrator.engine.results import Results
-from orchestrator.optimizers.base import Optimizer, Setup
+from orchestrator.optimizers.base import AskTell, Setup
 from simulators import Context
 
 
@@ -97,7 +97,7 @@ def run_cell(cell: Cell, folder: Path) -> Trace:
     return bench.trace
 
 
-def _batches(optimizer: Optimizer, cell: Cell) -> Iterator[np.ndarray]:
+def _batches(optimizer: AskTell, cell: Cell) -> Iterator[np.ndarray]:
     """As `mode=sync` asks for them. They end early only if a discrete space is spent."""
     left = cell.budget
     while left and len(x := optimizer.ask(cell.batch_size or optimizer.next_batch())[:left]):

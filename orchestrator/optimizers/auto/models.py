@@ -38,6 +38,12 @@ class Models:
         """False while one objective is known far better than another. A point's position then gives its distance away,
         and a GP with the position as an input is overconfident."""
 
+    def move_to(self, device: str) -> None:
+        """Compute there from now on. Between two proposals, nothing lies on a device."""
+        self.outputs.device = device
+        for gp in filter(None, (self.outputs.direct, self.outputs.terms, self.distance, self.success)):
+            gp.device = torch.device(device)
+
     def tune(self, data: TrainingData, *, warp: bool) -> None:
         """Learn the hyperparameters again, and with `warp` the warps too."""
         self.outputs.fit(data.samples, warp=warp)

@@ -23,6 +23,7 @@ _PARTS = 8
 _FEWEST_INSIDE = 4  # points of the initial design
 _GROWTH = 0.12  # of the results, between two tunings
 _LONGEST_PAUSE = 64  # results
+_FEWEST_FOR_GPU = 300  # results. With fewer, a search for one point is thousands of tiny operations.
 
 
 class Auto(Optimizer):
@@ -51,6 +52,7 @@ class Auto(Optimizer):
             n_initial = max(min(setup.space.n_var + 2, setup.budget // 5), 6)
         super().__init__(setup, n_initial=n_initial, batch_size=batch_size)
         self._models = Models(self.space, self.kernel, setup.device)
+        self._devices = "cpu" if setup.may_use_cpu else setup.device, setup.device  # for small work, and for large
         self._elite = Population(ELITE)
         self._tuning_due = 0
         self._costly: list[int] = []
@@ -121,6 +123,7 @@ class Auto(Optimizer):
     def _training_data(self, n: int = 1) -> TrainingData:
         in_flight = n + len(self.history.pending)
         data = select_training_data(self.history, self._elite, self.rng, self.reference_point, self._costly, in_flight)
+        self._models.move_to(self._devices[n > self.most_singly or len(data.samples.x) >= _FEWEST_FOR_GPU])
         self._tune_if_due(data)
         return data
 

@@ -61,7 +61,7 @@ class OutputModel:
     """The warps and hyperparameters, which last from one proposal to the next."""
 
     def __init__(self, space: Space, kernel: type[StructuredKernel], device: str) -> None:
-        self.space, self._kernel, self._device = space, kernel(space.n_features + space.n_constants), device
+        self.space, self._kernel, self.device = space, kernel(space.n_features + space.n_constants), device
         graph = space.composite
         self._terms_of = {column: graph.terms_of([column]) for column in graph.columns} if graph else {}
         self.known = [column for column, terms in self._terms_of.items() if not terms]
@@ -120,8 +120,8 @@ class OutputModel:
 
     def _build(self, layout: Layout) -> None:
         self.layout, n_sources = layout, len(layout.sources)
-        self.direct = WarpedGP(self._kernel, len(self.simulated), self._device, n_sources)
-        self.terms = WarpedGP(self._kernel, layout.widths, self._device, n_sources) if any(layout.lengths) else None
+        self.direct = WarpedGP(self._kernel, len(self.simulated), self.device, n_sources)
+        self.terms = WarpedGP(self._kernel, layout.widths, self.device, n_sources) if any(layout.lengths) else None
 
     def _better_by_terms(self, samples: Samples, columns: list[int]) -> list[int]:
         """By leave-one-out cross-validation on the results of today's simulator."""

@@ -3,10 +3,10 @@
 from collections.abc import Mapping
 from typing import Any
 
-from orchestrator.optimizers.base import Optimizer, Setup
+from orchestrator.optimizers.base import AskTell, Optimizer, Setup
 
 
-def with_levels(algorithm: type[Optimizer], setup: Setup, settings: Mapping[str, Any], n_levels: int) -> Optimizer:
+def with_levels(algorithm: type[Optimizer], setup: Setup, settings: Mapping[str, Any], n_levels: int) -> AskTell:
     """The optimizer for a study with so many levels. From two on, its points have their level in a last column."""
     if n_levels < 2:
         return algorithm(setup, **settings)

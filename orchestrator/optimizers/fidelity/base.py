@@ -9,13 +9,13 @@ from typing import Any
 
 import numpy as np
 
-from orchestrator.optimizers.base import Optimizer, Setup
+from orchestrator.optimizers.base import AskTell, Optimizer, Setup
 from orchestrator.optimizers.common.history import REACH, History, Result
 from orchestrator.optimizers.common.space import Space
 from orchestrator.optimizers.fidelity.account import Account
 
 
-class MultiFidelity(Optimizer):
+class MultiFidelity(AskTell):
     """Its points have the index of their level in a last column. It may give more of them than it is asked for.
 
     `by_level` has an instance of the user's algorithm for each level, which knows that level's points alone.
@@ -30,7 +30,7 @@ class MultiFidelity(Optimizer):
         self.designs = setup.space
         """The space without the levels."""
         located = Space.continuous(self.designs.n_var + 1, self.designs.n_obj, self.designs.n_con)
-        super().__init__(Setup(located, setup.seed, setup.budget), n_initial=0, batch_size=self.by_level[-1].batch_size)
+        super().__init__(Setup(located, setup.seed, setup.budget), batch_size=self.by_level[-1].batch_size)
         self.history = History(located, bounded=False)  # each level's own history sets apart what lies outside
         self.checkpoints = self.by_level[-1].checkpoints
         self.account = Account(setup.budget, [0.1**k for k in reversed(range(n_levels))], [0] * n_levels)
@@ -87,7 +87,7 @@ class MultiFidelity(Optimizer):
         return self._answer()
 
     def tell(self, results: Sequence[Result]) -> None:
-        """As in `Optimizer`. The corrections too are spared the results that lie far outside the space."""
+        """As in `AskTell`. The corrections too are spared the results that lie far outside the space."""
         points = np.reshape([result.x for result in results], (-1, self.space.n_var))
         near = (self.designs.distance(points[:, :-1]) <= REACH).tolist()
         super().tell(list(itertools.compress(results, near)))
@@ -98,10 +98,6 @@ class MultiFidelity(Optimizer):
         self.history.forget([result.x for result in results if not result.source])
         for optimizer in self.by_level:
             optimizer.tell_related(own)
-
-    def propose(self, n: int) -> np.ndarray:
-        """Not used, since `ask` goes by `plan`."""
-        raise NotImplementedError
 
     def state_dict(self) -> dict[str, Any]:
         levels = [optimizer.state_dict() for optimizer in self.by_level]
