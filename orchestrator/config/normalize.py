@@ -35,8 +35,9 @@ def normalize_vocs(vocs: Any) -> Any:
 def give_keys(key: str, vocs: Any) -> None:
     """Spell out a bare range or a bare constant in place, if this dotted key is to set something within it."""
     for section, word, ending in (("variables", "range", ""), ("constants", "value", "tolerance")):
-        entries = vocs.get(section) if isinstance(vocs, dict) else None
-        for name, entry in entries.items() if isinstance(entries, dict) else ():
+        if not isinstance(vocs, dict) or not isinstance(entries := vocs.get(section), dict):
+            continue
+        for name, entry in entries.items():
             if key.startswith(f"vocs.{section}.{name}.{ending}") and not isinstance(entry, dict):
                 entries[name] = {word: entry}
 

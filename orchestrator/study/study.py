@@ -347,7 +347,7 @@ class Study:
         return np.concatenate([self.space.at_rest(points), *constants], axis=2)
 
     def _known_g(self, x: np.ndarray) -> np.ndarray:
-        values = self._known_values(x, tuple(name for name, _, _ in self._known_limits))
+        values = self._known_values(self.space.to_grid(x), tuple(name for name, _, _ in self._known_limits))
         margins = (sign * (first_entries(values[name]) - limit) for name, sign, limit in self._known_limits)
         return np.column_stack([np.broadcast_to(margin, len(x)) for margin in margins])
 

@@ -101,7 +101,9 @@ class Variable:
         return (values - self.low) / (self.high - self.low)
 
     def values_at(self, u: np.ndarray) -> np.ndarray:
-        """The inverse of `locate`. At the coordinate of a value that it can take, this is `decode_all`."""
+        """The inverse of `locate`, also beyond the range. Only a tolerance can put a value between the steps."""
+        if self.axis.levels and not self.tolerance:
+            return self.decode_all(u)
         if self.axis.log_from:
             edge = self.low - 0.5
             free = edge * ((self.high + 0.5) / edge) ** u
@@ -110,7 +112,7 @@ class Variable:
         else:
             free = self.low * (self.high / self.low) ** u if self.log else self.low + u * (self.high - self.low)
         nearest = self.axis.centre(self.axis.level(u)) if self.axis.levels else u.clip(0, 1)
-        return np.where(u == nearest, self.decode_all(nearest), free)
+        return np.where(u == nearest, self.decode_all(nearest), np.rint(free) if self.integer else free)
 
     def _at_level(self, level: int) -> float:
         low, step, denominator = self._as_whole_numbers
