@@ -7,15 +7,16 @@ import importlib
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
+    from orchestrator.api.plot import plot
     from orchestrator.api.reader import Run, report
     from orchestrator.api.running import resume, run
     from orchestrator.archive.status import Status
     from orchestrator.errors import RunError, StudyError
 
-__all__ = ["Run", "RunError", "Status", "StudyError", "report", "resume", "run"]
+__all__ = ["Run", "RunError", "Status", "StudyError", "plot", "report", "resume", "run"]
 
 _HOMES = {"run": "api.running", "resume": "api.running", "Run": "api.reader", "report": "api.reader"}
-_HOMES["Status"] = "archive.status"
+_HOMES |= {"Status": "archive.status", "plot": "api.plot"}
 
 
 def __getattr__(name: str) -> Any:

@@ -2,6 +2,7 @@
 
 import os
 import tempfile
+from collections.abc import Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -10,6 +11,7 @@ from orchestrator.archive.front import Front
 from orchestrator.archive.state import RunState
 from orchestrator.archive.status import Status
 from orchestrator.archive.table import table
+from orchestrator.archive.where import passing
 from orchestrator.config.compose import absolute
 from orchestrator.errors import StudyError
 from orchestrator.execution.status import read_status
@@ -37,16 +39,20 @@ class Run:
         """The run's state and counts, read anew at each use."""
         return read_status(self.path)
 
-    def evaluations(self) -> "pd.DataFrame":
-        """Every finished evaluation, in the order of finishing, with the columns of `orchestrate export`."""
-        return _frame(all_columns(RunState.read(self.path)))
+    def evaluations(self, where: str | None = None) -> "pd.DataFrame":
+        """Every finished evaluation, in the order of finishing, with the columns of `orchestrate export`.
 
-    def front(self) -> "pd.DataFrame":
+        With `where`, only those for which that formula is true.
+        """
+        return _frame(all_columns(RunState.read(self.path), self.path, where))
+
+    def front(self, where: str | None = None) -> "pd.DataFrame":
         """The feasible non-dominated evaluations, in the order of the first objective.
 
+        With `where` it is the front of the results for which that formula is true.
         With `robust` it is the robust front, which has the predictions `yield` and `NAME.mean` too.
         """
-        return _frame(front_columns(RunState.read(self.path), self.path)[0])
+        return _frame(front_columns(RunState.read(self.path), self.path, where)[0])
 
     def add(self, frame: "pd.DataFrame | str | os.PathLike[str]") -> None:
         """Put rows into the run, live or stopped, as `orchestrate add` does. They may also be in a file."""
@@ -85,9 +91,11 @@ class Run:
         plots = figures(run, hypervolume_curve(run), Timeline.of(run.state))
         return {name: go.Figure(plot) for name, plot in plots.items()}
 
-    def _snapshot(self) -> Snapshot:
+    def _snapshot(self, where: str | None = None, *, charge_imported: bool = False) -> Snapshot:
         status = self.status()  # first, so that a run that is said to have ended has all its evaluations
-        return Snapshot(self.path, RunState.read(self.path), status)
+        state = RunState.read(self.path)
+        only = None if where is None else {row.id for row in passing(state, self.path, where)}
+        return Snapshot(self.path, state, status, only, charge_imported=charge_imported)
 
 
 def report(*runs: Run | str | os.PathLike[str], file: str | os.PathLike[str] = "report.html") -> Path:
@@ -97,20 +105,34 @@ def report(*runs: Run | str | os.PathLike[str], file: str | os.PathLike[str] = "
     """
     from orchestrator.reporting.report import to_html
 
+    opened, path = opened_runs(runs), absolute(os.fspath(file))
+    path = path / "report.html" if path.is_dir() else path
+    if path.suffix.lower() in (".pdf", ".svg", ".png", ".eps", ".jpg", ".jpeg"):
+        raise StudyError(
+            f"A report is a web page, so it cannot be {path.name}. Give it a name that ends in .html. "
+            "For a figure as PDF, SVG or PNG, use `orchestrate plot`."
+        )
+    if path.is_file() and path.suffix not in (".html", ".htm") and any(path.is_relative_to(r.path) for r in opened):
+        raise StudyError(f"{path} belongs to the run. Give the report a name that ends in .html.")
+    write_file(path, to_html([run._snapshot() for run in opened]).encode(errors="replace"))
+    return path
+
+
+def opened_runs(runs: Sequence[Run | str | os.PathLike[str]]) -> list[Run]:
+    """Each run once. A folder of runs stands for those in it."""
     opened = {run.path: run for given in runs for run in ([given] if isinstance(given, Run) else _runs_in(given))}
     if not opened:
-        raise StudyError("A report needs a run directory.")
-    path = absolute(os.fspath(file))
-    path = path / "report.html" if path.is_dir() else path
-    if path.is_file() and path.suffix not in (".html", ".htm") and any(map(path.is_relative_to, opened)):
-        raise StudyError(f"{path} belongs to the run. Give the report a name that ends in .html.")
-    page = to_html([run._snapshot() for run in opened.values()])
+        raise StudyError("Name at least one run directory.")
+    return list(opened.values())
+
+
+def write_file(path: Path, data: bytes) -> None:
+    """Write a file that the user has named, and make its folder."""
     try:
         path.parent.mkdir(parents=True, exist_ok=True)
-        path.write_text(page, encoding="utf-8", errors="replace")
+        path.write_bytes(data)
     except OSError as error:
         raise StudyError(f"Cannot write to {path}: {error.strerror}. Choose another file.") from None
-    return path
 
 
 def _runs_in(folder: str | os.PathLike[str]) -> list[Run]:
@@ -119,19 +141,20 @@ def _runs_in(folder: str | os.PathLike[str]) -> list[Run]:
     return [Run(path) for path in sorted(within, key=lambda path: path.name.zfill(9)) or [top]]
 
 
-def all_columns(state: RunState) -> dict[str, list[Any]]:
-    """The table of all finished evaluations, by column."""
-    ids = sorted(state.evaluations) if state.evaluates else state.evaluations
-    return table(state, [state.evaluations[id] for id in ids])
+def all_columns(state: RunState, folder: Path, where: str | None = None) -> dict[str, list[Any]]:
+    """The table of the finished evaluations that meet `where`, by column."""
+    rows = passing(state, folder, where)
+    return table(state, sorted(rows, key=lambda row: row.id) if state.evaluates else rows)
 
 
-def front_columns(state: RunState, folder: Path) -> tuple[dict[str, list[Any]], str]:
+def front_columns(state: RunState, folder: Path, where: str | None = None) -> tuple[dict[str, list[Any]], str]:
     """The table of the evaluations on the Pareto front, by column; and for a robust front, how far to trust it."""
+    rows = passing(state, folder, where)
     if not state.study.robust:
-        return table(state, Front(state.study, state.evaluations.values()).members), ""
+        return table(state, Front(state.study, rows).members), ""
     from orchestrator.explanation.robust_front import robust_front, with_predictions
 
-    front = robust_front(state, folder)
+    front = robust_front(state, folder, rows)
     return with_predictions(table(state, front.members), state, front), front.verdict
 
 

@@ -28,6 +28,7 @@ COMMANDS = (
     "explain",
     "predict",
     "report",
+    "plot",
     "inspect",
     "bench",
 )

@@ -6,6 +6,10 @@ from typing import Annotated
 import typer
 
 RunDir = Annotated[Path, typer.Argument(metavar="RUN_DIR", help="The run directory.", show_default=False)]
+RunDirs = Annotated[list[Path], typer.Argument(metavar="RUN_DIR...", help="Run directories, or the folder of a sweep.")]
+Where = Annotated[
+    str | None, typer.Option(metavar="FORMULA", help="Only the results for which this is true, such as 'mass < 2'.")
+]
 StudyAndOverrides = Annotated[
     list[str] | None, typer.Argument(metavar="[STUDY.yaml] [KEY=VALUE]...", show_default=False)
 ]

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from orchestrator.cli.arguments import RunDir
+from orchestrator.cli.arguments import RunDir, Where
 from orchestrator.cli.terminal import print_table
 
 if TYPE_CHECKING:
@@ -23,13 +23,13 @@ class Format(enum.StrEnum):
     json = "json"
 
 
-def export(run_dir: RunDir, format: Annotated[Format, typer.Option()] = Format.csv) -> None:
+def export(run_dir: RunDir, format: Annotated[Format, typer.Option()] = Format.csv, where: Where = None) -> None:
     """Print every evaluation: id, status, inputs and outputs."""
     from orchestrator.api.reader import all_columns
     from orchestrator.archive.state import RunState
 
     state = RunState.read(run_dir)
-    print_columns(run_dir, state, all_columns(state), format)
+    print_columns(run_dir, state, all_columns(state, run_dir, where), format)
 
 
 def print_columns(run_dir: Path, state: "RunState", columns: Mapping[str, Sequence[Any]], format: Format) -> None:

@@ -2,21 +2,21 @@ from typing import Annotated
 
 import typer
 
-from orchestrator.cli.arguments import RunDir
+from orchestrator.cli.arguments import RunDir, Where
 from orchestrator.cli.export import Format, explain_empty, for_people, print_columns
 from orchestrator.cli.terminal import print_table, say
 
 
-def front(run_dir: RunDir, format: Annotated[Format, typer.Option()] = Format.table) -> None:
+def front(run_dir: RunDir, format: Annotated[Format, typer.Option()] = Format.table, where: Where = None) -> None:
     """Print the feasible non-dominated evaluations. The table also estimates a noisy objective without its noise."""
     from orchestrator.api.reader import front_columns
     from orchestrator.archive.state import RunState
     from orchestrator.archive.summary import standings_in_words
 
     state = RunState.read(run_dir)
-    columns, verdict = front_columns(state, run_dir)
+    columns, verdict = front_columns(state, run_dir, where)
     if verdict or not columns["id"]:
-        say(verdict or explain_empty(state))
+        say(verdict or (explain_empty(state) if where is None else "No feasible result meets --where."))
     for line in standings_in_words(state.standings):
         say(line)
     if format != Format.table:

@@ -3,13 +3,12 @@ from typing import Annotated
 
 import typer
 
+from orchestrator.cli.arguments import RunDirs
 from orchestrator.cli.terminal import say
 
 
 def report(
-    run_dirs: Annotated[
-        list[Path], typer.Argument(metavar="RUN_DIR...", help="Run directories, or the folder of a sweep.")
-    ],
+    run_dirs: RunDirs,
     output: Annotated[Path, typer.Option("--output", "-o", metavar="FILE", help="Where to write it.")] = Path(
         "report.html"
     ),

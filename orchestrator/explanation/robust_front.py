@@ -86,8 +86,8 @@ def with_predictions(columns: Mapping[str, Sequence[Any]], state: RunState, fron
     for name, values in columns.items():
         found[f"outputs.{name}" if name == YIELD else name] = list(values)
         if (j := objectives.pop(name, None)) is not None:
-            found[name + MEAN] = [front.means[id][j] for id in ids]
-            found |= {} if objectives else {YIELD: [front.yields[id] for id in ids]}
+            found[name + MEAN] = [front.means[id][j] if id in front.means else None for id in ids]
+            found |= {} if objectives else {YIELD: [front.yields.get(id) for id in ids]}
     return found
 
 

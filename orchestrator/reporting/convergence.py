@@ -5,7 +5,6 @@ from dataclasses import dataclass
 import numpy as np
 
 from orchestrator.analysis.indicators import FEWEST_TO_JUDGE, hypervolume, non_dominated, outliers
-from orchestrator.analysis.quantity import counted
 from orchestrator.archive.evaluation import Standing
 from orchestrator.reporting.snapshot import Snapshot
 
@@ -91,7 +90,7 @@ def _trend(run: Snapshot, curve: Curve) -> str:
     if run.total + run.state.counts["imported"] <= run.state.header["n_initial"] or not run.total:
         return "So far there is only the initial design, so it is too early to say whether the search improves."
     start = _recent_from(run)
-    lately = f"over the last {counted(run.total - start, 'evaluation')}"
+    lately = f"over the last {run.amount(run.total - start)}"
     earlier = run.feasible & (run.spent <= start)
     if not earlier.any():
         return f"The first feasible designs came {lately}, so the search has only just begun to pay."

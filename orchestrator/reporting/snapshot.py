@@ -2,7 +2,8 @@
 
 import itertools
 import math
-from collections.abc import Mapping, Sequence
+import os
+from collections.abc import Container, Mapping, Sequence
 from dataclasses import replace
 from functools import cached_property
 from pathlib import Path
@@ -10,7 +11,7 @@ from typing import Any
 
 import numpy as np
 
-from orchestrator.analysis.quantity import Quantity
+from orchestrator.analysis.quantity import Quantity, counted
 from orchestrator.archive.evaluation import Evaluation
 from orchestrator.archive.front import Front, scores
 from orchestrator.archive.reference_point import ReferencePoint
@@ -30,23 +31,51 @@ _ACTIVE_SHARE = 1 / 3
 class Snapshot:
     """`rows` are the successes of the last fidelity level that count, in the order of finishing.
 
-    Every array here has one entry for each, or indexes them.
+    Every array here has one entry for each, or indexes them. `only` holds the ids that a filter lets pass. With
+    `charge_imported`, an imported result costs as much as a simulated one, as it must where runs are compared.
     """
 
-    def __init__(self, path: Path, state: RunState, status: Status) -> None:
+    def __init__(
+        self,
+        path: Path,
+        state: RunState,
+        status: Status,
+        only: Container[int] | None = None,
+        *,
+        charge_imported: bool = False,
+    ) -> None:
         self.path, self.state, self.status, self.study = path, state, status, state.study
         everything = list(state.evaluations.values())
-        ok = np.array([row.counts and row.level == self.study.truth for row in everything], bool)
-        self.rows = list(itertools.compress(everything, ok))
-        self._paid = np.ceil(np.cumsum(_costs(state, everything)).round(9)).astype(int)
-        self.spent = self._paid[ok]
+        counts = np.array([row.counts and (only is None or row.id in only) for row in everything], bool)
+        true = np.array([row.level == self.study.truth for row in everything], bool)
+        self.rows = list(itertools.compress(everything, counts & true))
+        self.cheap = list(itertools.compress(everything, counts & ~true))
+        """The successes of the other levels that count."""
+        self._paid = np.ceil(np.cumsum(_costs(state, everything, charge_imported)).round(9)).astype(int)
+        self.spent, self.cheap_spent = self._paid[counts & true], self._paid[counts & ~true]
         """How much of the budget was spent when each had finished, rounded up."""
-        self.total = math.ceil(state.spending.total)
+        self.total = int(self._paid.max(initial=0)) if charge_imported else math.ceil(state.spending.total)
         """The same for the whole run."""
         self.f, self.g = scores(self.study, self.rows)
         self.feasible = np.asarray((self.g <= 0).all(axis=1))
         self.signs = np.array([objective.sign for objective in self.study.objectives])
         self.reference_point = ReferencePoint(state).current()
+
+    @property
+    def counts_evaluations(self) -> bool:
+        """Whether a unit of the budget is one evaluation. With fidelity levels, a cheap evaluation takes less."""
+        return not (self.study.levels or self.state.spending.at_former_levels)
+
+    @property
+    def budget_title(self) -> str:
+        """For an axis of the budget spent."""
+        if self.counts_evaluations:
+            return "evaluations"
+        return f"budget spent ({self.study.levels[-1].name} = 1)" if self.study.levels else "budget spent"
+
+    def amount(self, spent: int) -> str:
+        """A part of the budget, in words."""
+        return counted(spent, "evaluation") if self.counts_evaluations else f"{counted(spent, 'unit')} of the budget"
 
     @cached_property
     def changes(self) -> list[tuple[int, str]]:
@@ -65,8 +94,9 @@ class Snapshot:
     @cached_property
     def violation(self) -> np.ndarray:
         """Summed over the constraints, each in units of its median distance from its limit."""
-        scale = np.median(np.abs(self.g), axis=0) if self.rows else 1.0
-        return (np.maximum(self.g, 0) / np.where(scale > 0, scale, 1.0)).sum(axis=1)
+        g = np.nan_to_num(self.g)  # a design that skipped a case breaks another constraint
+        scale = np.median(np.abs(g), axis=0) if self.rows else 1.0
+        return (np.maximum(g, 0) / np.where(scale > 0, scale, 1.0)).sum(axis=1)
 
     def nearest_to_feasible(self, n: int) -> np.ndarray:
         """The indices of the `n` rows with the least constraint violation."""
@@ -133,14 +163,15 @@ class Snapshot:
         return found
 
     @cached_property
-    def active_bounds(self) -> dict[Variable, list[str]]:
-        """The variables that much of the Pareto front holds at a bound, with the sides: `lower`, `upper`."""
-        found: dict[Variable, list[str]] = {}
+    def active_bounds(self) -> dict[Variable, dict[str, int]]:
+        """The variables that much of the front holds at a bound, with how many designs by side: `lower`, `upper`."""
+        found: dict[Variable, dict[str, int]] = {}
         if self.state.evaluates:  # its ranges do not bind
             return found
         x = np.reshape([self.rows[i].x for i in self.front], (-1, len(self.study.variables)))
-        for variable, u in zip(self.study.variables, x.T, strict=True):
-            axis = variable.axis
+        inactive = self.study.activity.of_rows([self.rows[i].inputs for i in self.front])
+        for variable, every in zip(self.study.variables, x.T, strict=True):
+            axis, u = variable.axis, every[np.array([variable.name not in names for names in inactive], bool)]
             if not len(u) or not axis.ordered or axis.levels == 1:
                 continue
             # One of a few levels is often taken by chance, so it needs twice its fair share.
@@ -150,7 +181,7 @@ class Snapshot:
                 if axis.levels:
                     near |= axis.level(u) == axis.level(np.asarray(end))
                 if near.mean() >= share and near.sum() >= min(2, len(u)):
-                    found.setdefault(variable, []).append(side)
+                    found.setdefault(variable, {})[side] = int(near.sum())
         return found
 
     def option(self, group: str) -> str:
@@ -165,16 +196,29 @@ class Snapshot:
         return self.signs * [point[objective.name] for objective in self.study.objectives]
 
 
-def _costs(state: RunState, rows: Sequence[Evaluation]) -> list[float]:
+def run_names(runs: Sequence[Snapshot]) -> list[str]:
+    """What tells the runs' paths apart. The runs of a sweep are mere numbers, so those get their folder too."""
+    common = os.path.commonpath([run.path.parent for run in runs])
+    names = [str(run.path.relative_to(common)) for run in runs]
+    return [
+        f"{run.path.parent.name}/{name}" if name.isdecimal() else name for run, name in zip(runs, names, strict=True)
+    ]
+
+
+def _costs(state: RunState, rows: Sequence[Evaluation], charge_imported: bool) -> list[float]:
     """In units of the budget. The rows of levels that the study has no more share what those took."""
     costs, former = state.costs, sum(bool(row.former_level) for row in rows if row.source != "imported")
     share = state.spending.at_former_levels / max(former, 1)
-    return [0.0 if row.source == "imported" else share if row.former_level else costs[row.level] for row in rows]
+    imported = costs if charge_imported else [0.0] * len(costs)
+    return [
+        imported[row.level] if row.source == "imported" else share if row.former_level else costs[row.level]
+        for row in rows
+    ]
 
 
 def scored_value(row: Evaluation, name: str) -> float:
-    """The value of an objective or constraint, in the study's unit and sign."""
-    value = row.outputs[name] if name in row.outputs else row.inputs[name]
+    """The value of an objective or constraint, in the study's unit and sign. NaN if its case was skipped."""
+    value = row.outputs[name] if name in row.outputs else row.inputs.get(name, math.nan)
     return value if is_number(value) else float(value)
 
 

@@ -13,6 +13,8 @@ class Timeline:
     """One entry for each try at a point, in seconds of running: the pauses before resumes are cut out."""
 
     ids: np.ndarray
+    names: list[str]
+    """Such as `evaluation 7, coarse`."""
     status: np.ndarray
     worker: np.ndarray
     start: np.ndarray
@@ -46,7 +48,17 @@ class Timeline:
         for number, host in dict.fromkeys(zip(worker.tolist(), (row.host for row in tries), strict=True)):
             hosts.setdefault(number, []).append(host)
         ids, status = np.array([row.id for row in tries]), np.array([row.status for row in tries])
-        return cls(ids, status, worker, start, end, dict(sorted(hosts.items())), resumes[1:], offered)
+        return cls(
+            ids,
+            [_name(state, row) for row in tries],
+            status,
+            worker,
+            start,
+            end,
+            dict(sorted(hosts.items())),
+            resumes[1:],
+            offered,
+        )
 
     @property
     def span(self) -> float:
@@ -61,8 +73,14 @@ class Timeline:
 
 def _simulations(row: Evaluation) -> list[Evaluation]:
     """Each case has a worker and times of its own."""
-    cases = [replace(row, **case) for case in row.cases.values() if case.get("source") == "simulated"]
+    cases = [replace(row, case=name, **case) for name, case in row.cases.items() if case.get("source") == "simulated"]
     return cases if row.cases and row.source != "imported" else [row]
+
+
+def _name(state: RunState, row: Evaluation) -> str:
+    levels = state.study.levels
+    level = row.former_level or (levels[row.level].name if row.level < len(levels) else "")
+    return ", ".join(filter(None, [f"evaluation {row.id}", level, row.case]))
 
 
 def _most_at_once(start: np.ndarray, end: np.ndarray) -> int:

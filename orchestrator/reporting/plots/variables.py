@@ -34,7 +34,7 @@ def variables_plot(run: Snapshot) -> Figure:
     data, notes, layout = [], [], {}
     bands: list[dict[str, Any]] = []
     for number, k in enumerate(shown):
-        variable, quantity, pressed = variables[k], run.variables[k], sides.get(variables[k], [])
+        variable, quantity, pressed = variables[k], run.variables[k], list(sides.get(variables[k], []))
         x, y, on = parts.panel(number)
         points = np.zeros((len(run.rows), 2))
         points[:, 0] = run.shown[:, 0]
