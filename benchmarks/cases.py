@@ -8,10 +8,8 @@ cantilever of perfectly plastic steel with and without a rule. The solver diverg
 """
 
 import json
-import resource
 import shutil
 import sys
-import time
 from pathlib import Path
 
 import numpy as np
@@ -41,23 +39,19 @@ U
 """
 
 
-def wait(inputs):
-    time.sleep(SECONDS)
-    return {"f": inputs["x"]}
-
-
 def run(folder, name, study):
-    folder.mkdir(parents=True, exist_ok=True)
     shutil.rmtree(folder / name, ignore_errors=True)
     (folder / f"{name}.yaml").write_text(json.dumps(study | {"run_dir": name, "seed": 0}))
     return orchestrator.run(folder / f"{name}.yaml", "optimizer=random", "cluster=processes")
 
 
 def side_by_side(out):
+    out.mkdir(parents=True, exist_ok=True)
+    (out / "model.py").write_text(f"import time\ndef wait(inputs):\n    time.sleep({SECONDS})\n    return {{'f': 1}}\n")
     for name, cases in (("one", "a"), ("three", "abc")):
         study = {
             "defaults": [{"simulator": "function"}],
-            "simulator": {"function": f"{__file__}:wait"},
+            "simulator": {"function": "model.py:wait"},
             "vocs": {"variables": {"x": [0, 1]}, "objectives": {"a.f": "MINIMIZE"}},
             **{"cases": {case: {} for case in cases}, "workers": len(cases), "budget": DESIGNS},
         }
@@ -89,13 +83,10 @@ def abort(out, budget=30):
         **{"workers": 1, "budget": int(budget), "mode": "sync"},
     }
     for name, keys in (("without", {}), ("with", {"abort": {"diverged": "residual > 1e4"}})):
-        before = resource.getrusage(resource.RUSAGE_CHILDREN).ru_utime
         done = run(out, name, study | keys)
-        status, cpu = done.status(), resource.getrusage(resource.RUSAGE_CHILDREN).ru_utime - before
+        status = done.status()
         print(f"{name} the rule: {done.evaluations()['status'].value_counts().to_dict()}, {dict(status.aborted)}")
-        print(
-            f"  {status.core_hours:.4f} core-hours, {cpu:.0f} s of CPU time, the front is {done.front()['id'].tolist()}"
-        )
+        print(f"  {status.core_hours:.4f} core-hours, the front is {done.front()['id'].tolist()}")
 
 
 if __name__ == "__main__":

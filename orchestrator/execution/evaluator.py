@@ -37,7 +37,7 @@ class Evaluator:
     def start(
         self, run_dir: Path | None, number: int, kinds: Mapping[Kind, Assignment]
     ) -> tuple[str, dict[Kind, list[Path]]]:
-        """Start the first kind's worker. Returns the host's name, and each kind's `Worker.roots`.
+        """Start the first level's workers. Returns the host's name, and each kind's `Worker.roots`.
 
         `run_dir` is None if this node cannot see it.
         """
@@ -48,7 +48,9 @@ class Evaluator:
             kind: Worker(number, assignment.in_context(hosts=tuple(hosts)), run_dir and run_dir / WORK, environment)
             for kind, assignment in kinds.items()
         }
-        self._ready(first)
+        # Cases that began at different times would put the workers out of step, and spread each design over two turns.
+        for kind in [kind for kind in kinds if kind[0] == first[0]][:MOST_STARTED]:
+            self._ready(kind)
         if self._left.is_set():  # while it was starting
             self.leave()
         return hosts[0], {kind: worker.roots for kind, worker in self._workers.items()}
