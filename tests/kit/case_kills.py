@@ -86,11 +86,13 @@ def main(out, kills=50, *overrides):
     assert all(r["outputs"][f"{case}.mesh"] == r["outputs"]["mesh.call"] for r in results for case in CASES)
     assert saved <= set(counted.values()), "a case that was saved has run again"
     repeated = [entry for entries in ends.values() for entry in entries[:-1]]
-    assert all(min(abs(at - entry["time"]) for at in killed_at) < _SAVING for entry in repeated), "a case was lost"
+    ahead = [min((at - entry["time"] for at in killed_at), key=abs) for entry in repeated]
+    assert max(ahead, default=0) < _SAVING, "a case was lost"
     assert not list(run.glob("work/*")), "files are left"
     print(
         f"{len(killed_at)} kills; {budget} designs, {len(counted)} cases, {len(starts)} starts. "
-        f"{len(repeated)} cases ended within the moment of a kill, and ran again."
+        f"{sum(seconds > 0 for seconds in ahead)} cases had ended but were not saved when a kill came, at most "
+        f"{max([0, *ahead]):.3f} s before it, and ran again."
     )
 
 
