@@ -67,7 +67,7 @@ def exported(cli, run):
     return list(csv.DictReader(io.StringIO(cli("export", run).out)))
 
 
-@pytest.fixture(params=["processes", *(pytest.param(name, marks=pytest.mark.cluster) for name in ("ray", "jobs"))])
+@pytest.fixture(params=["processes", "ray", pytest.param("jobs", marks=pytest.mark.cluster)])
 def cluster(request):
     if request.param == "ray":
         request.getfixturevalue("shared_ray")
