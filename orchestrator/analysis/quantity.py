@@ -94,6 +94,15 @@ def hypervolume_quantity(objectives: Sequence[Quantity]) -> Quantity:
     return Quantity("hypervolume", unit, math.prod(objective.factor for objective in objectives))
 
 
+def array_in_words(values: np.ndarray) -> str:
+    """Its shape and its range, as in `(200 values from 0.1 to 3.2)`."""
+    size = " x ".join(f"{length:,}" for length in values.shape or (1,))
+    finite = values[np.isfinite(values)] if values.dtype.kind in "iuf" else np.zeros(0)
+    span = f" from {finite.min():.6g} to {finite.max():.6g}" if finite.size else ""
+    lacking = values.size - finite.size if values.dtype.kind == "f" else 0
+    return f"({size} values{span}{f', {lacking:,} not finite' * bool(lacking)})"
+
+
 def counted(number: int, noun: str) -> str:
     """The number with its noun, as in `1 run` or `1,200 runs`."""
     return f"{number:,} {noun}{'' if number == 1 else 's'}"

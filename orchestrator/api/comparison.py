@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from orchestrator.analysis.quantity import array_in_words
 from orchestrator.api.vary import Result
 from orchestrator.archive.files import read_if_present
 from orchestrator.archive.hdf5 import arrays_file
@@ -76,4 +77,4 @@ def _verdict(used: list[str], differing: set[str], old: Result, new: Result) -> 
 
 def _shown(result: Result, name: str) -> Any:
     value = result.outputs.get(name, "-")
-    return "(array)" if isinstance(value, np.ndarray) else value
+    return array_in_words(value) if isinstance(value, np.ndarray) else value

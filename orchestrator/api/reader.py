@@ -78,18 +78,22 @@ class Run:
     def figures(self) -> dict[str, "go.Figure"]:
         """Those of the report's plots that have something to show.
 
-        They are `front`, `parallel` (from three objectives on), `convergence`, `variables`, `fidelity` (with
+        They are `front`, `parallel` (from three objectives on), `scan`, `convergence`, `variables`, `fidelity` (with
         levels) and `timeline`.
         """
         import plotly.graph_objects as go
 
-        from orchestrator.reporting.convergence import hypervolume_curve
-        from orchestrator.reporting.plots import figures
+        from orchestrator.reporting import interactive
+        from orchestrator.reporting.charts.front import parallel_chart
+        from orchestrator.reporting.charts.overview import charts
+        from orchestrator.reporting.dataset import Dataset
         from orchestrator.reporting.timeline import Timeline
 
-        run = self._snapshot()
-        plots = figures(run, hypervolume_curve(run), Timeline.of(run.state))
-        return {name: go.Figure(plot) for name, plot in plots.items()}
+        data = Dataset(self._snapshot())
+        found = charts(data, Timeline.of(data.run.state))
+        if data.run.rows and len(data.objectives) > 2:
+            found["parallel"] = parallel_chart(data)
+        return {name: go.Figure(interactive.figure(chart, data.describe)) for name, chart in found.items()}
 
     def _snapshot(self, where: str | None = None, *, charge_imported: bool = False) -> Snapshot:
         status = self.status()  # first, so that a run that is said to have ended has all its evaluations

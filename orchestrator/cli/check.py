@@ -14,6 +14,7 @@ if TYPE_CHECKING:
 _SHOWN_BYTES = 20_000
 _SHOWN_LINES = 60
 _SIDE_BY_SIDE = 6
+_MEMBERS = 4
 
 
 def check(
@@ -37,7 +38,7 @@ def check(
     _show_values("inputs", trials, [trial.inputs for trial in trials])
     for workdir in (workdir for trial in trials for workdir in trial.workdirs):
         _show_files(workdir)
-    outputs = [trial.outcome.outputs | dict.fromkeys(trial.outcome.arrays, "(array)") for trial in trials]
+    outputs = [trial.outcome.outputs | _arrays(trial) for trial in trials]
     formulas = [_show_cases(trial, own) for trial, own in zip(trials, outputs, strict=True)]
     if any(formulas) or not trials[0].outcome.cases:
         _show_values("outputs", trials, formulas)
@@ -67,6 +68,19 @@ def check(
         raise typer.Exit(1)
     if repeat:
         print("Repeated: two designs gave the same results in any order.")
+
+
+def _arrays(trial: "Trial") -> dict[str, str]:
+    """Each array output in words. A group of arrays is shown by their names."""
+    from orchestrator.analysis.quantity import array_in_words
+    from orchestrator.archive.hdf5 import read_all_arrays
+
+    found, shown = read_all_arrays(trial.outcome.image) if trial.outcome.image else {}, {}
+    for name in trial.outcome.arrays:
+        members = [path.removeprefix(f"{name}/") for path in found if path.startswith(f"{name}/")]
+        listed = ", ".join(members[:_MEMBERS]) + f" and {len(members) - _MEMBERS} more" * (len(members) > _MEMBERS)
+        shown[name] = array_in_words(found[name]) if name in found else f"(arrays: {listed})"
+    return shown
 
 
 def _show_cases(trial: "Trial", outputs: Mapping[str, Any]) -> Mapping[str, Any]:

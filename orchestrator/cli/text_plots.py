@@ -6,7 +6,7 @@ from rich.text import Text
 from orchestrator.analysis.quantity import Quantity
 from orchestrator.cli.terminal import cell
 from orchestrator.optimizers.common.selection import unit_range
-from orchestrator.reporting.plots.parts import wants_log
+from orchestrator.reporting.charts.description import wants_log
 from orchestrator.reporting.snapshot import Snapshot
 
 _BLOCKS = "▁▂▃▄▅▆▇█"

@@ -48,9 +48,10 @@ def explain(models: Models, names: Sequence[str]) -> dict[str, Explanation]:
 
     found = {}
     for name in names:
-        model = models[name]
+        stand_in = models.stand_in(name)
+        model = stand_in.model if stand_in else models[name]
         quality, whole, r2_near, local = model.quality, None, None, None
-        sentences = [verdict(quality)]
+        sentences = [stand_in.words, verdict(quality)] if stand_in else [verdict(quality)]
         if trusted(quality):
             whole = total_indices(over_range().centred(_bounded(model, over_range().designs)))
         if len(results.front) and not quality.obstacle and enough_results(quality):

@@ -1,6 +1,7 @@
 """The one model behind every answer: a predictor for each output, fitted when it is first asked for."""
 
 from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
@@ -13,7 +14,7 @@ from orchestrator.errors import StudyError
 from orchestrator.explanation.designs import Designs
 from orchestrator.explanation.predictor import Direct, Predictor, Quality
 from orchestrator.explanation.results import Results
-from orchestrator.explanation.verdict import FEWEST_TO_TRUST
+from orchestrator.explanation.verdict import AGREES, FEWEST_TO_TRUST, rank_correlation
 from orchestrator.study import is_number
 
 if TYPE_CHECKING:
@@ -24,12 +25,22 @@ _MOST_FEATURES = 300
 _PROBES = 512
 
 
+@dataclass(frozen=True)
+class StandIn:
+    """The model of a cheap fidelity level, which ranks the variables while the last level has too few results."""
+
+    model: Predictor
+    words: str
+    """Why it may, in a sentence."""
+
+
 class Models:
     """Of a run at one moment. It reads only the journal's records, and gives the same answers for the same ones."""
 
     def __init__(self, state: RunState) -> None:
         self.state, self.study = state, state.study
         self._fitted: dict[tuple[str, int], Regression] = {}
+        self._stand_ins: dict[str, StandIn | None] = {}
 
     @cached_property
     def results(self) -> Results:
@@ -68,6 +79,31 @@ class Models:
             return _constant(np.nan, n, f"{width:,} variables and choices are too many; the limit is {_MOST_FEATURES}")
         return self._regression(name, rows)
 
+    def stand_in(self, name: str) -> StandIn | None:
+        """That of the finest cheap level which has enough results, and ranks designs as the last level does."""
+        if name not in self._stand_ins:
+            self._stand_ins[name] = self._stand_in(name)
+        return self._stand_ins[name]
+
+    def _stand_in(self, name: str) -> StandIn | None:
+        study, rows = self.study, self._rows(name)
+        true = {tuple(row.x): row.outputs[name] for row in rows if row.level == study.truth}
+        if len(true) >= FEWEST_TO_TRUST or study.space.n_features > _MOST_FEATURES:
+            return None
+        for level in reversed(range(study.truth)):
+            own = [row for row in rows if row.level == level]
+            pairs = np.reshape(
+                [(row.outputs[name], true[tuple(row.x)]) for row in own if tuple(row.x) in true], (-1, 2)
+            )
+            if len(own) >= FEWEST_TO_TRUST and (agreement := rank_correlation(*pairs.T.astype(float)) or 0) >= AGREES:
+                cheap, last = study.levels[level].name, study.levels[-1].name
+                words = (
+                    f"The {last} level has too few results for a model, so this one is of {len(own)} results of the "
+                    f"{cheap} level. The two have a rank correlation of {agreement:.2f} on {len(pairs)} designs."
+                )
+                return StandIn(self._fit([replace(row, level=study.truth) for row in own], name), words)
+        return None
+
     def without_noise(self, name: str, designs: Designs) -> tuple[np.ndarray, float] | None:
         """Estimates at these designs, and the noise's standard deviation among them. None if no noise is found.
 
@@ -85,12 +121,15 @@ class Models:
         return [row for row in self.results.rows if _is_numeric(row.outputs.get(name))]
 
     def _regression(self, name: str, rows: Sequence[Evaluation]) -> "Regression":
+        if (key := (name, len(rows))) not in self._fitted:
+            self._fitted[key] = self._fit(rows, name)
+        return self._fitted[key]
+
+    def _fit(self, rows: Sequence[Evaluation], name: str) -> "Regression":
         from orchestrator.explanation.regression import Regression  # loads torch
         from orchestrator.explanation.training_data import TrainingData
 
-        if (key := (name, len(rows))) not in self._fitted:
-            self._fitted[key] = Regression(TrainingData(self.study, rows, name), self.probes.x)
-        return self._fitted[key]
+        return Regression(TrainingData(self.study, rows, name), self.probes.x)
 
     @cached_property
     def _numeric_names(self) -> list[str]:

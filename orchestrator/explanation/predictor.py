@@ -20,6 +20,8 @@ class Quality:
     r2_nearby: float | None = None
     """For designs as close to the results as those are to each other, on the model's own scale, such as the log."""
     coverage: float | None = None
+    tests: int = 0
+    """How many predictions are behind `coverage`. A result is tested with several radii left out."""
     ids: list[int] = field(default_factory=list)
     """The evaluations behind `r2`, whose values and predictions follow."""
     actual: np.ndarray = field(default_factory=lambda: np.zeros(0))

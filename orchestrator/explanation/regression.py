@@ -128,6 +128,7 @@ class Regression:
             r2=r_squared(actual[spread], predicted[spread]),
             r2_nearby=r_squared(self._warp(actual[closest]), self._warp(predicted[closest])),
             coverage=float(covered.mean()),
+            tests=len(covered),
             ids=[data.ids[row] for row in rows[spread]],
             actual=actual[spread],
             predicted=predicted[spread],

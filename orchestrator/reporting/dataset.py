@@ -27,6 +27,7 @@ NEAREST = 10
 """How many designs stand in for the front while none is feasible."""
 _SAMPLE = 200  # rows, whose values a column's digits must tell apart
 _MOST_JUDGED = 300
+_LINES = 24
 
 
 @dataclass(frozen=True)
@@ -124,9 +125,15 @@ class Dataset:
             self._columns[name] = Column.of(self.table[name], choices.get(name, ()))
         return self._columns[name]
 
-    def factor(self, name: str) -> float:
-        """From a column's numbers to those on an axis."""
-        return 1.0 if name == SPENT or self.column(name).categories else self.quantities[name].factor
+    def describe(self, id: int) -> list[str]:
+        """Lines on the evaluation with this id: its objectives and constraints, and its first variables."""
+        names = dict.fromkeys([*map(self.heading, self.run.scored), *self.variables])
+        values = ((name, self.table[name][self._places[id]]) for name in list(names)[:_LINES])
+        return [f"evaluation {id}", *(f"{name} = {self.quantities[name].text(value)}" for name, value in values)]
+
+    @cached_property
+    def _places(self) -> dict[int, int]:
+        return {row.id: i for i, row in enumerate(self.rows)}
 
     @cached_property
     def groups(self) -> dict[str, np.ndarray]:
@@ -135,13 +142,12 @@ class Dataset:
         dominated = run.feasible.copy()
         dominated[run.front] = False
         levels = np.array([row.level for row in run.cheap], int)
-        place = {row.id: i for i, row in enumerate(run.rows)} if self.robust else {}
         return {f"level {k}": len(run.rows) + np.flatnonzero(levels == k) for k in range(run.study.truth)} | {
             "infeasible": np.flatnonzero(~run.feasible),
             "dominated": np.flatnonzero(dominated),
             "front": run.front,
             "nearest": run.nearest_to_feasible(0 if len(run.front) else NEAREST),
-            "robust": np.array([place[row.id] for row in self.robust.members] if self.robust else [], int),
+            "robust": np.array([self._places[row.id] for row in self.robust.members] if self.robust else [], int),
         }
 
     @property

@@ -25,17 +25,18 @@ class Cause:
     log: Path
     """The example's log; or its working directory, or the run's log, if it left none."""
     headline: str
-    """The example's error in one line, after its standing if it does not count."""
+    """The example's error in one line, after its fidelity level, and its standing if it does not count."""
 
 
 def causes(folder: Path, state: RunState, limit: int) -> tuple[list[Cause], int]:
     """The `limit` commonest causes, and how many evaluations failed of others. Failures that count come first."""
-    groups: dict[tuple[str, Standing, str], list[Evaluation]] = {}
+    groups: dict[tuple[str, Standing, str, str], list[Evaluation]] = {}
     for row in state.evaluations.values():
         if row.status != "ok" and row.source != "imported":
-            groups.setdefault((row.status, row.standing, _NUMBER.sub("#", _headline(row))), []).append(row)
+            cause = row.status, row.standing, _level(state, row), _NUMBER.sub("#", _headline(row))
+            groups.setdefault(cause, []).append(row)
     ordered = sorted(groups.values(), key=lambda rows: (rows[0].standing is not Standing.COUNTS, -len(rows)))
-    return [_cause(folder, rows) for rows in ordered[:limit]], sum(map(len, ordered[limit:]))
+    return [_cause(folder, state, rows) for rows in ordered[:limit]], sum(map(len, ordered[limit:]))
 
 
 def _headline(row: Evaluation) -> str:
@@ -44,7 +45,11 @@ def _headline(row: Evaluation) -> str:
     return f"{first}: {rest[-1].strip()}" if rest and _NO_REASON.search(first) else first
 
 
-def _cause(folder: Path, rows: Sequence[Evaluation]) -> Cause:
+def _level(state: RunState, row: Evaluation) -> str:
+    return row.former_level or (state.study.levels[row.level].name if state.study.levels else "")
+
+
+def _cause(folder: Path, state: RunState, rows: Sequence[Evaluation]) -> Cause:
     example = next((row for row in reversed(rows) if row.kept), rows[-1])
     workdir = folder / WORK / Path(example.workdir).name
     log = folder / "run.log"
@@ -53,5 +58,6 @@ def _cause(folder: Path, rows: Sequence[Evaluation]) -> Cause:
         with contextlib.suppress(OSError, ValueError):
             logs = {path: path.stat() for path in workdir.glob("*.log")}
             log = max(logs, key=lambda path: (logs[path].st_size > 0, logs[path].st_mtime))
-    standing = "" if example.standing is Standing.COUNTS else f"({example.standing}) "
-    return Cause(list(rows), example, log, standing + _headline(example))
+    tags = [f"{level} level"] if (level := _level(state, example)) else []
+    tags += [str(example.standing)] * (example.standing is not Standing.COUNTS)
+    return Cause(list(rows), example, log, f"({', '.join(tags)}) " * bool(tags) + _headline(example))

@@ -1,9 +1,14 @@
-"""What a run's fidelity levels cost, and the designs by which they can be compared."""
+"""What a run's fidelity levels cost and saved, and the designs by which they can be compared."""
+
+from collections.abc import Sequence
+
+import numpy as np
 
 from orchestrator.analysis.quantity import counted
 from orchestrator.archive.evaluation import Evaluation
 from orchestrator.engine.progress import core_hours
-from orchestrator.reporting.snapshot import Snapshot
+from orchestrator.explanation.verdict import AGREES, FEWEST_PAIRS, rank_correlation
+from orchestrator.reporting.snapshot import Snapshot, scored_value
 
 Pairs = dict[str, list[tuple[Evaluation, Evaluation]]]
 """For each cheap level by name, a design's result at that level and at the last."""
@@ -16,6 +21,50 @@ def paired(run: Snapshot) -> Pairs:
         if row.counts and row.level < run.study.truth and (true := truth.get(tuple(row.x))):
             pairs.setdefault(run.study.levels[row.level].name, []).append((row, true))
     return pairs
+
+
+def paired_values(pairs: Sequence[tuple[Evaluation, Evaluation]], name: str) -> np.ndarray:
+    """An objective or constraint at the cheap level and at the last, (2, n)."""
+    return np.array([[scored_value(row, name) for row in pair] for pair in pairs], float).T
+
+
+def simulated_names(run: Snapshot) -> list[str]:
+    """The objectives and constraints that take a simulation."""
+    return [name for name in run.scored if name not in run.study.input_names or name in run.state.shadowed]
+
+
+def benefit_in_words(run: Snapshot) -> str:
+    """For each cheap level: whether it predicts the last, what it found, and what it saved."""
+    pairs, sentences = paired(run), []
+    for k, level in enumerate(run.study.levels[:-1]):
+        if not (count := run.state.spending.finished[k]):
+            continue
+        both, last = pairs.get(level.name, []), run.study.levels[-1].name
+        sentences.append(_agreement(run, level.name, both))
+        first = {true.id for cheap, true in both if cheap.id < true.id}
+        if found := sum(run.rows[i].id in first for i in run.front):
+            sentences.append(f"It had tried {found:,} of the front's {counted(len(run.front), 'design')} first.")
+        saved, spending = count * (1 - run.state.costs[k]), run.state.spending
+        hours = spending.core_seconds[-1] / max(spending.finished[-1], 1) * count - spending.core_seconds[k]
+        about = f", or about {core_hours(hours / 3600)} core-hours" * (hours > 0)
+        sentences.append(
+            f"At the {last} level its {counted(count, 'evaluation')} would have cost {saved:,.0f} more units of the "
+            f"budget{about}, though a search at that level alone might have needed fewer."
+        )
+    return " ".join(sentences)
+
+
+def _agreement(run: Snapshot, level: str, pairs: Sequence[tuple[Evaluation, Evaluation]]) -> str:
+    last, designs = run.study.levels[-1].name, f"{counted(len(pairs), 'design')} simulated at both"
+    names = simulated_names(run) if len(pairs) >= FEWEST_PAIRS else []
+    found = {name: value for name in names if (value := rank_correlation(*paired_values(pairs, name))) is not None}
+    if not found:
+        return f"Whether the {level} level predicts the {last} one cannot be told from the {designs}."
+    good = [name for name, value in found.items() if value >= AGREES]
+    verdict = "helped: it ranks" if len(good) == len(found) else "helped in part: it partly ranks"
+    verdict = f"{verdict} designs as" if good else "is a poor guide: it does not rank designs as"
+    figures = ", ".join(f"{value:.2f} for {name}" for name, value in list(found.items())[:6])
+    return f"The {level} level {verdict} the {last} one does. Among the {designs}, the rank correlation is {figures}."
 
 
 def cost_in_words(run: Snapshot) -> str:

@@ -2,9 +2,11 @@
 
 import functools
 import html
+import re
 from typing import Any
 
 import jinja2
+from markupsafe import Markup, escape
 
 Figure = dict[str, Any]
 """Plotly's `data` and `layout`. Plain dicts spare a large report the time that plotly's validation takes."""
@@ -26,7 +28,13 @@ def _templates() -> jinja2.Environment:
         loader=jinja2.PackageLoader("orchestrator", "."), autoescape=True, undefined=jinja2.StrictUndefined
     )
     pages.policies["json.dumps_kwargs"] = {"separators": (",", ":"), "allow_nan": False}
+    pages.filters["commands"] = _commands
     return pages
+
+
+def _commands(text: str) -> Markup:
+    """Sets our own commands as code. Other backticks may be the user's, and stay."""
+    return Markup(re.sub(r"`(orchestrate [^`]*)`", r"<code>\1</code>", str(escape(text))))
 
 
 def literal(text: str) -> str:

@@ -20,7 +20,6 @@ from orchestrator.archive.status import Status
 from orchestrator.archive.summary import objective_quantities, unit_of
 from orchestrator.archive.table import heading
 from orchestrator.explanation import ESTIMATE, MEAN
-from orchestrator.optimizers.common.selection import unit_range
 from orchestrator.study import Variable, is_number
 
 NEAR_BOUND = 0.03
@@ -103,17 +102,6 @@ class Snapshot:
         return np.lexsort([*self.f.T[::-1], self.violation])[:n]
 
     @cached_property
-    def compromise(self) -> int | None:
-        """The design whose worst objective is best, with each scaled to its range on the front.
-
-        The least distance from the ideal point would pick an extreme design wherever the front is concave.
-        """
-        if not len(self.front):
-            return None
-        losses = unit_range(self.f[self.front])
-        return int(self.front[np.lexsort([losses.sum(axis=1), losses.max(axis=1)])[0]])
-
-    @cached_property
     def objectives(self) -> list[Quantity]:
         """How each objective is shown, with a unit that suits its values on the front."""
         typical = self.f[self.front] if len(self.front) else self.f
@@ -184,12 +172,25 @@ class Snapshot:
                     found.setdefault(variable, {})[side] = int(near.sum())
         return found
 
+    def unit(self, column: str) -> str:
+        """The study's own unit of the column with this heading, without a prefix that the page may add."""
+        variables = {variable.name: variable.unit for variable in self.study.variables}
+        for name in (column, column.removesuffix(MEAN), column.removeprefix("outputs.")):
+            if unit := unit_of(self.state, name):
+                return unit
+        return variables.get(column.removeprefix("inputs."), "")
+
     def option(self, group: str) -> str:
         """The name of the run's optimizer, simulator or cluster. A run of given designs has `no` optimizer."""
         if group == "optimizer" and self.state.evaluates:
             return "no"
         config = self.state.header["config"]
         return next(str(entry[group]) for entry in config["defaults"] if group in entry)
+
+    def with_imported_charged(self) -> "Snapshot":
+        """The same run for a comparison with others, in which no result is free."""
+        imported = self.state.counts["imported"]
+        return Snapshot(self.path, self.state, self.status, charge_imported=True) if imported else self
 
     def minimised(self, point: Mapping[str, float]) -> np.ndarray:
         """A point given by objective name, as a vector with the signs of `f`."""

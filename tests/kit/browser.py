@@ -1,6 +1,7 @@
 """Headless Chromium from the PATH, driven by playwright, with no network."""
 
 import contextlib
+import shlex
 import shutil
 from pathlib import Path
 
@@ -19,9 +20,11 @@ def chromium():
             yield browser
 
 
-def open_report(browser, file, **options):
+def open_report(browser, file, width=1280):
     """The page, once all its plots are drawn, and a growing list of its console errors and its calls to a network."""
-    page, faults = browser.new_page(offline=True, viewport={"width": 1240, "height": 900}, **options), []
+    options = {"viewport": {"width": width, "height": 900}, "permissions": ["clipboard-read", "clipboard-write"]}
+    page, faults = browser.new_page(offline=True, **options), []
+    page.set_default_timeout(180_000)
     page.on("console", lambda message: message.type in ("error", "warning") and faults.append(message.text))
     page.on("pageerror", lambda error: faults.append(str(error)))
     page.on("request", lambda call: call.url.startswith(("file:", "data:", "blob:")) or faults.append(call.url))
@@ -31,21 +34,35 @@ def open_report(browser, file, **options):
 
 
 def wait_until_drawn(page):
-    page.wait_for_selector("article[data-drawn=all]:not([hidden])", timeout=180_000)
+    page.wait_for_selector("article[data-drawn=all]:not([hidden])")
 
 
-def hover_over_front(page, figure="front"):
-    """Moves the mouse onto the middle design of the front, and returns the lines of the label that appears."""
-    plot = page.locator(f"article:not([hidden]) figure[data-name={figure}] .plot")
-    plot.scroll_into_view_if_needed()
-    page.mouse.move(*plot.evaluate(_MIDDLE_OF_FRONT))
-    plot.locator(".hovertext").wait_for(timeout=60_000)
-    return plot.locator(".hovertext tspan.line").all_text_contents()
+def add_limit(page, name):
+    page.get_by_label("Quantity to limit").select_option(name)
+    page.get_by_text("Add a limit", exact=True).click()
 
 
-_MIDDLE_OF_FRONT = """plot => {
-  const trace = [...plot.querySelectorAll(".scatterlayer .trace")].find((g) => g.__data__[0].trace.meta === "front");
-  const points = trace.querySelectorAll(".point");
-  const box = points[points.length >> 1].getBoundingClientRect();
-  return [box.x + box.width / 2, box.y + box.height / 2];
+def formula(page):
+    """The page's limits, as it gives them for `--where`."""
+    words = shlex.split(page.locator(".limits code").text_content())
+    return words[1] if words else None
+
+
+def downloaded(page):
+    """The text of the table's CSV."""
+    with page.expect_download() as download:
+        page.locator("article:not([hidden]) .download").dispatch_event("click")
+    return download.value.path().read_text()
+
+
+def place_of(panel, x, y):
+    """Where a point of a panel lies on the screen, by plotly's axes. `x` and `y` are in the units shown."""
+    return panel.evaluate(_PLACE, [x, y])
+
+
+_PLACE = """(panel, [x, y]) => {
+  panel.scrollIntoView({block: "center"});
+  const {xaxis, yaxis} = panel.querySelector(".plot")._fullLayout;
+  const {left, top} = panel.getBoundingClientRect();
+  return [left + xaxis._offset + xaxis.d2p(x), top + yaxis._offset + yaxis.d2p(y)];
 }"""

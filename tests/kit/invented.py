@@ -13,20 +13,22 @@ from orchestrator.lifecycle.create import new_run
 from orchestrator.lifecycle.plan import make_plan
 
 
-def invent(run_dir, vocs, evaluate, points, *, workers=4, **keys):
+def invent(run_dir, vocs, evaluate, points, *, workers=4, levels=None, **keys):
     """Journals `evaluate(inputs)` at each of `points` in the unit cube. `keys` are further keys of the study.
 
     An exception fails the point and leaves a log. Each evaluation is said to have taken about a minute.
+    `levels` has the index of each point's fidelity level.
     """
     keys = {"budget": len(points), "seed": 0, "optimizer": "nsga2", "vocs": vocs, "run_dir": str(run_dir)} | keys
-    plan = make_plan(Source(), keys, evaluate)
+    plan, levels = make_plan(Source(), keys, evaluate), list(levels or ())
     seconds, free = np.random.default_rng(0).lognormal(4, 0.4, len(points)).tolist(), [1.8e9] * workers
     with new_run(plan) as run:
         recorder = Recorder(run)
         run.add({"type": "begin", "host": "node0", "time": free[0]})
         for id, (x, took) in enumerate(zip(np.asarray(points).tolist(), seconds, strict=True), run.state.next_id):
-            inputs, worker = plan.study.decode(x), free.index(min(free))
-            run.add({"type": "ask", "told": id, "asked": 1, "points": [{"id": id, "x": x, "inputs": inputs}]})
+            level = {"level": levels.pop(0)} if levels else {}
+            inputs, worker = plan.study.at(level.get("level", -1)).decode(x), free.index(min(free))
+            run.add({"type": "ask", "told": id, "asked": 1, "points": [{"id": id, "x": x, "inputs": inputs} | level]})
             where = {"started": free[worker], "finished": free[worker] + took, "worker": worker}
             recorder.record(Ended(id, **_result(evaluate, inputs), **where, host=f"node{worker // 2}"))
             free[worker] += took + 2

@@ -9,6 +9,7 @@ import pytest
 import orchestrator
 from tests.kit.invented import closing_in, invent, sphere
 from tests.reporting.cases import VOCS, known_run, run_named
+from tests.support import write_study
 
 
 @pytest.fixture(scope="module")
@@ -122,3 +123,8 @@ def test_bad_calls_write_nothing(cli, known, tmp_path):
     assert "holds no scan" in cli("plot", other, "-o", "a.pdf", "--kind", "scan", code=2).err
     assert "`orchestrate plot`" in cli("report", known, "-o", "a.pdf", code=2).err
     assert not list(tmp_path.glob("a.*"))
+
+
+def test_check_shows_an_arrays_size_and_range(cli, tmp_path):
+    body = 'import numpy as np\nreturn {"f": a, "g": b, "wave": np.array([3, np.nan, -0.5])}'
+    assert "wave = (3 values from -0.5 to 3, 1 not finite)" in cli("check", write_study(tmp_path, body)).out

@@ -36,9 +36,8 @@ def test_the_report_and_the_live_view_do_too(cli, tmp_path):
     page = written(run)
     assert "up from 2856000107 to 2856000607" in words(page)
     assert "2.856 to 2.8560008 GHz" in words(page)
-    front, *_, table = embedded(page)
-    assert [design[3] for design in front["data"][0]["customdata"]] == ["2.8560001", "2.8560002", "2.8560006"]
-    assert table["columns"][1]["precision"] >= 10
+    digits = {column["name"]: column.get("precision") for column in embedded(page)[0]["columns"]}
+    assert digits["up"] >= 10 and digits["tune"] >= 8
     assert "2856000607" in cli("status", run, "--watch").out
 
 

@@ -6,6 +6,7 @@ import re
 
 import pytest
 
+import orchestrator
 from orchestrator.lifecycle.reopen import reopened_run
 from tests.support import fabricate, write_study
 
@@ -27,7 +28,7 @@ def report(cli, *runs):
     """The page without its scripts, and its figures by name."""
     cli("report", *runs, "-o", runs[0] / "page.html")
     page = (runs[0] / "page.html").read_text()
-    figures = re.findall(r'<figure data-name="(\w+)">.*?json">(.*?)</script>', page, re.DOTALL)
+    figures = re.findall(r'<figure data-name="(\w+)" data.*?json">(.*?)</script>', page, re.DOTALL)
     return page.partition("<script>")[0], {name: json.loads(text) for name, text in figures}
 
 
@@ -43,10 +44,9 @@ def test_what_does_not_count_is_listed_with_its_reason_and_is_in_no_plot(cli, ru
     page, figures = report(cli, run)
     assert f"<td>excluded</td><td>{html.escape(REASON)}</td>" in page and "<img" not in page
     assert "lies outside the choices of &#39;kind&#39;" in page and "(excluded) The simulator returned no" in page
-    drawn = {design[0] for trace in figures["front"]["data"] for design in trace["customdata"]}
-    assert drawn == {"1", "3", "4", "6"}
-    mark = figures["convergence"]["layout"]["annotations"][-1]
-    assert (mark["x"], mark["text"], mark["hovertext"]) == (8, "change 1", "vocs.variables.kind.choices")
+    assert {id for trace in orchestrator.Run(run).figures()["front"].data for id in trace.customdata} == {1, 3, 4, 6}
+    mark = figures["convergence"]["panels"][0]["layout"]["annotations"][-1]
+    assert (mark["x"], mark["text"]) == (8, "change 1") and "vocs.variables.kind.choices" in page
     assert REASON in cli("status", run, "--watch").out
     assert "no value of 'kind'" in cli("explain", run, "--at", 2, code=2).err
     assert "does not count" in json.loads(cli("explain", run, "--at", 0, "--json").out)["verdict"]
@@ -75,6 +75,6 @@ def test_a_level_that_is_gone_keeps_its_cost_on_the_axis_of_evaluations(cli, tmp
         opened.save_all()
     change(run, "fidelity=null")
     page, figures = report(cli, run)
-    curve = figures["convergence"]["data"][0]
+    curve = figures["convergence"]["panels"][0]["traces"][0]
     assert curve["x"] == [0, 1, 2] and curve["y"][1] == 0 < curve["y"][2]
     assert "Levels that the study has no more took 50%" in page and "fidelity" not in figures

@@ -10,8 +10,7 @@ from pymoo.indicators.hv import HV
 
 import orchestrator
 from orchestrator.archive.directory import RunDirectory
-from orchestrator.reporting.plots import front as front_plots
-from orchestrator.reporting.plots.parts import wants_log
+from orchestrator.reporting.charts.description import wants_log
 from tests.kit.invented import closing_in, invent, sphere
 from tests.reporting.cases import VOCS, known_run, run_named
 
@@ -42,7 +41,7 @@ def test_the_summary(cli, tmp_path):
         "The hypervolume grew by 5.9% over the last 4 evaluations",  # from 17 to 18
         "Evaluation 3, with size = 2 nm and gain = 5, is the most balanced",
         "than 34% of the front's span",
-        "a bound: gap (upper, 5 mm)",
+        "Of the front's 3 designs, some press on a bound: gap (upper, 5 mm) in 2.",
         f"2 × mesh 4 collapsed at z = 1e-3 Evaluations 2, 5. The log of 5: {run}/work/000005/simulator.log",
         "1 × It timed out",
     ):
@@ -59,6 +58,8 @@ def test_the_summary(cli, tmp_path):
             "7 is the best, with gain = 6",
         ),
         ({"reference_point": {"size": 5e-9, "gain": 50}}, "No design beats the reference point"),
+        ({"reference_point": {"size": 5e-9, "gain": 50}}, "with orchestrate resume RUN_DIR"),  # without backticks
+        ({"reference_point": {"size": 1.5e-9, "gain": 0}}, "Evaluation 0, with size = 1 nm and gain = 2, is the only"),
         ({"count": 1}, "no trade-off shows yet"),
     ],
 )
@@ -99,11 +100,14 @@ def test_the_figures_hold_the_runs_values(tmp_path):
     points = {trace.name: np.column_stack([trace.x, trace.y]).round(9).tolist() for trace in figures["front"].data}
     assert points == {"infeasible (1)": [[1, 9]], "dominated (1)": [[3, 1]], "front (3)": [[1, 2], [2, 5], [4, 6]]}
     assert figures["front"].layout.template.layout.plot_bgcolor == "white"
-    assert figures["front"].layout.xaxis.title.text == "size (nm), minimised"
+    assert figures["front"].layout.xaxis.title.text == "size (nm)"
     assert figures["convergence"].data[0].y == pytest.approx([0, 8, 8, 8, 17, 17, 17, 17, 18])
     assert [trace.y for trace in figures["variables"].data] == [(0, 3, 7), (5, 5, 2)]
-    assert ["presses" in note.text for note in figures["variables"].layout.annotations] == [False, True]
-    bars = {trace.name: len(trace.x) for trace in figures["timeline"].data}
+    assert [(note.text, note.xref) for note in figures["variables"].layout.annotations] == [
+        ("presses on the upper bound", "x2 domain")
+    ]
+    assert figures["front"].data[-1].hovertext[1].startswith("evaluation 3<br>size = 2 nm<br>gain = 5")
+    bars = {trace.name: len(trace.x) for trace in figures["timeline"].data if trace.name}
     assert bars == {"succeeded (5)": 5, "timed out (1)": 1, "failed (2)": 2}
 
 
@@ -126,27 +130,19 @@ def test_a_curve_of_few_samples_is_not_drawn_as_steps(tmp_path, monkeypatch):
     assert sum(x < 100 for x in curve.x) > 5
 
 
-def test_a_large_run_is_thinned_but_keeps_its_outlier_and_its_whole_csv(tmp_path, monkeypatch):
-    monkeypatch.setattr(front_plots, "POINTS", 50)
-    monkeypatch.setattr("orchestrator.reporting.report._CELLS", 1)
+def test_a_large_figure_is_thinned_but_keeps_its_outlier(tmp_path, monkeypatch):
+    monkeypatch.setattr("orchestrator.reporting.interactive.POINTS", 100)
     on_front = [[u, 0.5] for u in np.linspace(0, 1, 300)]
     near = [[u, 0.6] for u in np.linspace(0.1, 0.9, 300)]
-    front, *_, table = embedded(written(invent(tmp_path / "run", *sphere(2, 2), [*on_front, [0.5, 1], *near])))
-    assert str(table["chosen"]) in [design[0] for design in front["data"][1]["customdata"]]
-    assert all(len(trace["x"]) <= 51 for trace in front["data"])
-    assert "300" in [design[0] for design in front["data"][0]["customdata"]]
-    assert len(table["rows"]) < 300 == len(table["csv"].splitlines()) - 1
+    front = orchestrator.Run(invent(tmp_path / "run", *sphere(2, 2), [*on_front, [0.5, 1], *near])).figures()["front"]
+    assert all(len(trace.x) <= 100 and "thinned" in trace.name for trace in front.data)
+    assert 300 in front.data[0].customdata
 
 
 def test_an_axis_is_logarithmic_only_where_values_crowd_at_its_low_end():
     assert wants_log(np.geomspace(1, 1e4, 50))
     assert not wants_log(np.linspace(1e-4, 1, 50))
     assert not wants_log(np.array([0, 1, 1, 1e4]))
-
-
-def test_the_csv_holds_no_formula(tmp_path):
-    header, row, *_ = embedded(written(run_named(tmp_path / "run", "=1+1")))[-1]["csv"].splitlines()
-    assert (header.split(",")[2], row.split(",")[3]) == ("'=1+1", "'=1+1")
 
 
 def test_runs_are_compared_at_one_reference_point_and_at_equal_cost(tmp_path):
@@ -156,9 +152,47 @@ def test_runs_are_compared_at_one_reference_point_and_at_equal_cost(tmp_path):
     page = written(tmp_path / "sweep")
     assert "sweep/0 has the largest hypervolume at the end. sweep/0 and sweep/1 share the largest" in words(page)
     assert "sweep/0 random 0 finished 8 3 3 18 8 3 sweep/1 random 0 stopped 2 0 1 8 8 1" in words(page)
-    fronts, curves, *_ = embedded(page)
-    assert [trace["y"] for trace in fronts["data"]] == [[2, 5, 6], [2]]
-    assert [trace["y"][-1] for trace in curves["data"]] == pytest.approx([18, 8])
+    assert [trace["y"][-1] for trace in embedded(page)[1]["panels"][0]["traces"]] == pytest.approx([18, 8])
+
+
+def test_a_comparison_charges_imported_results(tmp_path):
+    cold = known_run(tmp_path / "cold")
+    page = written(cold, known_run(tmp_path / "warm", count=0, warm_start=str(cold), earlier_results="keep"))
+    first, second = embedded(page)[1]["panels"][0]["traces"]
+    assert (first["x"], first["y"]) == (second["x"], second["y"]) and "is charged as if" in words(page)
+
+
+def test_a_cheap_level_is_judged_and_ranks_the_variables_while_the_last_has_few_results(tmp_path):
+    def evaluate(inputs):
+        return {"y": (3 * inputs["a"] + inputs["b"]) * inputs["scale"]}
+
+    vocs = {"variables": {"a": [0, 1], "b": [0, 1]}, "objectives": {"y": "MINIMIZE"}}
+    levels = {"coarse": {"constants": {"scale": 2}, "cost": 0.1}, "fine": {"constants": {"scale": 1}, "cost": 1}}
+    points = [*(x := np.random.default_rng(0).random((31, 2))), *x[:7]]
+    on = [0] * 31 + [1] * 7
+    crashing = lambda inputs: 1 / 0 if inputs["a"] == x[30, 0] else evaluate(inputs)  # noqa: E731
+    run = orchestrator.Run(invent(tmp_path / "run", vocs, crashing, points, levels=on, budget=12, fidelity=levels))
+    page = written(run.path)
+    for expected in (
+        "The coarse level helped: it ranks designs as the fine one does. Among the 7 designs",
+        "its 31 evaluations would have cost 28 more units of the budget",
+        "1 × (coarse level) division by zero",
+        "this one is of 30 results of the coarse level",
+    ):
+        assert expected in words(page)
+    assert 'data-name="ranking"' in page and 'data-name="slices"' not in page
+    assert run.surrogate().explain()["y"]["sensitivity"] == pytest.approx({"a": 0.9, "b": 0.1}, abs=0.03)
+    front = run.figures()["front"]
+    assert [trace.name for trace in front.data] == ["coarse level (30)", "others, fine (6)", "best, fine (1)"]
+    assert front.layout.xaxis.title.text == "budget spent (fine = 1)"
+
+
+def test_the_model_covers_the_simulated_outputs_before_the_formulas_of_inputs(tmp_path):
+    known = {f"k{i}": f"a + {i}" for i in range(4)}
+    vocs = {"variables": {"a": [0, 1]}, "objectives": dict.fromkeys(known, "MINIMIZE")}
+    vocs["constraints"] = {"y": ["LESS_THAN", 9]}
+    run = invent(tmp_path / "run", vocs, lambda x: {"y": x["a"]}, np.linspace(0, 1, 16)[:, None], formulas=known)
+    assert "What the model says y The model is" in words(written(run))
 
 
 def test_runs_with_different_objectives_are_not_ranked(tmp_path):

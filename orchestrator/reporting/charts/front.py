@@ -95,6 +95,8 @@ def fronts_chart(runs: Sequence[Dataset], names: Sequence[str]) -> Chart:
     for x, y in _axes(first):
         series = []
         for n, (data, name) in enumerate(zip(runs, names, strict=True)):
+            if not data.rows:
+                continue
             # Steps follow the order of a front, which is that of its own first objective.
             joined = len(first.objectives) == 2 and data.objectives == first.objectives
             style = replace(nth_style(n), steps=True, line=nth_style(n).line if joined else "")
@@ -102,9 +104,16 @@ def fronts_chart(runs: Sequence[Dataset], names: Sequence[str]) -> Chart:
             if data.robust:
                 name, style = f"{name}, robust, predicted mean", replace(style, line="", hollow=True, size=9)
                 series.append(group_series(data, "robust", name, style, x, y, means=True))
-        logs = [wants_log(np.concatenate([getattr(each, side) for each in series])) for side in "xy"]
-        panels.append(Panel(replace(x, log=logs[0] and x.column != SPENT), replace(y, log=logs[1]), series))
+        across, up = (np.concatenate([getattr(each, side) for each in series]) for side in "xy")
+        panels.append(Panel(fitted(x, across), fitted(y, up), series))
     return _chart(panels)
+
+
+def fitted(axis: Axis, values: np.ndarray) -> Axis:
+    """A column's axis for a panel that shows only these of its values."""
+    if axis.ends or axis.column == SPENT:
+        return axis
+    return replace(axis, log=wants_log(values), ends=padded(values.min(), values.max(), wants_log(values)))
 
 
 def near_the_front(chart: Chart) -> Chart:

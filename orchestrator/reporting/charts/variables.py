@@ -17,7 +17,7 @@ from orchestrator.reporting.charts.description import (
     nth_style,
     padded,
 )
-from orchestrator.reporting.charts.front import column_axis, front_name, group_series
+from orchestrator.reporting.charts.front import column_axis, fitted, front_name, group_series
 from orchestrator.reporting.dataset import Dataset
 
 PANELS = 100
@@ -41,6 +41,8 @@ def variables_chart(data: Dataset) -> Chart:
     With one objective the front is a single design, so the other feasible ones are drawn behind it.
     """
     run, x, panels = data.run, column_axis(data, data.objectives[0]), []
+    if len(run.objectives) > 1:
+        x = fitted(x, run.shown[np.union1d(run.front, data.best), 0])
     variables, pressed = run.study.variables, run.active_bounds
     for k in sorted(sorted(range(len(variables)), key=lambda k: variables[k] not in pressed)[:PANELS]):
         y, sides = variable_axis(data, k), list(pressed.get(variables[k], {}))

@@ -4,33 +4,30 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field
 
 import numpy as np
-from plotly.colors import qualitative
 
 from orchestrator.analysis.indicators import hypervolume, non_dominated
-from orchestrator.analysis.quantity import Quantity, counted, hypervolume_quantity
-from orchestrator.reporting.convergence import hypervolume_curve
+from orchestrator.analysis.quantity import Quantity, hypervolume_quantity
+from orchestrator.reporting.charts.description import Chart
+from orchestrator.reporting.charts.front import fronts_chart
+from orchestrator.reporting.charts.progress import common_reference, progresses_chart
+from orchestrator.reporting.dataset import Dataset
 from orchestrator.reporting.left_off import left_off
-from orchestrator.reporting.page import Figure
-from orchestrator.reporting.plots import progress
-from orchestrator.reporting.plots.front import Group, scatter_matrix
 from orchestrator.reporting.report import words
-from orchestrator.reporting.snapshot import Snapshot
-
-_SYMBOLS = ("circle", "square", "diamond", "triangle-up", "cross", "star", "triangle-down")
 
 
 @dataclass(frozen=True)
 class Comparison:
-    """The sentences, table and figures that compare several runs."""
+    """The sentences, table and charts that compare several runs."""
 
     summary: list[str]
     columns: dict[str, list[str]]
-    figures: dict[str, Figure] = field(default_factory=dict)
+    charts: dict[str, Chart] = field(default_factory=dict)
     reference: str = ""
 
 
-def compare(runs: Sequence[Snapshot], names: Sequence[str]) -> Comparison:
+def compare(datasets: Sequence[Dataset], names: Sequence[str]) -> Comparison:
     """Compare runs. Their Pareto fronts are compared only if their objectives are the same."""
+    runs = [data.run.with_imported_charged() for data in datasets]
     columns = {
         "run": list(names),
         "optimizer": [run.option("optimizer") for run in runs],
@@ -40,6 +37,10 @@ def compare(runs: Sequence[Snapshot], names: Sequence[str]) -> Comparison:
         "failed": [f"{run.state.finished - run.state.counts['ok']:,}" for run in runs],
         "front": [f"{len(run.front):,}" for run in runs],
     }
+    if any(run.state.counts["imported"] for run in runs):
+        columns["imported"] = [f"{run.state.counts['imported']:,}" for run in runs]
+    if not all(run.counts_evaluations for run in runs):
+        columns["budget spent"] = [f"{round(run.state.spending.total, 1):,g}" for run in runs]
     if any(run.status.left_off for run in runs):
         columns["do not count"] = [f"{sum(len(group.ids) for group in left_off(run.state)):,}" for run in runs]
     if len({frozenset(run.study.objectives) for run in runs}) > 1:
@@ -51,8 +52,8 @@ def compare(runs: Sequence[Snapshot], names: Sequence[str]) -> Comparison:
     # A study may list the same objectives in another order.
     orders = {name: [run.study.objectives.index(o) for o in first.study.objectives] for name, run in scored.items()}
     f = {name: run.f[:, orders[name]] for name, run in scored.items()}
-    reference = np.max([first.minimised(run.reference_point or {}) for run in scored.values()], axis=0)
-    colours = {name: qualitative.D3[n % len(qualitative.D3)] for n, name in enumerate(names)}
+    point = common_reference(runs)
+    reference, amount = first.minimised(point), min(runs, key=lambda run: run.counts_evaluations).amount
     factors = np.array([objective.factor for objective in first.objectives])
     single = len(reference) == 1
 
@@ -69,7 +70,7 @@ def compare(runs: Sequence[Snapshot], names: Sequence[str]) -> Comparison:
     leads: dict[tuple[str, ...], list[str]] = {}
     for spent in dict.fromkeys([budgets[-1], budgets[0]]):
         values = {name: value for name in scored if (value := figure_at(name, spent)) is not None}
-        when = "" if spent == budgets[-1] else f" after {counted(spent, 'evaluation')}"
+        when = "" if spent == budgets[-1] else f" after {amount(spent)}"
         shown = Quantity(title).resolving(values.values())
         columns[title + when] = [shown.digits(values.get(name)) for name in names]
         if values:
@@ -84,25 +85,14 @@ def compare(runs: Sequence[Snapshot], names: Sequence[str]) -> Comparison:
     if len({(frozenset(run.study.variables), frozenset(run.study.constraints)) for run in runs}) > 1:
         summary.append("The runs differ in their variables or constraints, so they did not solve the same problem.")
 
+    if "imported" in columns:
+        summary.append("An imported result is charged as if the run had simulated it.")
+
+    charts = {"convergence": progresses_chart(runs, names)}
     if single:
-        lines = [
-            progress.line(progress.best_curve(run, first.objectives[0]), n, colours[n]) for n, run in scored.items()
-        ]
-        plot = progress.curves_plot(title, lines, may_be_log=True, showlegend=True)
-        return Comparison(summary, columns, {"convergence": plot})
+        return Comparison(summary, columns, charts)
     fronts = [f[name][run.front] for name, run in scored.items()]
     best = non_dominated(np.vstack(fronts))
     shares = dict(zip(scored, np.split(best, np.cumsum([len(front) for front in fronts])), strict=False))
     columns["not dominated by any run"] = [f"{shares[name].sum():,}" if name in shares else "0" for name in names]
-    groups, lines = [], []
-    for n, (name, run) in enumerate(scored.items()):
-        marker = {"color": colours[name], "size": 8, "symbol": _SYMBOLS[n % len(_SYMBOLS)]}
-        groups.append(Group(name, run, run.front[np.argsort(fronts[n][:, 0])], marker, "front"))
-        curve = hypervolume_curve(run, reference[np.argsort(orders[name])])
-        lines.append(progress.line(progress.in_units(curve, first.objectives), name, colours[name]))
-    figures = {
-        "front": scatter_matrix(first, groups, [values * first.signs * factors for values in f.values()]),
-        "convergence": progress.curves_plot(title, lines, showlegend=True),
-    }
-    point = dict(zip((o.name for o in first.objectives), (reference * first.signs).tolist(), strict=True))
-    return Comparison(summary, columns, figures, words.point(first, point))
+    return Comparison(summary, columns, charts | {"front": fronts_chart(datasets, names)}, words.point(first, point))

@@ -1,25 +1,30 @@
 """What the report says of a run."""
 
 import math
-import shlex
+from collections import Counter
 from collections.abc import Mapping, Sequence
 
 import numpy as np
 
 from orchestrator.analysis.quantity import Quantity, counted
+from orchestrator.archive.aborts import aborted_by_rule
+from orchestrator.archive.evaluation import NOT_RUN, SKIPPED
 from orchestrator.archive.status import left_off_in_words
 from orchestrator.engine.progress import core_hours, duration, progress_in_words
 from orchestrator.explanation.noise import Noise, noise_in_words
-from orchestrator.optimizers.common.selection import unit_range
 from orchestrator.reporting.convergence import Curve, trend
+from orchestrator.reporting.dataset import Dataset
 from orchestrator.reporting.failures import Cause
 from orchestrator.reporting.left_off import why_nothing_counts
-from orchestrator.reporting.levels import cost_in_words
+from orchestrator.reporting.levels import benefit_in_words, cost_in_words
+from orchestrator.reporting.report.embedding import constant_in_words
 from orchestrator.reporting.snapshot import Snapshot, scored_value
 from orchestrator.reporting.timeline import Timeline
 from orchestrator.study import Constraint
 
 _LISTED = 6
+_CASE_STATUSES = {"ok": "succeeded", "failed": "failed", "timeout": "timed out", "aborted": "aborted"}
+_CASE_STATUSES |= {SKIPPED: "skipped", NOT_RUN: "cancelled"}
 _STATES = {
     "queued": "is queued, with",
     "running": "is in progress, with",
@@ -30,33 +35,39 @@ _STATES = {
 
 
 def summary(
-    run: Snapshot, curve: Curve, failures: Sequence[Cause], noise: Mapping[str, Noise]
+    data: Dataset, curve: Curve, failures: Sequence[Cause], noise: Mapping[str, Noise]
 ) -> list[tuple[str, str]]:
     """Headed paragraphs, of which any may be absent but the first."""
+    run = data.run
     paragraphs = {
         "Health": _health(run, failures),
+        "Aborted": _aborted(run),
         "Result": _result(run),
+        "Robust front": _robust(data),
         "Left off": " ".join(left_off_in_words(run.status.left_off)),
-        "Noise": _noise(run, noise),
+        "Noise": _noise(data, noise),
+        "Cheap levels": benefit_in_words(run),
         "Cost": cost_in_words(run),
         "Trend": trend(run, curve),
-        "Compromise": _compromise(run),
+        "Compromise": _compromise(data),
         "Bounds": _bounds(run),
     }
     return [(heading, text) for heading, text in paragraphs.items() if text]
 
 
-def tiles(run: Snapshot, timeline: Timeline | None) -> list[tuple[str, str]]:
+def tiles(data: Dataset, timeline: Timeline | None) -> list[tuple[str, str]]:
     """The headline figures of a report, as pairs of value and caption."""
-    state = run.state
+    run, state = data.run, data.run.state
     found = [(f"{state.finished:,}", f"of {counted(state.budget, 'evaluation')}")]
-    if run.study.levels or state.spending.at_former_levels:
+    if not run.counts_evaluations:
         found = [(f"{round(state.spending.total, 1):,g}", f"of a budget of {state.budget:,}")]
     if len(run.objectives) == 1 and len(run.front):
         name = run.objectives[0].name
         found.append((run.objectives[0].text(scored_value(run.rows[run.front[0]], name)), f"best {name}"))
     else:
-        found.append((f"{len(run.front):,}", "on the front"))
+        found.append((f"{len(run.front):,}", "on the nominal front" if data.robust else "on the front"))
+    if data.robust:
+        found.append((f"{len(data.robust.members):,}", "on the robust front"))
     if run.study.constraints:
         found.append((f"{run.feasible.sum():,}", "feasible"))
     found.append((f"{state.finished - state.counts['ok']:,}", "failed"))
@@ -76,18 +87,22 @@ def study(run: Snapshot) -> dict[str, list[tuple[str, str]]]:
         span = f"{quantity.digits(variable.low)} to {quantity.text(variable.high)}"
         kinds = [", whole numbers"] * variable.integer + [", logarithmic"] * variable.log
         kinds += [f", in steps of {quantity.text(variable.step)}"] * bool(variable.step)
-        variables.append((variable.name, _listed(list(map(str, variable.choices)), "or") or span + "".join(kinds)))
+        text = _listed(list(map(str, variable.choices)), "or") or span + "".join(kinds)
+        text += f", tolerance {quantity.text(variable.tolerance)}" if variable.tolerance else ""
+        variables.append((variable.name, text + f", active when {variable.when}" * bool(variable.when)))
     settings = {group: run.option(group) for group in ("simulator", "optimizer")}
     settings |= {key: header["config"][key] for key in ("mode", "seed")}
     if run.state.evaluates:
         del settings["optimizer"], settings["mode"]
+    settings |= {"robust": f"{run.study.robust:g}"} if run.study.robust else {}
     settings["version"] = header["versions"].get("pareto-orchestrator", "unknown")
     blocks = {
         "Variables": variables,
         "Objectives": [(o.name, "maximised" if o.maximize else "minimised") for o in run.study.objectives],
         "Constraints": [(c.name, _limits(c, run.scored[c.name])) for c in run.study.constraints],
-        "Constants": [(name, f"{value}"[:200]) for name, value in run.study.constants.items()],
+        "Constants": [(name, constant_in_words(value)) for name, value in run.study.constants.items()],
         "Formulas": [(name, text[:200]) for name, text in run.study.formulas.items()],
+        "Abort rules": [(name, text[:200]) for name, text in run.study.abort.items()],
         "Fidelity levels": [(name, f"cost {level['cost']:.3g}") for name, level in run.status.levels.items()],
         "Settings": [(key, str(value)) for key, value in settings.items()],
     }
@@ -99,9 +114,41 @@ def point(run: Snapshot, values: Mapping[str, float]) -> str:
     return _listed([f"{quantity.name} = {quantity.text(values[quantity.name])}" for quantity in run.objectives])
 
 
-def check_command(run: Snapshot) -> str:
-    """Lacks the id at its end."""
-    return f"orchestrate check --at {shlex.quote(str(run.path))}:"
+def cases(run: Snapshot) -> list[dict[str, str]]:
+    """The rows of a table: for each case, how its simulations ended and what they took."""
+    rows = [row for row in run.state.evaluations.values() if row.source != "imported"]
+    found = []
+    for case in run.study.cases:
+        statuses = Counter(row.cases[case.name]["status"] for row in rows if case.name in row.cases)
+        seconds = [own[1] for row in rows if (own := row.simulations().get(case.name)) and own[1] >= 0]
+        counts = {word: f"{statuses[status]:,}" for status, word in _CASE_STATUSES.items()}
+        mean = sum(seconds) / len(seconds) if seconds else None
+        time = "–" if mean is None else f"{mean:.2g} s" if mean < 10 else duration(mean)
+        found.append({"case": case.name, "after": ", ".join(case.after)} | counts | {"mean time": time})
+    return found
+
+
+def _aborted(run: Snapshot) -> str:
+    sentences = []
+    for rule, done in aborted_by_rule(run.state).items():
+        hours = done["core_hours_saved"]
+        saved = "" if hours is None else f", which saved about {core_hours(hours)} core-hours"
+        sentences.append(f"The rule {rule} ended {counted(done['count'], 'evaluation')} early{saved}.")
+    return " ".join(sentences)
+
+
+def _robust(data: Dataset) -> str:
+    if data.robust is None:
+        return ""
+    members, run = {row.id for row in data.robust.members}, data.run
+    if not members:
+        return data.robust.verdict
+    shared = sum(run.rows[i].id in members for i in run.front)
+    return (
+        f"It has {counted(len(members), 'design')}, predicted to meet all the constraints in at least "
+        f"{100 * (run.study.robust or 0):g}% of their builds. It shares {shared:,} with the nominal front. "
+        f"{data.robust.verdict}"
+    )
 
 
 def _health(run: Snapshot, failures: Sequence[Cause]) -> str:
@@ -141,17 +188,20 @@ def _result(run: Snapshot) -> str:
         return best + (f" It ties with {counted(len(run.front) - 1, 'other')}." if len(run.front) > 1 else "")
     f = run.f[run.front]
     ends = zip(run.objectives, (f.min(axis=0) * run.signs).tolist(), (f.max(axis=0) * run.signs).tolist(), strict=True)
+    front = "nominal front" if run.study.robust else "front"
+    front += f" of the {run.study.levels[-1].name} level" if run.study.levels else ""
     spans = [f"{quantity.name} from {quantity.text(best)} to {quantity.text(worst)}" for quantity, best, worst in ends]
     return (
-        f"The front has {len(run.front):,} designs, none of which another beats in one objective without losing in "
+        f"The {front} has {len(run.front):,} designs, none of which another beats in one objective without losing in "
         f"a second. From best to worst, they span {_listed(spans)}."
     )
 
 
-def _noise(run: Snapshot, noise: Mapping[str, Noise]) -> str:
-    if not noise or run.compromise is None:
+def _noise(data: Dataset, noise: Mapping[str, Noise]) -> str:
+    run = data.run
+    if not noise or data.compromise is None:
         return noise_in_words(noise, run.scored)
-    row = run.rows[run.compromise]
+    row = run.rows[data.compromise.row]
     pairs = [
         f"{name} was measured as {run.scored[name].text(scored_value(row, name))} and is estimated as "
         f"{run.scored[name].text(each.estimates[row.id])}"
@@ -166,8 +216,8 @@ def _unmet(run: Snapshot) -> str:
         quantity = run.scored[constraint.name]
         values = np.array([scored_value(row, constraint.name) for row in run.rows], float)
         miss = np.maximum(constraint.low - values, values - constraint.high)
-        if miss.min() > 0:
-            value = float(values[miss.argmin()])
+        if not np.isnan(miss).all() and np.nanmin(miss) > 0:
+            value = float(values[np.nanargmin(miss)])
             quantity = quantity.resolving([constraint.low, constraint.high, value])
             nearest = quantity.text(value)
             sentences.append(f"{quantity.name} must be {_limits(constraint, quantity)} and came nearest at {nearest}")
@@ -176,25 +226,34 @@ def _unmet(run: Snapshot) -> str:
     return f"{_listed(sentences)}."
 
 
-def _compromise(run: Snapshot) -> str:
-    if run.compromise is None or len(run.objectives) == 1 or len(run.front) < 3:
+def _compromise(data: Dataset) -> str:
+    run, found, count = data.run, data.compromise, len(data.best)
+    if found is None or len(run.objectives) == 1 or count < 3 or (data.robust and not data.robust.members):
         return ""
-    loss = unit_range(run.f[run.front])[run.front == run.compromise].max()
+    front, by = ("robust front", " by its predicted means") if data.robust else ("front", "")
+    among, span = f" of the {front}" * bool(data.robust), f"the {front}'s span"
+    design = f"Evaluation {run.rows[found.row].id}, {'simulated ' * bool(by)}with {_scores(run, found.row)},"
+    if found.inside == 1:
+        return f"{design} is the only design of the {front} within your reference point."
+    if 0 < found.inside < count:
+        among, span = f" of the {found.inside:,} designs of the {front} within your reference point", "their span"
     return (
-        f"Evaluation {run.rows[run.compromise].id}, with {_scores(run, run.compromise)}, is the most balanced: in no "
-        f"objective is it further from the best than {math.ceil(round(100 * loss, 6))}% of the front's span."
-    )
+        f"{design} is the most balanced{among}{by}: in no objective is it further from the best than "
+        f"{math.ceil(round(100 * found.loss, 6))}% of {span}."
+    ) + f" No design of the {front} lies within your reference point." * (not found.inside)
 
 
 def _bounds(run: Snapshot) -> str:
     if not run.active_bounds:
         return "No variable presses on a bound." if len(run.front) and not run.state.evaluates else ""
+    total = len(run.front)
     found = [
         f"{variable.name} ({side}, {quantity.text(variable.decode(float(side == 'upper')))})"
+        + f" in {count:,}" * (total > 1)
         for variable, quantity in zip(run.study.variables, run.variables, strict=True)
-        for side in run.active_bounds.get(variable, ())
+        for side, count in run.active_bounds.get(variable, {}).items()
     ]
-    holder = "The best design presses" if len(run.front) == 1 else "Many designs of the front press"
+    holder = "The best design presses" if total == 1 else f"Of the front's {total:,} designs, some press"
     bounds = "a bound" if len(found) == 1 else "bounds"
     return f"{holder} on {bounds}: {_listed(found)}. If the range can be wider, better designs may lie beyond."
 
