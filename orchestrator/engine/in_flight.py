@@ -2,7 +2,7 @@
 
 import math
 from collections import Counter
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, ValuesView
 from dataclasses import dataclass, field
 
 from orchestrator.archive.status import InFlight
@@ -87,6 +87,9 @@ class Running(Mapping[tuple[int, str], Try]):
             del self.designs[id]
             self.levels[ended.level] -= 1
         return ended
+
+    def values(self) -> ValuesView[Try]:
+        return self._tries.values()
 
     def __getitem__(self, key: tuple[int, str]) -> Try:
         return self._tries[key]

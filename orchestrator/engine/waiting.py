@@ -69,6 +69,8 @@ class WaitingLine:
         return len(self._new[level]) * self.width + begun
 
     def _startable(self, id: int) -> list[str | None]:
+        if not self._state.study.cases:  # spares the many studies without cases some time
+            return [] if id in self._running.designs else [""]
         cases: list[str | None] = [
             case for case in self._recorder.design(id).ready() if (id, case) not in self._running
         ]

@@ -56,7 +56,8 @@ class Design:
 
     def task(self, case: str) -> Task:
         """A new try at this case."""
-        task = replace(self._task.again(), case=case, seed=self._seed(case))
+        own = self._task
+        task = Task(own.id, own.inputs, own.level, self._seed(case), own.shadowed, case=case)
         if not case:
             return task
         graph, earlier = self._study.graph, dict[str, Any]()

@@ -3,7 +3,7 @@
 import math
 import secrets
 from collections.abc import Collection, Mapping
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from typing import Any, Protocol
 
 from orchestrator.archive.journal import Record
@@ -11,10 +11,6 @@ from orchestrator.archive.outcome import Outcome
 
 Kind = tuple[int, str]
 """A fidelity level and a case. In a study without cases, the case's name is empty."""
-
-
-def _new_name() -> str:
-    return f"po{secrets.token_hex(6)}"
 
 
 @dataclass(frozen=True)
@@ -29,7 +25,7 @@ class Task:
     """As in `RunState`."""
     workdir: str = ""
     """The name of its working directory, where that was announced beforehand."""
-    name: str = field(default_factory=_new_name)
+    name: str = field(default_factory=lambda: f"po{secrets.token_hex(6)}")
     """No other try has it. It names the try's files, and its job in a scheduler's queue."""
     case: str = ""
     earlier: Mapping[str, Any] = field(default_factory=dict, compare=False)
@@ -41,10 +37,6 @@ class Task:
     def kind(self) -> Kind:
         """Which `Assignment` it runs under."""
         return self.level, self.case
-
-    def again(self) -> "Task":
-        """Another try at the same."""
-        return replace(self, workdir="", name=_new_name())
 
 
 @dataclass(frozen=True)
