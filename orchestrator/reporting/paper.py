@@ -116,7 +116,7 @@ def _label(side: MplAxis, axis: Axis, length: float) -> None:
     if axis.ticks:
         side.set_ticks(list(axis.ticks), [shortened(text, 14) for text in axis.ticks.values()], parse_math=False)
     elif not axis.log:
-        side.set_major_locator(MaxNLocator(max(int(length / 13), 3), steps=[1, 2, 2.5, 5, 10]))
+        side.set_major_locator(MaxNLocator(max(int(length / 10), 4), steps=[1, 2, 2.5, 5, 10]))
 
 
 def _add_legend(figure: Figure, handles: dict[str, Artist]) -> None:

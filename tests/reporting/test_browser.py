@@ -251,6 +251,7 @@ def test_a_figure_and_a_filter_use_the_arrays(real):
     assert real.evaluations("max(sigma) > measured[2]").id.tolist() == above.tolist()
 
 
+LEVELS = {"coarse": {"constants": {"mesh": 1}, "cost": 0.1}, "fine": {"constants": {"mesh": 2}, "cost": 1}}
 CASES = """
     yield {"residual": 2e3 if a > 0.8 else 1}
     return {"f": a + inputs["load"], "g": 1 - a + b}
@@ -297,6 +298,7 @@ def test_a_tab_for_each_of_several_runs_of_any_kind(opened, tmp_path):
             reference_point=None,
         ),
         known_run(tmp_path / "empty", count=0),
+        known_run(tmp_path / "cheap", count=2, fidelity=LEVELS, levels=[0, 0]),
     ]
     page = opened(orchestrator.report(*runs, file=tmp_path / "report.html"))
 
@@ -307,6 +309,7 @@ def test_a_tab_for_each_of_several_runs_of_any_kind(opened, tmp_path):
 
     assert "None is feasible" in tab("hot").locator(".designs output").text_content()
     assert tab("empty").locator("figure").count() == 0
+    assert "simulated at the cheap level coarse" in tab("cheap").locator(".design h3").text_content()
     text = tab("cases").inner_text()
     assert "The rule diverged ended" in text and "skipped" in text and "aborted (" in text
 

@@ -5,10 +5,10 @@ from dataclasses import replace
 import numpy as np
 
 from orchestrator.reporting.charts.description import (
-    AMBER,
     BLUE,
     GREEN,
     GREY,
+    RED,
     Axis,
     Chart,
     Panel,
@@ -80,7 +80,7 @@ def scan_chart(data: Dataset, outputs: list[str]) -> Chart | None:
                 for part, (label, style) in zip(parts, styles, strict=True)
             ]
             broken = np.flatnonzero(~data.run.feasible)
-            style = Style(AMBER, "cross", size=12)
+            style = Style(RED, "cross", size=12)
             series.append(Series("infeasible", across[broken], up[broken], style, ids=data.ids[broken]))
             panels.append(Panel(x, y, series))
     return Chart(panels) if panels else None

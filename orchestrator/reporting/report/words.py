@@ -132,7 +132,7 @@ def _aborted(run: Snapshot) -> str:
     sentences = []
     for rule, done in aborted_by_rule(run.state).items():
         hours = done["core_hours_saved"]
-        saved = "" if hours is None else f", which saved about {core_hours(hours)} core-hours"
+        saved = "" if not hours else f", which saved about {core_hours(hours)} core-hours"
         sentences.append(f"The rule {rule} ended {counted(done['count'], 'evaluation')} early{saved}.")
     return " ".join(sentences)
 
