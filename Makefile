@@ -2,18 +2,21 @@ PYTHON ?= python3
 BIN := .venv/bin
 RUN := runs/demo-$(shell date +%Y-%m-%d_%H-%M-%S)
 
-.PHONY: install demo test test-clusters test-versions install-versions lint
+.PHONY: install demo docs test test-clusters test-versions install-versions lint
 
 install: .venv/installed
 
 .venv/installed: pyproject.toml constraints.txt
 	$(PYTHON) -m venv .venv
-	$(BIN)/pip install --quiet --constraint constraints.txt --editable '.[photoinjector,test]'
+	$(BIN)/pip install --quiet --constraint constraints.txt --editable '.[docs,photoinjector,test]'
 	touch $@
 
 demo: install
 	$(BIN)/orchestrate run examples/fidelity/study.yaml run_dir=$(RUN)
 	$(BIN)/orchestrate report $(RUN) -o $(RUN)/report.html
+
+docs: install
+	$(BIN)/mkdocs build
 
 test: install
 	$(BIN)/pytest -q -n 2 --dist worksteal -m 'not cluster'

@@ -6,4 +6,4 @@ from pathlib import Path
 from orchestrator.bench.papers import main
 
 if __name__ == "__main__":
-    sys.exit(main(Path(__file__).parents[1] / "docs" / "papers.csv"))
+    sys.exit(main(Path(__file__).parents[1] / "docs" / "benchmarks" / "papers.csv"))

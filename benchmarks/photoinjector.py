@@ -1,4 +1,4 @@
-"""The figures of docs/photoinjector.md: `python benchmarks/photoinjector.py sample|resolution`."""
+"""The figures of docs/benchmarks/features.md: `python benchmarks/photoinjector.py sample|resolution`."""
 
 import argparse
 import time

@@ -1,5 +1,5 @@
 # For Ray's cluster launcher: a head with a GPU for the model, and spot workers for the simulations.
-# Set the image and the two ImageIds, then see docs/clusters.md.
+# Set the image and the two ImageIds, then see docs/how-to/ray.md.
 cluster_name: pareto-orchestrator
 auth_mode: token  # `ray up` copies the file that RAY_AUTH_TOKEN_PATH names, or ~/.ray/auth_token, to the nodes
 max_workers: 16

@@ -10,10 +10,13 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+import typer
 
 import orchestrator
-from orchestrator.config import yaml12
+from orchestrator.cli import COMMANDS, make_app
+from orchestrator.config import cases, fidelity, vocs, yaml12
 from orchestrator.config.compose import Source, merge
+from orchestrator.config.settings import STUDY_KEYS, Settings, WorkSettings
 from orchestrator.errors import StudyError
 from orchestrator.lifecycle.plan import make_plan
 from tests.simulators.codes import PATH
@@ -21,6 +24,21 @@ from tests.support import fabricate
 
 ROOT = Path(__file__).parents[1]
 PAGES = sorted(str(page.relative_to(ROOT)) for pattern in ("*.md", "docs/**/*.md") for page in ROOT.glob(pattern))
+MOST_WORDS = 2500
+OPTIONS = [
+    *sorted(f"{file.parent.name}/{file.stem}" for file in ROOT.glob("conf/*/*.yaml") if file.parent.name != "bench"),
+    "bench/default",
+    "bench/simulators",
+]
+PAGE_OF = {
+    "simulator/function": "simulators",
+    "simulator/command": "simulators",
+    "simulator/analytic": "test-problems",
+    "simulator/photoinjector": "photoinjector",
+    "cluster/jobs": "batch-jobs",
+    "bench/default": "bench",
+    "bench/simulators": "bench",
+}
 NEED_A_NETWORK = ("git", "pip", "ssh", "rsync", "ray")
 WITHOUT_RAY = "cluster=processes"
 TUBE = ROOT / "examples" / "function"
@@ -158,6 +176,8 @@ class Reader:
             words += ["workers=1", WITHOUT_RAY]
             if shorten:
                 words += ["budget=2"] if "optimizer" in line else ["budget=2", "optimizer=random"]
+        elif words[0] == "resume" and shorten:
+            words = [re.sub(r"^budget=.*", "budget=5", word) for word in words] + ["workers=1", WITHOUT_RAY]
         elif words[0] == "evaluate" and not on_cluster:
             words += [WITHOUT_RAY]
         elif words[0] == "bench":
@@ -209,6 +229,75 @@ def test_the_examples_run(page, cli, tmp_path, monkeypatch, request, brief_model
 
 def test_the_pages_are_found():
     assert {"README.md", "docs/tutorial.md"} <= {page for page in PAGES if blocks(page)}
+
+
+@pytest.mark.parametrize("page", PAGES)
+def test_a_page_is_short(page):
+    words = [word for word in (ROOT / page).read_text().split() if word != "|"]
+    assert len(words) <= MOST_WORDS
+
+
+def test_the_first_page_leads_to_every_other():
+    linked = "".join((ROOT / "docs" / page).read_text() for page in ("index.md", "benchmarks/index.md"))
+    pages = [Path(page).relative_to("docs") for page in PAGES if page.startswith("docs/") and page != "docs/index.md"]
+    assert [page for page in pages if f"({page})" not in linked and f"({page.name})" not in linked] == []
+
+
+def test_the_pages_that_the_code_cites_exist():
+    folders = ("benchmarks", "cluster", "conf", "examples", "orchestrator", "simulators")
+    files = [file for folder in folders for file in (ROOT / folder).rglob("*") if file.suffix in (".py", ".yaml")]
+    cited = {page for file in files for page in re.findall(r"docs/[\w/-]+\.md", file.read_text())}
+    assert cited
+    assert cited - set(PAGES) == set()
+
+
+def reference(*pages, heading=None):
+    """The words that these pages of the reference set as code, in all or under one heading."""
+    text = "".join(prose(ROOT / "docs" / "reference" / f"{page}.md") for page in pages)
+    if heading:
+        (text,) = [part for part in text.split("\n## ") if heading in re.findall(r"\w+", part.partition("\n")[0])]
+    return set(re.findall(r"[\w-]+", " ".join(re.findall(r"`([^`]+)`", text))))
+
+
+def keys(tree):
+    """Those of a configuration, at any depth."""
+    own = {key for key in tree if key not in ("_target_", "defaults")}
+    return own.union(*(keys(value) for value in tree.values() if isinstance(value, dict)))
+
+
+def read(file):
+    return yaml12.parse(file.read_text(), file.name)
+
+
+@pytest.mark.parametrize("name", COMMANDS)
+def test_the_reference_has_every_flag(name):
+    command = typer.main.get_command(make_app()).commands[name]
+    flags = {flag for parameter in command.params for flag in parameter.opts if flag.startswith("-")}
+    assert {name, *flags} - reference("commands", heading=name) == set()
+
+
+def test_the_reference_has_every_key_of_a_study():
+    wanted = {*keys(read(ROOT / "conf" / "config.yaml")), *Settings.model_fields, *STUDY_KEYS}
+    assert {*wanted, *vocs._VARIABLE_KEYS, *fidelity._KEYS} - reference("study") == set()
+    assert set(cases._KEYS) - reference("cases") == set()
+    assert set(WorkSettings.model_fields) - reference("simulators") == set()
+
+
+@pytest.mark.parametrize("option", OPTIONS)
+def test_the_reference_has_every_setting(option):
+    group, name = option.split("/")
+    if group == "optimizer":
+        found = reference("optimizers", heading=name)
+    elif option in PAGE_OF:
+        found = reference(PAGE_OF[option])
+    else:
+        found = reference({"simulator": "beam-codes", "cluster": "clusters"}[group])
+    settings = {key for key in read(ROOT / "conf" / f"{option}.yaml") if key not in ("_target_", "defaults")}
+    assert settings - found == set()
+
+
+def test_the_reference_has_every_template():
+    assert {study.parent.name for study in ROOT.glob("examples/*/study.yaml")} <= reference("commands", heading="init")
 
 
 @pytest.mark.parametrize("page", PAGES)

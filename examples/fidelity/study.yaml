@@ -1,4 +1,5 @@
-# The photoinjector at two resolutions: see docs/fidelity.md. The simulator brings its 13 variables and both objectives.
+# The photoinjector at two resolutions: see docs/how-to/fidelity.md.
+# The simulator brings its 13 variables and both objectives.
 defaults:
   - simulator: photoinjector
 fidelity:      # cheapest first; the last level is the truth

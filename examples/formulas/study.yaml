@@ -1,4 +1,4 @@
-# A triplet of quadrupoles that should give a small spot with weak magnets. See docs/formulas.md.
+# A triplet of quadrupoles that should give a small spot with weak magnets. See docs/how-to/formulas.md.
 defaults:
   - simulator: function
 

@@ -1,4 +1,4 @@
-# Emittance against delivered charge in an electron diffraction beamline: see docs/photoinjector.md.
+# Emittance against delivered charge in an electron diffraction beamline: see docs/reference/photoinjector.md.
 # The simulator brings its 13 variables and both objectives.
 defaults:
   - simulator: photoinjector

@@ -1,7 +1,7 @@
 """The one rule for what a result is good for, after a resume, in a warm start and for `add`.
 
 A result is a fact: its inputs, its outputs, and the revision that produced it. `Judge` turns facts into rows of today's
-study. docs/changing.md states the rule for users.
+study. docs/reference/changes.md states the rule for users.
 """
 
 import math

@@ -1,4 +1,4 @@
-"""What the journal's records add up to. docs/run-directory.md describes each record."""
+"""What the journal's records add up to. docs/reference/run-directory.md describes each record."""
 
 import dataclasses
 import math

@@ -1,1 +1,1 @@
-"""Running simulations. `protocol.py` is the place to start, and docs/architecture.md has a map of this folder."""
+"""Running simulations. `protocol.py` is the place to start, and docs/explanation/architecture.md has a map."""

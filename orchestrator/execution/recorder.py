@@ -1,4 +1,4 @@
-"""The one writer of the journal. docs/run-directory.md describes its records."""
+"""The one writer of the journal. docs/reference/run-directory.md describes its records."""
 
 import contextlib
 import shutil

@@ -18,7 +18,7 @@ _LENIENCE = 0.3  # of a constraint's standard deviation over the whole space
 
 @dataclass(frozen=True)
 class Approximation:
-    """`kind` is one of `KINDS`, which docs/bench.md describes. Its random parts follow from the problem's name."""
+    """`kind` is one of `KINDS`: see docs/reference/test-problems.md. Its random parts follow from the name."""
 
     problem: Problem
     kind: str

@@ -1,4 +1,4 @@
-"""One column of the text tables in a program's output, by the rules under "Tables" in docs/simulators.md."""
+"""One column of the text tables in a program's output, by the rules in docs/reference/output-tables.md."""
 
 import math
 import re

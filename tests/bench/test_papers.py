@@ -8,7 +8,7 @@ from orchestrator.bench import papers, runner
 from orchestrator.bench.cell import Crash, Outcome
 from orchestrator.bench.indicators import Curve
 
-CSV = Path(__file__).parents[2] / "docs" / "papers.csv"
+CSV = Path(__file__).parents[2] / "docs" / "benchmarks" / "papers.csv"
 
 
 @pytest.fixture

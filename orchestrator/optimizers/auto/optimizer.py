@@ -29,7 +29,7 @@ _FEWEST_FOR_GPU = 300  # results. With fewer, a search for one point is thousand
 class Auto(Optimizer):
     """Bayesian optimisation by expected hypervolume improvement, with two models and two searches.
 
-    Each search takes one of each at random. docs/optimizers.md explains the method and gives its sources.
+    Each search takes one of each at random. docs/explanation/auto.md explains the method and gives its sources.
     The attributes of the class are its parts, which an ablation replaces.
     """
 

@@ -1,4 +1,4 @@
-"""Optimisation over several fidelity levels. docs/fidelity.md explains the methods."""
+"""Optimisation over several fidelity levels. docs/explanation/fidelity.md explains the methods."""
 
 from collections.abc import Mapping
 from typing import Any
