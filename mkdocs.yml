@@ -18,6 +18,8 @@ validation:
 nav:
   - Start: index.md
   - Tutorial: tutorial.md
+  - Troubleshooting: troubleshooting.md
+  - Glossary: glossary.md
   - How-to guides:
       - Connect your simulator:
           - how-to/program.md
@@ -97,5 +99,3 @@ nav:
       - benchmarks/features.md
       - benchmarks/speed.md
       - benchmarks/papers.md
-  - Troubleshooting: troubleshooting.md
-  - Glossary: glossary.md
