@@ -9,6 +9,7 @@ const CORNERS = {
 };
 const STROKES = {cross: [[1, 1], [1, -1]], plus: [[1.2, 0], [0, 1.2]]};
 const MANY = 1500;  // of more points, each is a small square
+const CELL = 3;  // pixels, the side of that square
 
 // Clears a canvas, sizes it in CSS pixels, and returns its context.
 function blank(canvas, width, height) {
@@ -53,33 +54,36 @@ function drawMarker(pen, {colour, marker, size, hollow}, x, y) {
   else pen.fill();
 }
 
-// `xs` and `ys` are in pixels. Of the points that share a spot, only one is drawn.
-function drawSeries(pen, style, xs, ys, width, height) {
+// `xs` and `ys` are in pixels, and `rows` picks from them.
+function drawSeries(pen, style, rows, xs, ys, width, height) {
+  if (rows.length > MANY) return drawCloud(pen, style.colour, rows, xs, ys, width, height);
   pen.lineWidth = 1.3;
-  if (style.line && xs.length <= MANY) {
+  if (style.line) {
     pen.beginPath();
-    xs.forEach((x, i) => {
-      if (i && style.steps) pen.lineTo(x, ys[i - 1]);
-      pen.lineTo(x, ys[i]);
+    rows.forEach((row, i) => {
+      if (i && style.steps) pen.lineTo(xs[row], ys[rows[i - 1]]);
+      pen.lineTo(xs[row], ys[row]);
     });
     pen.strokeStyle = style.colour;
     pen.setLineDash(DASHES[style.line]);
     pen.stroke();
     pen.setLineDash([]);
   }
-  if (!style.marker) return;
-  const many = xs.length > MANY;
-  const across = Math.ceil(width / 3) + 1;
-  const taken = new Uint8Array(many ? across * (Math.ceil(height / 3) + 1) : 0);
-  pen.fillStyle = style.colour;
-  for (let i = 0; i < xs.length; i++) {
-    const x = xs[i], y = ys[i];
-    if (!(x >= 0 && x <= width && y >= 0 && y <= height)) continue;
-    if (!many) drawMarker(pen, style, x, y);
-    else if (!taken[(y / 3 | 0) * across + (x / 3 | 0)]) {
-      taken[(y / 3 | 0) * across + (x / 3 | 0)] = 1;
-      pen.fillRect(Math.round(x) - 1, Math.round(y) - 1, 3, 3);
-    }
+  for (const row of style.marker ? rows : []) if (xs[row] + ys[row]) drawMarker(pen, style, xs[row], ys[row]);
+}
+
+// Fills each cell of a fine grid that holds a point. Neighbouring cells are filled as one rectangle.
+function drawCloud(pen, colour, rows, xs, ys, width, height) {
+  const across = Math.ceil(width / CELL) + 1;
+  const taken = new Uint8Array(across * Math.ceil(height / CELL));
+  for (let i = 0; i < rows.length; i++) {
+    const x = xs[rows[i]], y = ys[rows[i]];
+    if (x >= 0 && x < width && y >= 0 && y < height) taken[(y / CELL | 0) * across + (x / CELL | 0)] = 1;
+  }
+  pen.fillStyle = colour;
+  for (let start = taken.indexOf(1), end; start >= 0; start = taken.indexOf(1, end)) {
+    end = taken.indexOf(0, start);  // the last cell of each line stays empty
+    pen.fillRect(start % across * CELL, Math.floor(start / across) * CELL, (end - start) * CELL, CELL);
   }
 }
 
@@ -87,7 +91,7 @@ function swatch({style, kind}) {
   const canvas = element("canvas");
   const pen = blank(canvas, 26, 14);
   if (kind === "points") {
-    drawSeries(pen, {...style, marker: ""}, [0, 26], [7, 7], 26, 14);
+    drawSeries(pen, {...style, marker: ""}, [0, 1], [0, 26], [7, 7], 26, 14);
     if (style.marker) drawMarker(pen, style, 13, 7);
   } else {
     Object.assign(pen, {fillStyle: style.colour, globalAlpha: kind === "band" ? 0.2 : 1});

@@ -102,6 +102,7 @@ function groupsPanel(page, figure, holder, plot, panel, view, keyResults) {
   const canvas = holder.appendChild(element("canvas"));
   const isComparison = !figure.closest("article").dataset.run;
   let scales, drawn = [], frame, lastLayout;
+  const pixels = new Map();  // of every row, for as long as the axes stay
 
   function draw() {
     const [width, height] = [holder.clientWidth, holder.clientHeight];
@@ -116,7 +117,10 @@ function groupsPanel(page, figure, holder, plot, panel, view, keyResults) {
     layout.margin.l = leftMargin(layout, y.ends.map((end) => end * panel.y.factor));
     const {l, r, t, b} = layout.margin;
     const text = JSON.stringify(layout);
-    if (text !== lastLayout) Plotly.react(plot, [], layout, {...CONFIG, responsive: false, staticPlot: true});
+    if (text !== lastLayout) {
+      Plotly.react(plot, [], layout, {...CONFIG, responsive: false, staticPlot: true});
+      pixels.clear();
+    }
     lastLayout = text;
     frame = [l, t, width - l - r, height - t - b];
     scales = [scale(x.ends, x.log, l, width - r), scale(y.ends, y.log, height - b, t)];
@@ -129,17 +133,17 @@ function groupsPanel(page, figure, holder, plot, panel, view, keyResults) {
       const results = page.results(group.run);
       const rows = results.groups[group.name];
       const [xs, ys] = [group.x, group.y].map((name, side) => {
-        const [{numbers}, {pixel}, pixels] = [results.columns.get(name), scales[side], new Float32Array(rows.length)];
-        for (let i = 0; i < rows.length; i++) pixels[i] = pixel(numbers[rows[i]]);
-        return pixels;
+        const key = `${group.run} ${side} ${name}`;
+        if (!pixels.has(key)) pixels.set(key, new Float32Array(results.columns.get(name).numbers.map(scales[side].pixel)));
+        return pixels.get(key);
       });
-      drawSeries(pen, group.style, xs, ys, width, height);
+      drawSeries(pen, group.style, rows, xs, ys, width, height);
       return {results, rows, xs, ys};
     });
     pen.lineWidth = 2;
-    for (const {results, rows, xs, ys} of isComparison ? [] : drawn) {
-      const i = rows.indexOf(results.chosen);
-      if (i >= 0) drawMarker(pen, {colour: MARK, marker: "circle", size: 17, hollow: true}, xs[i], ys[i]);
+    for (const {results: {chosen}, rows, xs, ys} of isComparison ? [] : drawn) {
+      const ring = {colour: MARK, marker: "circle", size: 17, hollow: true};
+      if (rows.includes(chosen)) drawMarker(pen, ring, xs[chosen], ys[chosen]);
     }
   }
 
@@ -159,9 +163,9 @@ function groupsPanel(page, figure, holder, plot, panel, view, keyResults) {
     let [found, least] = [null, 14 ** 2];
     for (const {results, rows, xs, ys} of drawn) {
       if (found) least += 9;
-      for (let i = 0; i < rows.length; i++) {
-        const distance = (xs[i] - x) ** 2 + (ys[i] - y) ** 2;
-        if (distance < least) [found, least] = [{results, row: rows[i]}, distance];
+      for (const row of rows) {
+        const distance = (xs[row] - x) ** 2 + (ys[row] - y) ** 2;
+        if (distance < least) [found, least] = [{results, row}, distance];
       }
     }
     return found;
