@@ -85,4 +85,5 @@ def _ends(bands: np.ndarray) -> tuple[float, float] | None:
     if not len(median):
         return None
     room = max(np.ptp(median), np.median(high - low))
-    return padded(float(max(low.min(), median.min() - room)), float(min(high.max(), median.max() + room)), log=False)
+    ends = padded(float(max(low.min(), median.min() - room)), float(min(high.max(), median.max() + room)), log=False)
+    return ends if np.isfinite(ends).all() else None
