@@ -36,6 +36,11 @@ def read_study(config: Mapping[str, Any]) -> Study:
     if entries := read_levels(config):
         study = _with_levels(study, config["vocs"], entries)
     study = _with_robust(study, config.get("robust"))
+    if study.robust and isinstance(stop := config.get("stop"), Mapping) and stop.get("stalled"):
+        raise StudyError(
+            "stop.stalled cannot be used with robust. It follows the nominal front, which a robust search does not "
+            "improve, so it would end the run too early. Set stop.stalled=null."
+        )
     check_names(study)
     example = study.decode([0.5] * len(study.variables))
     for name in study.known_names:

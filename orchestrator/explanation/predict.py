@@ -1,8 +1,8 @@
-"""Predictions for a table of designs, row for row, with the reasons to doubt a row."""
+"""Predictions for a table of designs, row for row, with warnings about each row."""
 
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -29,8 +29,9 @@ class Predictions:
 def predict(models: Models, table: Sequence[Row], names: Sequence[str]) -> Predictions:
     """Only designs of the last fidelity level get one, since the models are of that level."""
     study, rows = models.study, [row.inputs for row in table]
-    warnings = [list(_doubts(study, row.inputs, row.level)) for row in table]
-    usable = np.flatnonzero([not any(text.endswith(_NONE) for text in texts) for texts in warnings])
+    faults = [list(_faults(study, row.inputs, row.level)) for row in table]
+    warnings = [[fault.text + f", {_NONE}" * fault.prevents for fault in found] for found in faults]
+    usable = np.flatnonzero([not any(fault.prevents for fault in found) for found in faults])
     values = np.full((len(names), 3, len(rows)), np.nan)
     if len(usable):
         designs = Designs.of(study, {v.name: [rows[i][v.name] for i in usable.tolist()] for v in study.variables})
@@ -51,9 +52,15 @@ def predict(models: Models, table: Sequence[Row], names: Sequence[str]) -> Predi
     return Predictions(levels | inputs | outputs | inputs, warnings)
 
 
-def _doubts(study: Study, row: Mapping[str, Any], level: str | None) -> Iterator[str]:
+class _Fault(NamedTuple):
+    text: str
+    prevents: bool = True
+    """Whether the row gets no prediction."""
+
+
+def _faults(study: Study, row: Mapping[str, Any], level: str | None) -> Iterator[_Fault]:
     if level and level != study.levels[-1].name:
-        yield f"the model is of the fidelity level '{study.levels[-1].name}' and not of '{level}', {_NONE}"
+        yield _Fault(f"the model is of the fidelity level '{study.levels[-1].name}' and not of '{level}'")
         return
     inactive = study.activity.of_rows([row])[0]
     for variable in study.variables:
@@ -61,20 +68,21 @@ def _doubts(study: Study, row: Mapping[str, Any], level: str | None) -> Iterator
             yield _outside(variable, row[variable.name])
     for name, value in study.constants.items():
         if row[name] != value:
-            yield f"the constant '{name}' differs from the run's {value!r:.60}, {_NONE}"
+            yield _Fault(f"the constant '{name}' differs from the run's {value!r:.60}")
 
 
-def _outside(variable: Variable, value: Any) -> str:
+def _outside(variable: Variable, value: Any) -> _Fault:
     name = variable.name
     if variable.choices:
-        return f"'{name}' is outside its choices, {_NONE}"
+        return _Fault(f"'{name}' is outside its choices")
     if not is_number(value):
-        return f"'{name}' is not a finite number, {_NONE}"
+        return _Fault(f"'{name}' is not a finite number")
     if variable.low <= value <= variable.high:
-        return f"'{name}' is not {'one of its steps' if variable.step else 'a whole number'}"
-    absurd = (variable.log and value <= 0) or abs(variable.locate(np.array([float(value)]))[0]) > _FURTHEST
-    outcome = _NONE if absurd else "so the prediction is an extrapolation"
-    return f"'{name}' is out of range, {variable.low:.10g} to {variable.high:.10g}, {outcome}"
+        return _Fault(f"'{name}' is not {'one of its steps' if variable.step else 'a whole number'}", prevents=False)
+    text = f"'{name}' is out of range, {variable.low:.10g} to {variable.high:.10g}"
+    if (variable.log and value <= 0) or abs(variable.locate(np.array([float(value)]))[0]) > _FURTHEST:
+        return _Fault(text)
+    return _Fault(f"{text}, so the prediction is an extrapolation", prevents=False)
 
 
 def _flags(models: Models, designs: Designs, names: Sequence[str]) -> Iterator[tuple[str, np.ndarray]]:

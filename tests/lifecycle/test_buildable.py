@@ -106,7 +106,11 @@ def test_a_poor_model_says_so_and_claims_no_yield(cli, tmp_path):
 
 @pytest.mark.parametrize(
     ("override", "message"),
-    [("robust=95", "from 0.5 to below 1"), ("vocs.variables.a.tolerance=0", "needs a `tolerance`")],
+    [
+        ("robust=95", "from 0.5 to below 1"),
+        ("stop.stalled=5", "follows the nominal front"),
+        ("vocs.variables.a.tolerance=0", "needs a `tolerance`"),
+    ],
 )
 def test_bad_settings_are_refused(cli, tmp_path, override, message):
     study = write_study(tmp_path, BODY, LIMITED.replace("LOAD", "1"), robust=0.95)

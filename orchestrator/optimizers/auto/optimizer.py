@@ -10,7 +10,7 @@ import torch
 from orchestrator.optimizers.auto.goal import Goal
 from orchestrator.optimizers.auto.models import JointPosterior, Models
 from orchestrator.optimizers.auto.searches import best_points
-from orchestrator.optimizers.auto.stall import doubt, draw_escape, stall
+from orchestrator.optimizers.auto.stall import draw_escape, model_error, stall
 from orchestrator.optimizers.auto.thompson import best_batch
 from orchestrator.optimizers.auto.training_data import ELITE, TrainingData, select_training_data
 from orchestrator.optimizers.base import Optimizer, Setup
@@ -78,7 +78,8 @@ class Auto(Optimizer):
         models = self.rng.choice(self.by_distance if self._models.has_distance else [False], len(counts)).tolist()
         searches = self.rng.choice(self.local, len(counts)).tolist()
         posterior, data = self._posterior(data, distance=any(models))
-        escapes = np.interp(stall(data, len(self.history)), (0, 1), self.escape_share) * doubt(posterior.outputs.errors)
+        escapes = np.interp(stall(data, len(self.history)), (0, 1), self.escape_share)
+        escapes *= model_error(posterior.outputs.errors)
         posterior.condition_on_pending(self.history.pending, self.rng, _MOST_PENDING)
         chosen: dict[bytes, tuple[int, np.ndarray]] = {}
         points = data.x[:0]

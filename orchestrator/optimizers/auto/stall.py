@@ -8,8 +8,8 @@ from orchestrator.optimizers.auto.training_data import EARLY, TrainingData
 
 _PATIENCE = 16, 0.2  # results: the fewest that are waited for, and their share of all
 _LEADS = 0.02, 0.08  # in ranges of the front: the mean lead of a full stall, and of none
-_ERRORS = 0.05, 0.2  # leave-one-out, in standard deviations of an output: those of no doubt, and of full
-_BERTH = 0.15  # of a variable's range, kept from the parents
+_ERRORS = 0.05, 0.2  # leave-one-out, in standard deviations of an output: of a good model, and of a poor one
+_MIN_DISTANCE = 0.15  # of a variable's range, between an escape and the values that the front has
 _ASIDE_SHARE = 0.33  # of the escapes
 _PULL_SHARE = 0.75  # of the others, once infeasible results lie ahead
 _AHEAD = 0.05  # of the front's range
@@ -39,8 +39,8 @@ def stall(data: TrainingData, n_results: int) -> float:
     return float(np.interp(np.mean(leads), _LEADS, (1, 0)))
 
 
-def doubt(errors: np.ndarray) -> float:
-    """From 0 if the models predict every result, so that a stall is convergence, to 1."""
+def model_error(errors: np.ndarray) -> float:
+    """From 0 if the models predict every result, to 1 if they predict poorly. At 0, a stall is convergence."""
     return float(np.interp(errors.max(initial=0), _ERRORS, (0, 1)))
 
 
@@ -69,11 +69,11 @@ def _across(data: TrainingData, rng: np.random.Generator) -> Escape:
 def _aside(parents: np.ndarray, rng: np.random.Generator) -> Escape:
     """Within a slab of the cube in which no parent lies."""
     n_var = parents.shape[1]
-    values = np.vstack([np.full(n_var, -_BERTH), np.sort(parents, axis=0), np.full(n_var, 1 + _BERTH)])
-    widths = (np.diff(values, axis=0) - 2 * _BERTH).clip(0)
+    values = np.vstack([np.full(n_var, -_MIN_DISTANCE), np.sort(parents, axis=0), np.full(n_var, 1 + _MIN_DISTANCE)])
+    widths = (np.diff(values, axis=0) - 2 * _MIN_DISTANCE).clip(0)
     if not widths.any():
         return Escape(parents)
     gap, j = np.unravel_index(rng.choice(widths.size, p=(widths / widths.sum()).ravel()), widths.shape)
     box = np.array([np.zeros(n_var), np.ones(n_var)])
-    box[:, j] = values[gap, j] + _BERTH + widths[gap, j] * np.sort(rng.random(2))
+    box[:, j] = values[gap, j] + _MIN_DISTANCE + widths[gap, j] * np.sort(rng.random(2))
     return Escape(parents, box)

@@ -17,12 +17,12 @@ from orchestrator.optimizers.fidelity.pooling import Relation, learn_relations, 
 _HEAD_START = 0.4  # of the cheap evaluations come before the front is begun at the last level
 _HEAD_POINTS = 120  # or ten for each variable: the most that the head start has
 _LAST_CHEAP = 0.85  # of the last level's evaluations come before the last cheap one
-_HASTE = 0.2  # an exponent
+_SCHEDULE_EXPONENT = 0.2  # below 1, most evaluations of a proved cheap level come early
 _BATCH = 4, 0.02, 16  # the fewest cheap points of a batch, their share of the results, and the most
 _MOST_FOR_WORKERS = 96  # cheap points of a batch, if more are needed to keep the workers busy
 _FEWEST_CHEAP = 4
 _PAIRED = 24  # the latest designs of a level, which the cheaper ones simulate too
-_PAIRS_TO_JUDGE = 12  # a level in doubt is paid for so many
+_PAIRS_TO_JUDGE = 12  # designs at both levels, after which a level that does not predict the truth is dropped
 _GROWTH = 0.12  # of the pairs, between two fits of the corrections
 
 
@@ -109,7 +109,7 @@ class Corrected(MultiFidelity):
             head = min(_HEAD_START * allowance, max(_HEAD_POINTS, 10 * n_var))
             # A level that has proved itself goes ahead, since true results of early designs are lost to the front.
             relation = (self._relations or {}).get(level)
-            share = self._progress() ** (_HASTE if relation and relation.proved else 1)
+            share = self._progress() ** (_SCHEDULE_EXPONENT if relation and relation.proved else 1)
             opened = math.ceil(head + (allowance - head) * share)
         for_pairs = min(max(math.ceil(account.planned - account.counts[-1]), 0), allowance // 4)
         room = account.room(level) - for_pairs

@@ -7,7 +7,7 @@ from orchestrator.optimizers.common.selection import extent_of
 
 _MARGIN = 0.15  # of the front's range, between its worst values and the reference point
 _SHORTLIST = 64
-_HOPE = 0.15  # a quantile
+_PENDING_QUANTILE = 0.15  # of the posterior. At the mean, neighbours would be chosen for the same possible gain.
 
 
 def choose(
@@ -32,8 +32,8 @@ def choose(
 
 
 def claimed(samples: np.ndarray) -> np.ndarray:
-    """What a design counts as until its result is in. Its neighbours must not be chosen for the same hope."""
-    return np.asarray(np.quantile(samples, _HOPE, axis=-2))
+    """The objectives that a design counts with until its result is in: from (..., draws, n_obj) to (..., n_obj)."""
+    return np.asarray(np.quantile(samples, _PENDING_QUANTILE, axis=-2))
 
 
 def reference_for(front: np.ndarray, given: np.ndarray) -> np.ndarray:
