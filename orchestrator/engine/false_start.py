@@ -6,6 +6,7 @@ from orchestrator.archive.evaluation import Evaluation, Standing
 from orchestrator.archive.outcome import Outcome
 from orchestrator.archive.state import RunState
 from orchestrator.archive.workdirs import WORK
+from orchestrator.study.cases import case_of
 
 _FIRST_FAILURES = 8
 _FIRST_MISSING = 3  # a misspelt objective is no matter of luck
@@ -45,8 +46,9 @@ def first_failure(state: RunState, run_dir: Path) -> str:
 
 def _lacks_an_output(state: RunState, row: Evaluation) -> bool:
     """Whether the simulator gave its outputs, and an objective or constraint is not among them."""
-    if row.status != Outcome.FAILED or (row.cases and "returned no output" not in row.error):
-        return False  # its outputs may be only those so far
     returned = {*row.outputs, *row.arrays}
+    failed = {name for name, case in row.cases.items() if case["status"] == Outcome.FAILED}
+    if row.status != Outcome.FAILED or not failed.issubset(map(case_of, returned)):
+        return False  # its outputs may be only those so far, or those of the cases that succeeded
     known = returned | (row.inputs.keys() - state.shadowed)
     return bool(returned) and not known.issuperset(state.study.scored_names)
