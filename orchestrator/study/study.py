@@ -317,25 +317,30 @@ class Study:
         fault = f"The formula '{name}' = {self.formulas[name]:.200} has no finite value for {shown:.500}"
         return f"{fault}. It {value.reason}" if isinstance(value, NoValue) else fault
 
-    def values_at(self, x: np.ndarray, names: Collection[str] | None = None) -> dict[str, np.ndarray]:
-        """These variables, or all, as formulas take them. A point may lie beyond the cube or between its cells."""
-        values = self._columns(x, names)
+    def values_at(
+        self, x: np.ndarray, names: Collection[str] | None = None, *, nearest: bool = False
+    ) -> dict[str, np.ndarray]:
+        """These variables, or all, as formulas take them.
+
+        A point may lie beyond the cube or between its cells. With `nearest`, it stands for the nearest valid design.
+        """
+        values = self._columns(x, names, nearest=nearest)
         if conditional := [v for v in self.variables if v.when and v.name in values]:
-            inactive = self.activity.inactive(self._columns(x, self.activity.parents), len(x))
-            values |= {
-                v.name: np.where(inactive[v.name], as_column([v.inactive_value]), values[v.name]) for v in conditional
-            }
+            inactive = self.activity.inactive(self._columns(x, self.activity.parents, nearest=nearest), len(x))
+            for v in conditional:
+                values[v.name] = np.where(inactive[v.name], as_column([v.inactive_value]), values[v.name])
         return values
 
-    def _columns(self, x: np.ndarray, names: Collection[str] | None) -> dict[str, np.ndarray]:
+    def _columns(self, x: np.ndarray, names: Collection[str] | None, *, nearest: bool) -> dict[str, np.ndarray]:
+        numbers = Variable.decode_all if nearest else Variable.values_at
         return {
-            v.name: as_column(v.choices)[v.axis.level(u)] if v.choices else v.values_at(u)
+            v.name: as_column(v.choices)[v.axis.level(u)] if v.choices else numbers(v, u)
             for v, u in zip(self.variables, x.T, strict=False)
             if names is None or v.name in names
         }
 
     def _inactive(self, x: np.ndarray) -> np.ndarray:
-        found = self.activity.inactive(self._columns(x, self.activity.parents), len(x))
+        found = self.activity.inactive(self._columns(x, self.activity.parents, nearest=False), len(x))
         return np.column_stack([found.get(variable.name, np.zeros(len(x), bool)) for variable in self.variables])
 
     def _perturbed(self, x: np.ndarray, errors: np.ndarray) -> np.ndarray:
@@ -347,16 +352,16 @@ class Study:
         return np.concatenate([self.space.at_rest(points), *constants], axis=2)
 
     def _known_g(self, x: np.ndarray) -> np.ndarray:
-        values = self._known_values(self.space.to_grid(x), tuple(name for name, _, _ in self._known_limits))
+        values = self._known_values(x, tuple(name for name, _, _ in self._known_limits), nearest=True)
         margins = (sign * (first_entries(values[name]) - limit) for name, sign, limit in self._known_limits)
         return np.column_stack([np.broadcast_to(margin, len(x)) for margin in margins])
 
-    def _known_values(self, x: np.ndarray, names: tuple[str, ...]) -> dict[str, np.ndarray]:
+    def _known_values(self, x: np.ndarray, names: tuple[str, ...], *, nearest: bool = False) -> dict[str, np.ndarray]:
         used = self.parsed.used_by(names)
         inputs = {name: as_values(value) for name, value in self.constants.items() if name in used}
         if x.shape[1] > len(self.variables):
             inputs |= self.uncertain.values(x[:, len(self.variables) :])
-        return self.parsed.on_arrays(inputs | self.values_at(x, used), used)
+        return self.parsed.on_arrays(inputs | self.values_at(x, used, nearest=nearest), used)
 
     @cached_property
     def _sides(self) -> list[tuple[str, float, float]]:

@@ -20,7 +20,7 @@ _FIRST_STEP = 1.0  # in the logarithms of the hyperparameters
 _REQUIRED_GAIN = 0.8  # a warp must cut the error to this share of that without one
 _JUDGED_COLUMNS = 3  # of a process, by which its warp is chosen
 _DISCREPANCIES = np.arange(-5.0, 2.5, 0.75)  # the values of log(τ/ρ) to try
-_LEAST_CORRELATION = 0.3  # below it, a source would only pull the hyperparameters away from the truth's
+_LEAST_CORRELATION = 0.5  # below it, a source would only pull the hyperparameters away from the truth's
 
 Candidates = Callable[[np.ndarray], list[Warp]]
 

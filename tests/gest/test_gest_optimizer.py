@@ -73,7 +73,7 @@ class Session:
         """The best feasible design is a = 1, b = 12. Those with b above 19 fail."""
         inputs = [self.study.decode(x) for x in self.x[start:]]
         f, g = self.study.score([(i, {"height": -(i["a"] ** 2) - (i["b"] - 12) ** 2, "reach": i["a"]}) for i in inputs])
-        sources = np.array([-(i["b"] > 19) for i in inputs], dtype=int)
+        sources = np.array([-int(i["b"] > 19) for i in inputs], dtype=int)
         f[sources < 0] = g[sources < 0] = np.nan
         return Results(np.arange(start, len(self.x)), self.x[start:], f, g, sources, np.full(len(f), None), f[:, :0])
 

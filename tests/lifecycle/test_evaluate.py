@@ -111,7 +111,7 @@ def test_scans_and_samples_suit_each_kind_of_variable():
     study = read_vocs({"variables": variables, "objectives": {"f": "MINIMIZE"}})
 
     def values(name, **options):
-        return [design.values[name] for design in select(Selection(**options), study, None, (), seed=1)]
+        return [design.values[name] for design in select(Selection(**options), study, None, [], (), seed=1)]
 
     assert values("n", scans=["n=10:12:5"]) == [10, 11, 12]
     assert values("s", scans=["s=0.1:0.5:5"]) == [0.1, 0.2, 0.3, 0.4, 0.5]
