@@ -116,6 +116,15 @@ def test_the_formulas_own_values_are_modelled_where_those_are_predicted_better()
     assert min(evaluate(x).f[0] for x in optimizer.ask(2)) < 0.01
 
 
+@pytest.mark.usefixtures("brief_searches")
+def test_a_few_results_with_terms_do_not_displace_many_without():
+    optimizer, x = Auto(Setup(MATCHING.space, 0, 100)), np.random.default_rng(0).random((64, 3))
+    optimizer.tell([Result(point, MATCH(point).f) for point in x[4:]] + [MATCH(point) for point in x[:4]])
+    optimizer.ask(1)
+    saved = optimizer.state_dict()["models"]["banks"]["outputs"]
+    assert (saved["composite"], saved["layout"]["lengths"]) == ([], [40])
+
+
 def test_the_worst_of_two_stresses_is_held_at_its_limit_where_they_cross():
     study = study_of({"worst": "max(p, q)"}, {"mass": "MINIMIZE"}, constraints={"worst": ["LESS_THAN", 1]})
     evaluate = evaluator(study, lambda a, b, c: {"p": 2 - 2 * a - c, "q": 1.6 - 2 * b, "mass": a + b + 3 * c})

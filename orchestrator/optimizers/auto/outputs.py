@@ -137,9 +137,12 @@ class OutputModel:
         for column, guesses in zip(columns, by_terms.T, strict=True):
             values, own = samples.y[:, column], by_itself[:, self.simulated.index(column)]
             rows = (samples.sources == 0) & np.isfinite(guesses + values)
-            if rows.sum() < _FEWEST_WITH_TERMS or not (
-                rank_error(values[rows], own[rows]) < _CLEARLY_BETTER * rank_error(values[rows], guesses[rows])
-            ):
+            if rows.sum() < _FEWEST_WITH_TERMS:
+                continue
+            error, own_error = (rank_error(values[rows], each[rows]) for each in (guesses, own))
+            # If most results came without their terms, as from a table, it is the terms that must prove themselves.
+            is_usual = 2 * rows.sum() >= (samples.sources == 0).sum()
+            if own_error >= _CLEARLY_BETTER * error if is_usual else error < _CLEARLY_BETTER * own_error:
                 better.append(column)
         return better
 
