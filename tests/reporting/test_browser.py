@@ -9,6 +9,7 @@ import numpy as np
 import pytest
 import yaml
 from pymoo.indicators.hv import HV
+from scipy.spatial.distance import cdist
 
 import orchestrator
 from orchestrator.archive.state import RunState
@@ -89,6 +90,7 @@ def shared_page(opened, real, request):
 @pytest.fixture
 def page(shared_page):
     shared_page.locator(".clear").dispatch_event("click")
+    wait_until_drawn(shared_page)
     return shared_page
 
 
@@ -168,7 +170,9 @@ def test_brushed_limits_hold_together(page, real):
 
 def test_a_dominated_design_is_clicked_and_copied(page, real):
     every = real.evaluations(f'heat <= 0.9 and `{TEXT}` == "none"')
-    row = every[~every.id.isin(real.front().id)].sort_values("gain").iloc[0]
+    dominated, places = every[~every.id.isin(real.front().id)], real.evaluations('status == "ok"')[["misfit", "gain"]]
+    gaps = cdist(dominated[places.columns] / np.ptp(places, axis=0), places / np.ptp(places, axis=0))
+    row = dominated.iloc[np.sort(gaps, axis=1)[:, 1].argmax()]  # on a phone, others lie within a pixel of a neighbour
     page.mouse.move(*(spot := place_of(front_panel(page), row.misfit, row.gain)))
     assert f"{TEXT} = none" in page.locator(".tip span").all_text_contents()
     page.mouse.click(*spot)
