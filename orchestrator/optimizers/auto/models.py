@@ -8,7 +8,7 @@ from torch import Tensor
 
 from orchestrator.optimizers.auto.frame import Frame, distances, n_positions
 from orchestrator.optimizers.auto.joint_paths import JointPaths
-from orchestrator.optimizers.auto.outputs import ITERATIONS, OutputModel, OutputPosterior
+from orchestrator.optimizers.auto.outputs import ITERATIONS, MOST_TO_TUNE, OutputModel, OutputPosterior
 from orchestrator.optimizers.auto.robust import RobustPosterior
 from orchestrator.optimizers.auto.training_data import TrainingData
 from orchestrator.optimizers.common.space import Space
@@ -17,7 +17,6 @@ from orchestrator.surrogates.structured_kernel import StructuredKernel
 from orchestrator.surrogates.warped_gp import WarpedGP
 
 _LOPSIDED = 0.25  # the least leave-one-out error of an objective, over the greatest
-_MOST_TO_TUNE = 300  # results
 _PIVOTS = 64  # pending points in one round
 
 
@@ -47,14 +46,13 @@ class Models:
     def tune(self, data: TrainingData, *, warp: bool) -> None:
         """Learn the hyperparameters again, and with `warp` the warps too."""
         self.outputs.fit(data.samples, warp=warp)
-        own, m = data.samples.complete.thinned(_MOST_TO_TUNE), self.space.n_obj
-        self.has_distance = (
-            m > 1 and not self.space.tolerances and all(j >= m for j in self.outputs.known + self.outputs.composite)
-        )
+        own, m = data.samples.complete.thinned(MOST_TO_TUNE), self.space.n_obj
+        all_direct = all(j >= m for j in self.outputs.known + self.outputs.composite)
+        self.has_distance = m > 1 and all_direct and not (self.space.tolerances or self.outputs.uses_priors)
         if self.has_distance:
             posterior = OutputPosterior(self.outputs, own)
             errors = np.median(np.abs(posterior.direct.residuals()[:, :m]), axis=0)
-            self.has_distance = bool(errors.min() > _LOPSIDED * errors.max()) and not self.outputs.uses_priors
+            self.has_distance = bool(errors.min() > _LOPSIDED * errors.max())
         if self.has_distance:
             self.distance.tune(
                 *Frame(posterior.scores(own.y[:, :m])).training_set(self.space.encode(own.x)), ITERATIONS

@@ -18,7 +18,8 @@ from orchestrator.surrogates.warped_gp import WarpedGP
 from orchestrator.surrogates.warping import Warp, WarpTensors, candidate_warps, power_warps, rank_error
 
 ITERATIONS = 20
-_MOST_TO_TUNE = 300, 120  # results, for the outputs and for the terms
+MOST_TO_TUNE = 300  # results
+_MOST_TO_TUNE_TERMS = 120
 _MOST_SOURCES = 3  # further ones count as the last
 _MOST_PROCESSES = 16  # for all the terms
 _SEGMENTS = 4  # of a curve, each with a process. More predict no better from a few dozen results, and take longer.
@@ -83,7 +84,7 @@ class OutputModel:
         lengths = usual_lengths(samples.terms, len(self.layout.lengths))
         if sum(map(bool, samples.terms)) < _FEWEST_WITH_TERMS:
             lengths = [0] * len(lengths)
-        used = {term for terms in self._terms_of.values() if all(lengths[i] for i in terms) for term in terms}
+        used = {term for column in self._with_all_terms(lengths) for term in self._terms_of[column]}
         largest = np.sort(sources[np.argsort(-counts, kind="stable")[:_MOST_SOURCES]])
         return Layout(largest.tolist(), [length * (i in used) for i, length in enumerate(lengths)])
 
@@ -91,18 +92,17 @@ class OutputModel:
         """Learn the hyperparameters again, and choose for each formula between its terms and its own process."""
         if (layout := self.layout_for(samples)) != self.layout:
             self._build(layout)
-        some = samples.thinned(_MOST_TO_TUNE[0])
+        some = samples.thinned(MOST_TO_TUNE)
         x, y = layout.inputs(self.space, some), some.y[:, self.simulated]
         self.direct.fit(x, y, ITERATIONS, candidate_warps if warp else None)
         # A constraint's false noise would have the search try the same infeasible points for ever.
         self.direct.retune_as_detail(x, y, np.flatnonzero(np.array(self.simulated) >= self.space.n_obj), ITERATIONS)
         self.composite = []
         if self.terms is not None:
-            fewer = samples.thinned(_MOST_TO_TUNE[1])
+            fewer = samples.thinned(_MOST_TO_TUNE_TERMS)
             table = as_table(fewer.terms, layout.lengths)
             self.terms.fit(layout.inputs(self.space, fewer), table, ITERATIONS, power_warps if warp else None)
-            possible = [j for j, terms in self._terms_of.items() if terms and all(layout.lengths[i] for i in terms)]
-            self.composite = self._better_by_terms(some, possible)
+            self.composite = self._better_by_terms(some, self._with_all_terms(layout.lengths))
 
     def state_dict(self) -> dict[str, Any]:
         """Arrays and JSON values."""
@@ -117,6 +117,10 @@ class OutputModel:
         self.composite = list(state.get("composite", ()))
         if self.terms is not None:
             self.terms.load_state_dict(state["terms"])
+
+    def _with_all_terms(self, lengths: Sequence[int]) -> list[int]:
+        """The columns that are formulas of terms, all of which have a length here."""
+        return [j for j, terms in self._terms_of.items() if terms and all(lengths[i] for i in terms)]
 
     def _build(self, layout: Layout) -> None:
         self.layout, n_sources = layout, len(layout.sources)
