@@ -75,7 +75,7 @@ class Results:
     def _without_penalties(self, rows: list[Evaluation]) -> list[Evaluation]:
         if len(rows) < _FEWEST_FOR_PENALTIES:
             return rows
-        from orchestrator.optimizers.auto.training_data import largest_inlier  # loads torch
+        from orchestrator.surrogates.outliers import largest_inlier
 
         f = scores(self.study, rows)[0].clip(-1e100, 1e100)
         modelled = [j for j, o in enumerate(self.study.objectives) if o.name in rows[0].outputs]

@@ -4,7 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from orchestrator.optimizers.auto.training_data import EARLY, TrainingData
+from orchestrator.optimizers.auto.training_data import TrainingData
+from orchestrator.surrogates.outliers import EARLY
 
 _PATIENCE = 16, 0.2  # results: the fewest that are waited for, and their share of all
 _LEADS = 0.02, 0.08  # in ranges of the front: the mean lead of a full stall, and of none

@@ -9,16 +9,14 @@ import numpy as np
 from orchestrator.optimizers.common.composite import Terms
 from orchestrator.optimizers.common.history import History
 from orchestrator.optimizers.common.selection import Population, dominance_rank, extent_of
+from orchestrator.surrogates.outliers import EARLY, ceilings, largest_inlier
 
 WINDOW = 400, 1000  # results: the least and the most
 ELITE = 600
 _PER_PENDING = 4  # results in the window for each point in flight
-EARLY = 24  # the first results are the fairest sample of the whole space
 _MOST_FAILURES = 150
 _RECENT_FAILURES = 80
 _LARGEST = 1e100
-_OUTLIER_GAP = 30.0
-_OUTLIERS_ON_FRONT = 3
 _FEWEST_PARENTS = 6
 
 
@@ -132,13 +130,10 @@ def select_training_data(
     violation = history.violation(g)
     g, known = np.hsplit(g, [history.space.n_simulated_con])
     on_front = dominance_rank(f, violation) == 0
-    outlier = np.zeros(len(rows), dtype=bool)
-    for column, floor in [*((column, -np.inf) for column in f.T), *((column, 0.0) for column in g.T)]:
-        ceiling = largest_inlier(column)
-        beyond = column > ceiling
-        if ceiling > floor and (beyond & on_front).sum() < _OUTLIERS_ON_FRONT:
-            outlier |= beyond & ~on_front
-            column[beyond] = ceiling
+    y = np.hstack([f, g])
+    limits = ceilings(f, g, on_front)
+    outlier = (y > limits).any(axis=1) & ~on_front
+    f, g = np.hsplit(np.minimum(y, limits), [f.shape[1]])
     failed = np.vstack([x[outlier], history.failed])
     if len(failed) > _MOST_FAILURES:
         older = rng.choice(len(failed) - _RECENT_FAILURES, _MOST_FAILURES - _RECENT_FAILURES, replace=False)
@@ -164,19 +159,3 @@ def _samples(history: History, x: np.ndarray, y: np.ndarray, most: int) -> Sampl
     x, outside = history.space.with_constants(x), history.space.with_constants(outside)
     x, sources = np.vstack([x, np.vstack([outside, related])[usual]]), np.append(np.zeros(len(y)), sources[usual])
     return Samples(x, np.vstack([y, extra[usual]]), sources, history.terms.lookup(x, sources))
-
-
-def largest_inlier(values: np.ndarray) -> float:
-    """The last value before a gap that dwarfs the range of all below it: what lies beyond is a penalty or a glitch.
-
-    A penalty repeats and a glitch is rare, so many different values beyond a gap are real, and those below it a
-    plateau. Nor does a gap count among values that span as many orders of magnitude anyway.
-    """
-    ordered, early = np.sort(values), values[:EARLY]
-    below, span, distinct = ordered[:-1], ordered[:-1] - ordered[0], np.unique(early)
-    bulk = (np.arange(len(span)) >= 5) & (span > 0) & (below >= np.quantile(early, 0.3))
-    few_beyond = len(distinct) - np.searchsorted(distinct, below, side="right") < max(len(early) / 4, 3)
-    usual = distinct[min((len(distinct) + 1) // 3, len(distinct) - 1)] - ordered[0]
-    wide = np.diff(ordered) > span * np.maximum(_OUTLIER_GAP, span / max(usual, 1 / _LARGEST))
-    gaps = np.flatnonzero(bulk & few_beyond & wide)
-    return float(ordered[gaps[0] if len(gaps) else -1])
