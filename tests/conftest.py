@@ -125,7 +125,7 @@ def shared_ray():
 @pytest.fixture
 def brief_fits(monkeypatch):
     """The models behind a report and `explain` are tuned for fewer iterations. For tests that ask for no precision."""
-    monkeypatch.setattr("orchestrator.explanation.regression._ITERATIONS", 5)
+    monkeypatch.setattr("orchestrator.explanation.fit._ITERATIONS", 5)
 
 
 @pytest.fixture

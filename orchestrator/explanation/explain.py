@@ -9,7 +9,9 @@ import numpy as np
 from orchestrator.analysis.quantity import counted
 from orchestrator.explanation.designs import Designs
 from orchestrator.explanation.models import Models
+from orchestrator.explanation.noise import without_noise
 from orchestrator.explanation.predictor import Predictor
+from orchestrator.explanation.results import MOST_RESULTS
 from orchestrator.explanation.sensitivity import Sample, total_indices
 from orchestrator.explanation.verdict import POOR, enough_results, trusted, verdict
 
@@ -39,7 +41,13 @@ class Explanation:
 def explain(models: Models, names: Sequence[str]) -> dict[str, Explanation]:
     """For each of these outputs."""
     study, results = models.study, models.results
-    n = 2 ** int(np.clip(np.log2(_COVARIANCES / (len(study.variables) + 2) / (len(results.rows) + 1)), 7, 12))
+    n = 2 ** int(
+        np.clip(
+            np.log2(_COVARIANCES / (len(study.variables) + 2) / min(len(models.state.evaluations) + 1, MOST_RESULTS)),
+            7,
+            12,
+        )
+    )
     over_range = cache(lambda: Sample.over_range(study, n))
     near = cache(lambda: Sample.near(study, results.front, max(n // 4, 128)))
 
@@ -48,10 +56,9 @@ def explain(models: Models, names: Sequence[str]) -> dict[str, Explanation]:
 
     found = {}
     for name in names:
-        stand_in = models.stand_in(name)
-        model = stand_in.model if stand_in else models[name]
+        model = models[name]
         quality, whole, r2_near, local = model.quality, None, None, None
-        sentences = [stand_in.words, verdict(quality)] if stand_in else [verdict(quality)]
+        sentences = [verdict(quality)]
         if trusted(quality):
             whole = total_indices(over_range().centred(_bounded(model, over_range().designs)))
         if len(results.front) and not quality.obstacle and enough_results(quality):
@@ -60,7 +67,7 @@ def explain(models: Models, names: Sequence[str]) -> dict[str, Explanation]:
                 sentences.append("Near the front it cannot tell: the error is large beside what the variables change.")
             elif not trusted(quality):
                 sentences.append("Near the front, the model is good enough to rank the variables.")
-        noise = models.without_noise(name, Designs.at(study, results.front))
+        noise = without_noise(models, name, results.front)
         if not quality.exact and not quality.obstacle:
             sentences += _failures(models)
         found[name] = Explanation(
@@ -96,7 +103,9 @@ def _near_front(model: Predictor, sample: Sample) -> tuple[float | None, np.ndar
 def _failures(models: Models) -> list[str]:
     sentences = []
     if count := models.results.n_penalties:
-        sentences.append(f"It leaves out {counted(count, 'result')} with an objective far beyond all the others.")
+        sentences.append(
+            f"It leaves out {counted(count, 'result')} with a penalty value, which lies far beyond all other values."
+        )
     if (share := models.results.likely_to_fail(models.probes.x).mean()) >= _MANY_FAILURES:
         sentences.append(f"Simulations fail in about {share:.0%} of the range, where the model only extrapolates.")
     return sentences

@@ -1,97 +1,125 @@
-"""A run's results as the surrogate sees them: a bounded number, without penalty values, and the failures apart."""
+"""The results that the surrogate learns from. They are those that `auto` learns from, and at most 500 of them."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
 from functools import cached_property
-from itertools import compress
+from typing import Any
 
 import numpy as np
 
-from orchestrator.archive.evaluation import Evaluation, Standing
-from orchestrator.archive.front import Front, scores
+from orchestrator.archive.evaluation import Evaluation
+from orchestrator.archive.front import Front
 from orchestrator.archive.state import RunState
-from orchestrator.optimizers.common.failures import expected_to_fail
-from orchestrator.optimizers.common.history import History, Result
-from orchestrator.optimizers.common.space import Space
+from orchestrator.engine import results as told
+from orchestrator.optimizers.common.history import REACH
+from orchestrator.study import is_number
+from orchestrator.surrogates.outliers import ceilings
 
-MOST_RESULTS = 500
-_CANDIDATES = 4000  # among which the most spread are sought
-_FEWEST_FOR_PENALTIES = 8
-_NEAREST_TO_FEASIBLE = 5
+MOST_RESULTS = 500  # a fit takes about a second with so many, and its cost grows with the cube of their number
+_CANDIDATES = 4000  # among which the most widely spread results are sought
+_MOST_SOURCES = 3  # as in `auto`, further ones count as the last
+_MOST_OUTCOMES = 300, 150  # successes and failures that show where simulations fail, as in `auto`
+_NEAREST_TO_FEASIBLE = 5  # designs that stand for the front while none is feasible
+
+
+@dataclass(frozen=True)
+class TrainingData:
+    """The results that have one output, row for row."""
+
+    ids: np.ndarray
+    x: np.ndarray
+    """The points, and then a coordinate for each constant that has a tolerance: (n, n_var + n_constants)."""
+    y: np.ndarray
+    """The output, (n,)."""
+    sources: np.ndarray
+    """0 for today's simulator at its last level. Cheap levels and priors are numbered from 1."""
+    testable: np.ndarray
+    """Whether it is a result of source 0 that lies within today's ranges. Only these may test a model."""
+
+    def __getitem__(self, rows: np.ndarray) -> "TrainingData":
+        return TrainingData(*(column[rows] for column in vars(self).values()))
 
 
 class Results:
-    """Of the last fidelity level, unless a name says otherwise."""
+    """A run's results, sorted into those that teach a model and those that failed."""
 
     def __init__(self, state: RunState) -> None:
-        self.study = state.study
-        rows = [row for row in state.evaluations.values() if row.standing is Standing.COUNTS]
-        self._all = [row for row in rows if row.level == self.study.truth]
-        self._cheap = [row for row in rows if row.level != self.study.truth]
-        succeeded = [row for row in self._all if row.status == "ok"]
-        self._usable = self._without_penalties(succeeded)
-        self.n_penalties = len(succeeded) - len(self._usable)
-        """How many successes count as failures, since an objective lies far beyond all its other values."""
+        self.study = study = state.study
+        rows = [row for row in state.evaluations.values() if told.trains(row)]
+        self._rows = [rows[i] for i in np.flatnonzero(study.space.distance(self.points(rows)) <= REACH)]
+        arrays = told.Results.of(study, self._rows, None, state.revisions)
+        self._x, self._g = np.hstack([self.points(self._rows), arrays.constants]), arrays.g
+        self._ids, levels = arrays.ids, np.array([row.level for row in self._rows], int)
+        self._sources = np.where(arrays.sources > 0, arrays.sources, levels - study.truth)
+        self._members = Front(study, self._rows).members
+        succeeded = np.array([row.status == "ok" for row in self._rows], bool)
+        penalised, on_front = np.zeros_like(succeeded), np.isin(self._ids, [row.id for row in self._members])
+        f, g = (values.clip(-1e100, 1e100) for values in (arrays.f, arrays.g[:, : study.space.n_simulated_con]))
+        for source in np.unique(self._sources):
+            own = succeeded & (self._sources == source)
+            penalised[own] = (np.hstack([f, g])[own] > ceilings(f[own], g[own], on_front[own])).any(axis=1)
+        self._usable = succeeded & ~penalised
+        self.n_penalties = int(penalised.sum())
+        """How many successes count as failures, since an objective or a constraint has a penalty value."""
 
     @cached_property
     def front(self) -> np.ndarray:
-        """The points of the Pareto front, or else those nearest to feasible."""
-        return self.points(self._best)
-
-    @cached_property
-    def rows(self) -> list[Evaluation]:
-        """What the models learn from. At a cheap level, all the designs that a kept result shares, and some others."""
-        cheap = self._without_penalties([row for row in self._cheap if row.status == "ok"])
-        true = self._thinned(self._usable, max(MOST_RESULTS - len(cheap), MOST_RESULTS // 2))
-        designs = {tuple(row.x) for row in true}
-        others = list({tuple(row.x): row for row in cheap if tuple(row.x) not in designs}.values())
-        designs |= {tuple(row.x) for row in self._thinned(others, MOST_RESULTS - len(true))}
-        return true + [row for row in cheap if tuple(row.x) in designs]
+        """The points of the Pareto front, or else those that are nearest to feasible: (n, n_var)."""
+        if self._members:
+            return self.points(self._members)
+        rows = np.flatnonzero(self._usable & (self._sources == 0) & np.array([row.counts for row in self._rows], bool))
+        g = np.nan_to_num(self._g[rows])  # a skipped case gives NaN
+        violation = (np.maximum(g, 0) / np.median(np.abs(g), axis=0).clip(1e-300)).sum(axis=1) if len(g) else []
+        return self._x[rows[np.argsort(violation)[:_NEAREST_TO_FEASIBLE]], : self.study.space.n_var]
 
     def points(self, rows: Sequence[Evaluation]) -> np.ndarray:
         """In the unit cube, (n, n_var)."""
         return np.reshape([row.x for row in rows], (-1, len(self.study.variables)))
 
-    def likely_to_fail(self, x: np.ndarray) -> np.ndarray:
-        """For each point, whether the evaluations nearest to it all failed."""
-        if not self._usable or len(self._usable) == len(self._all):
-            return np.zeros(len(x), dtype=bool)
-        return np.concatenate([expected_to_fail(self._history, part) for part in np.array_split(x, 1 + len(x) // 4096)])
+    def numeric_outputs(self) -> list[str]:
+        """The names of the outputs that a model can be fitted to."""
+        rows = (self._rows[i] for i in self._thinned(np.flatnonzero(self._usable), MOST_RESULTS))
+        return list({name: None for row in rows for name, value in row.outputs.items() if _is_numeric(value)})
+
+    def training_data(self, name: str) -> TrainingData:
+        """The results that have this output. Related sources take the place of no more than half of today's results."""
+        usable = self._usable & np.array([_is_numeric(row.outputs.get(name)) for row in self._rows], bool)
+        own, related = (np.flatnonzero(usable & kind) for kind in (self._sources == 0, self._sources != 0))
+        own = self._thinned(own, max(MOST_RESULTS - len(related), MOST_RESULTS // 2))
+        rows = np.append(own, self._thinned(related, MOST_RESULTS - len(own)))
+        keys, counts = np.unique(self._sources[related], return_counts=True)
+        numbers = {key: min(k, _MOST_SOURCES) for k, key in enumerate(keys[np.argsort(-counts, kind="stable")], 1)}
+        sources = np.array([numbers.get(key, 0) for key in self._sources[rows]], int)
+        x, constants = np.hsplit(self._x[rows], [self.study.space.n_var])
+        testable = (sources == 0) & ((x >= 0) & (x <= 1)).all(axis=1) & (constants == 0.5).all(axis=1)
+        y = np.array([self._rows[i].outputs[name] for i in rows], float)
+        return TrainingData(self._ids[rows], self._x[rows], y, sources, testable)
 
     @cached_property
-    def _history(self) -> History:
-        history, usable = History(Space(self.study.space.axes, 1), bounded=False), {row.id for row in self._usable}
-        rows = [self._usable[0], *self._all[:: 1 + len(self._all) // _CANDIDATES]]
-        history.add([Result(np.array(row.x), np.zeros(1) if row.id in usable else None) for row in rows])
-        return history
+    def likely_to_fail(self) -> Callable[[np.ndarray], np.ndarray]:
+        """A function that says for each point, (n, n_var), whether its simulation will probably fail."""
+        space, own = self.study.space, self._sources == 0
+        kinds = zip((own & self._usable, own & ~self._usable), _MOST_OUTCOMES, strict=True)
+        succeeded, failed = (self._x[self._thinned(np.flatnonzero(kind), most), : space.n_var] for kind, most in kinds)
+        if not len(succeeded) or not len(failed):
+            return lambda x: np.zeros(len(x), dtype=bool)
+        from orchestrator.explanation.fit import failure_model  # loads torch
 
-    @cached_property
-    def _best(self) -> list[Evaluation]:
-        if (members := Front(self.study, self._usable).members) or not self._usable:
-            return members
-        g = np.nan_to_num(scores(self.study, self._usable)[1])  # NaN comes of a skipped case
-        violation = (np.maximum(g, 0) / np.median(np.abs(g), axis=0).clip(1e-300)).sum(axis=1)
-        return [self._usable[i] for i in np.argsort(violation)[:_NEAREST_TO_FEASIBLE]]
+        return failure_model(space, succeeded, failed)
 
-    def _without_penalties(self, rows: list[Evaluation]) -> list[Evaluation]:
-        if len(rows) < _FEWEST_FOR_PENALTIES:
-            return rows
-        from orchestrator.surrogates.outliers import largest_inlier
-
-        f = scores(self.study, rows)[0].clip(-1e100, 1e100)
-        modelled = [j for j, o in enumerate(self.study.objectives) if o.name in rows[0].outputs]
-        far = f[:, modelled] > [largest_inlier(f[~np.isnan(f[:, j]), j]) for j in modelled]
-        return list(compress(rows, np.ravel(~far.any(axis=1))))
-
-    def _thinned(self, rows: list[Evaluation], limit: int) -> list[Evaluation]:
-        """Up to a quarter from the front, a third by farthest-point sampling, and the rest at random."""
+    def _thinned(self, rows: np.ndarray, limit: int) -> np.ndarray:
+        """At most `limit` rows: up to a quarter from the front, a third that lie far apart, and the rest at random."""
         if len(rows) <= limit:
             return rows
-        rng, best = np.random.default_rng(0), {row.id for row in self._best}
-        order = rng.permutation(len(rows))
-        kept = [i for i in order.tolist() if rows[i].id in best][: limit // 4]
-        candidates = np.union1d(order[:_CANDIDATES], np.arange(limit // 4))  # the first are spread the widest
-        x, gaps = self.points([rows[i] for i in candidates]), np.full(len(candidates), np.inf)
-        for _ in range(limit // 3):
+        order = np.random.default_rng(0).permutation(rows)
+        kept = order[np.isin(self._ids[order], [row.id for row in self._members])][: limit // 4].tolist()
+        candidates = np.union1d(order[:_CANDIDATES], rows[: limit // 4])  # the first results are spread the widest
+        x, gaps = self._x[candidates], np.full(len(candidates), np.inf)
+        for _ in range(limit // 3):  # farthest-point sampling
             kept.append(int(candidates[farthest := gaps.argmax()]))
             gaps = np.minimum(gaps, np.square(x - x[farthest]).sum(axis=1))
-        return [rows[i] for i in sorted(list(dict.fromkeys(kept + order[:limit].tolist()))[:limit])]
+        return np.sort(list(dict.fromkeys(kept + order[:limit].tolist()))[:limit])
+
+
+def _is_numeric(value: Any) -> bool:
+    return isinstance(value, bool) or is_number(value)

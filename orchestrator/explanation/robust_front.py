@@ -103,7 +103,7 @@ def _history(state: RunState, folder: Path) -> History:
 
 
 def _posterior(history: History) -> "RobustPosterior":
-    from orchestrator.explanation.regression import one_thread  # loads torch
+    from orchestrator.explanation.fit import one_thread  # loads torch
     from orchestrator.optimizers.auto.outputs import OutputModel
     from orchestrator.optimizers.auto.robust import RobustPosterior
     from orchestrator.optimizers.auto.training_data import ELITE, select_training_data

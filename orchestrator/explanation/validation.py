@@ -29,15 +29,15 @@ class Tests:
     """How many, the first ones, have the largest radius."""
 
     @classmethod
-    def of(cls, features: np.ndarray, n_true: int, probes: np.ndarray) -> "Tests":
-        """For the first `n_true` rows. `probes` are a uniform sample of the range, encoded like `features`."""
+    def of(cls, features: np.ndarray, testable: np.ndarray, probes: np.ndarray) -> "Tests":
+        """For the rows `testable`. `probes` are a uniform sample of the range, encoded like `features`."""
         radius = float(np.median(cdist(probes, features).min(axis=1)))
-        distances = cdist(features[:n_true], features)
+        distances = cdist(features, features)
         groups: dict[tuple[int, int], np.ndarray] = {}
         counts = []
         for share in _RADII:
             close, covered = distances <= share * radius * (1 - 1e-9), np.zeros(len(features), dtype=bool)
-            for row in (row for row in range(n_true) if not covered[row]):
+            for row in (row for row in testable.tolist() if not covered[row]):
                 covered |= close[row]
                 others = np.flatnonzero(close[row])
                 groups.setdefault((row, len(others)), np.append(row, others[others != row]))

@@ -7,8 +7,12 @@ import numpy as np
 from orchestrator.analysis.quantity import counted
 from orchestrator.archive.evaluation import Evaluation
 from orchestrator.engine.progress import core_hours
-from orchestrator.explanation.verdict import AGREES, FEWEST_PAIRS, rank_correlation
 from orchestrator.reporting.snapshot import Snapshot, scored_value
+
+AGREES = 0.8
+"""From this rank correlation on, a cheap fidelity level counts as ranking designs as the last level does."""
+FEWEST_PAIRS = 6
+"""With fewer designs simulated at both levels, such a correlation can be luck."""
 
 Pairs = dict[str, list[tuple[Evaluation, Evaluation]]]
 """For each cheap level by name, a design's result at that level and at the last."""
@@ -26,6 +30,16 @@ def paired(run: Snapshot) -> Pairs:
 def paired_values(pairs: Sequence[tuple[Evaluation, Evaluation]], name: str) -> np.ndarray:
     """An objective or constraint at the cheap level and at the last, (2, n)."""
     return np.array([[scored_value(row, name) for row in pair] for pair in pairs], float).T
+
+
+def rank_correlation(a: np.ndarray, b: np.ndarray) -> float | None:
+    """Spearman's, of the pairs that have both values. None if those are too few, or one side does not vary."""
+    from scipy.stats import spearmanr  # takes a second to load
+
+    both = np.isfinite(a) & np.isfinite(b)
+    if both.sum() < FEWEST_PAIRS or not np.ptp(a[both]) or not np.ptp(b[both]):
+        return None
+    return float(spearmanr(a[both], b[both]).statistic)
 
 
 def simulated_names(run: Snapshot) -> list[str]:

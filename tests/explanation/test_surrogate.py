@@ -16,7 +16,7 @@ import orchestrator
 from orchestrator.archive.state import RunState
 from orchestrator.explanation import results
 from orchestrator.reporting.report import model as section
-from orchestrator.surrogates.gaussian_process import GaussianProcess
+from orchestrator.surrogates.gaussian_process import GaussianProcess, Posterior
 from orchestrator.surrogates.inference import Inference
 from orchestrator.surrogates.kernels import SquaredExponential
 from tests.kit.invented import invent, ishigami
@@ -202,7 +202,7 @@ def test_a_run_of_format_1_is_explained(cli, tmp_path):
 
 def test_a_large_run_is_thinned_and_keeps_its_best(run, monkeypatch):
     monkeypatch.setattr(results, "MOST_RESULTS", 12)
-    ids = [row.id for row in results.Results(RunState.read(run)).rows]
+    ids = results.Results(RunState.read(run)).training_data("y").ids
     assert len(set(ids)) == 12 and orchestrator.Run(run).front().id[0] in ids
 
 
@@ -215,12 +215,12 @@ def test_a_fault_in_the_model_costs_the_report_only_its_section(run, tmp_path, m
 def test_leaving_a_group_out_equals_the_posterior_without_it():
     x, new, gp = uniform(30, 2), uniform(2, 2, seed=1), GaussianProcess(SquaredExponential(2))
     y, groups = np.sin(5 * x[:, :1]), [np.arange(0), np.arange(5, 20)]
-    whole = Inference(gp, x, y)
+    whole = Inference(Posterior(gp, x, y))
     both = np.vstack([x, new])
     gram = np.exp(-cdist(both, both, "sqeuclidean")) + 0.05 * np.eye(32)  # the untuned kernel
     for i, (group, *found) in enumerate(zip(groups, *whole.marginals_without(new, groups), strict=True)):
         kept = np.delete(np.arange(30), group)
         weights = np.linalg.solve(gram[np.ix_(kept, kept)], gram[kept, 30 + i])
         assert found == pytest.approx(
-            [weights @ whole.scores(y)[kept, 0], (1.05 - weights @ gram[kept, 30 + i]) ** 0.5]
+            [weights @ whole.scores(y[kept, 0]), (1.05 - weights @ gram[kept, 30 + i]) ** 0.5]
         )

@@ -73,7 +73,7 @@ def real(tmp_path_factory):
     )
     run = orchestrator.run(study)
     with pytest.MonkeyPatch.context() as patch:
-        patch.setattr("orchestrator.explanation.regression._ITERATIONS", 5)
+        patch.setattr("orchestrator.explanation.fit._ITERATIONS", 5)
         patch.setattr("orchestrator.reporting.report.model._OUTPUTS", 2)
         patch.setattr("orchestrator.reporting.report.model._SLICES", 1)
         orchestrator.report(run, file=folder / "report.html")

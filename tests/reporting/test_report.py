@@ -177,10 +177,10 @@ def test_a_cheap_level_is_judged_and_ranks_the_variables_while_the_last_has_few_
         "The coarse level helped: it ranks designs as the fine one does. Among the 7 designs",
         "its 31 evaluations would have cost 28 more units of the budget",
         "1 × (coarse level) division by zero",
-        "this one is of 30 results of the coarse level",
+        "Besides its 7 results, it has learnt from 30 others",
     ):
         assert expected in words(page)
-    assert 'data-name="ranking"' in page and 'data-name="slices"' not in page
+    assert 'data-name="ranking"' in page and 'data-name="slices"' in page
     assert run.surrogate().explain()["y"]["sensitivity"] == pytest.approx({"a": 0.9, "b": 0.1}, abs=0.03)
     front = run.figures()["front"]
     assert [trace.name for trace in front.data] == ["coarse level (30)", "others, fine (6)", "best, fine (1)"]

@@ -14,6 +14,7 @@ from orchestrator.optimizers.auto.training_data import TrainingData
 from orchestrator.optimizers.common.space import Space
 from orchestrator.surrogates.gaussian_process import Posterior
 from orchestrator.surrogates.structured_kernel import StructuredKernel
+from orchestrator.surrogates.success import labelled, log_success
 from orchestrator.surrogates.warped_gp import WarpedGP
 
 _LOPSIDED = 0.25  # the least leave-one-out error of an objective, over the greatest
@@ -142,12 +143,8 @@ class JointPosterior:
         )
 
     def log_success(self, x: Tensor) -> Tensor:
-        """The log probability of success. Random failures are noise to this GP, and lower it everywhere alike."""
-        if self._success is None:
-            return x.new_zeros(len(x))
-        mean, variance = self._success(x)
-        even = float(self._success.scores(np.zeros((1, 1)))[0, 0])
-        return torch.special.log_ndtr((mean - even) / (variance + self._success.noise).sqrt())[:, 0]
+        """The log probability of success, (n,)."""
+        return x.new_zeros(len(x)) if self._success is None else log_success(self._success, x)
 
     def _shrink_around(self, encoded: np.ndarray) -> None:
         x = self.tensor(encoded)
@@ -157,5 +154,4 @@ class JointPosterior:
 
 
 def _outcomes(space: Space, succeeded: np.ndarray, failed: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    labels = np.repeat([1.0, -1.0], [len(succeeded), len(failed)])
-    return space.encode(np.vstack([succeeded[:, : space.n_var], failed])), labels[:, None]
+    return labelled(space.encode(succeeded[:, : space.n_var]), space.encode(failed))

@@ -65,16 +65,14 @@ def _section(data: Dataset) -> ModelSection:
     found, charts, slices = explain(models, names[:_OUTPUTS]), {}, {}
     if ranked := {name: each for name, each in found.items() if each.ranking()}:
         charts["ranking"] = ranking_chart(ranked)
-    # A cheap level may stand in for the ranking, but its values are not those of the last level.
-    own = [name for name in found if not models.stand_in(name)]
-    if tested := {name: models[name].quality for name in own if len(models[name].quality.ids) > 1}:
+    if tested := {name: models[name].quality for name in found if len(models[name].quality.ids) > 1}:
         charts["validation"] = validation_chart(data, tested)
-    if sliced := {name: each for name, each in ranked.items() if name in own}:
+    if ranked:
         index = np.union1d(evenly(data.best, _DESIGNS), [data.suggested or 0])
         x, variables = np.array([data.rows[i].x for i in index]), [v.name for v in data.run.study.variables]
         cuts = [
             [slice_through(models, x, name, variables.index(variable)) for variable in each.ranking()[:_SLICES]]
-            for name, each in sliced.items()
+            for name, each in ranked.items()
         ]
         slices = dict(zip(data.ids[index].tolist(), slices_charts(data, cuts, index), strict=True))
     note = f"These are {_OUTPUTS} of the outputs. For any other, use `orchestrate explain --output NAME`."
