@@ -12,7 +12,8 @@ from typing import Any
 from orchestrator.api.comparison import Comparison, compare
 from orchestrator.api.vary import Effect, Result, vary_each
 from orchestrator.archive.copies import Copies, take_copies
-from orchestrator.archive.state import Evaluation, Point, RunState
+from orchestrator.archive.evaluation import Evaluation, Point
+from orchestrator.archive.state import RunState
 from orchestrator.config.compose import Source, absolute
 from orchestrator.config.overrides import parse_override
 from orchestrator.config.vocs import read_study

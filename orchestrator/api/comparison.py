@@ -8,10 +8,10 @@ import numpy as np
 
 from orchestrator.analysis.quantity import array_in_words
 from orchestrator.api.vary import Result
+from orchestrator.archive.evaluation import Evaluation
 from orchestrator.archive.files import read_if_present
 from orchestrator.archive.hdf5 import arrays_file
 from orchestrator.archive.standing import agree
-from orchestrator.archive.state import Evaluation
 from orchestrator.study import Study
 
 _TOLERANCE = 1e-6  # relative

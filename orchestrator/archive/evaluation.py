@@ -86,6 +86,8 @@ class Evaluation:
     """Set where this is no whole design, but one case of it."""
     parcel: str = ""
     """The name of the file in which that case hands its files on."""
+    unscored: bool = False
+    """True for a row of a table that has failed only because the study cannot score it, and has no mark of failure."""
 
     # What `standing.Judge` adds. No record has it.
     standing: Standing = Standing.COUNTS
@@ -114,5 +116,5 @@ class Evaluation:
         return {"type": kind} | {name: getattr(self, name) for name in _ALWAYS} | optional
 
 
-_OPTIONAL = ("level", "revision", "origin", "seed", "rule", "cases", "case", "parcel")
+_OPTIONAL = ("level", "revision", "origin", "seed", "rule", "cases", "case", "parcel", "unscored")
 _ALWAYS = Evaluation.__slots__[: Evaluation.__slots__.index("level")]

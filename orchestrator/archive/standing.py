@@ -12,8 +12,9 @@ from typing import Any
 
 import numpy as np
 
-from orchestrator.archive.evaluation import Evaluation, Point, Standing
+from orchestrator.archive.evaluation import SKIPPED, Evaluation, Point, Standing
 from orchestrator.archive.journal import Record
+from orchestrator.archive.outcome import Outcome
 from orchestrator.archive.revision import Revision
 from orchestrator.config.settings import Word
 from orchestrator.study import Study, Variable, is_number
@@ -122,7 +123,7 @@ class Judge:
         study = bridge.study
         if stale := [name for name in verdict.stale if name in study.output_names] if verdict else []:
             return f"has an output '{stale[0]}' that today's simulator does not give"
-        if fact.status != "ok" and not (fact.outputs and fact.error == bridge.old.fault(fact.inputs, fact.outputs)):
+        if not ran_to_its_end(fact, bridge.old):
             return ""  # the simulation itself has failed
         for name in study.scored_names:
             if name not in row.outputs and (
@@ -264,6 +265,22 @@ class _Bridge:
                 u = float(variable.locate(np.asarray(value))) if placeable else math.nan
             x.append(u)
         return x, outside
+
+
+def ran_to_its_end(fact: Evaluation, study: Study) -> bool:
+    """Whether the simulation gave its final outputs, even if `study`, which produced it, could not score them.
+
+    Only such a failure can become a success under another study.
+    """
+    if fact.status != Outcome.FAILED:
+        return fact.status == Outcome.OK
+    if fact.cases:
+        complete = all(case["status"] in (Outcome.OK, SKIPPED) for case in fact.cases.values())
+    elif fact.source == "imported" and math.isnan(fact.started):  # a table's row may have outputs despite a crash
+        complete = fact.unscored
+    else:  # a worker records no outputs of a simulation that has crashed
+        complete = True
+    return complete and bool(fact.outputs or fact.arrays) and bool(study.fault(fact.inputs, fact.outputs))
 
 
 def as_fields(verdict: Verdict | None) -> Record:

@@ -78,7 +78,8 @@ def parse(text: str, source: str) -> Any:
         mark = getattr(error, "problem_mark", None)
         place = f", line {mark.line + 1}, column {mark.column + 1}" if mark else ""
         problem = getattr(error, "problem", None) or str(error)
-        hint = " Indent with spaces, not tabs." if "\\t" in problem else quoting_hint(text, error)
+        at_tab = mark is not None and text[mark.index : mark.index + 1] == "\t"
+        hint = " Indent with spaces, not tabs." if at_tab else quoting_hint(text, error)
         raise StudyError(f"{source}{place}: not valid YAML: {problem}.{hint}") from None
     except RecursionError:
         raise StudyError(f"{source} is nested too deeply, or an alias in it refers to itself.") from None

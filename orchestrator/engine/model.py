@@ -11,7 +11,8 @@ import numpy as np
 
 from orchestrator.archive import checkpoint
 from orchestrator.archive.journal import Record
-from orchestrator.archive.state import Ask, RunState
+from orchestrator.archive.records import Ask
+from orchestrator.archive.state import RunState
 from orchestrator.config.settings import read_arguments, target_of
 from orchestrator.config.vocs import read_study
 from orchestrator.engine.results import Results, located, trains

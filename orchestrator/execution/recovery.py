@@ -12,8 +12,8 @@ from orchestrator.archive import workdirs
 from orchestrator.archive.directory import LOG, RunDirectory
 from orchestrator.archive.journal import Record
 from orchestrator.archive.outcome import Outcome
+from orchestrator.archive.records import key_of
 from orchestrator.archive.run_log import RunLogger, logging_to
-from orchestrator.archive.state import key_of
 from orchestrator.execution import files
 from orchestrator.execution.clusters import build_cluster
 from orchestrator.execution.files import ARRAYS, ORDER, RESULT, TryFiles

@@ -12,6 +12,7 @@ from orchestrator.archive import hdf5
 from orchestrator.archive.evaluation import Evaluation
 from orchestrator.archive.journal import Record
 from orchestrator.archive.revision import Revision
+from orchestrator.archive.standing import ran_to_its_end
 from orchestrator.archive.state import RunState
 from orchestrator.archive.workdirs import WORK
 from orchestrator.errors import StudyError
@@ -39,7 +40,8 @@ class Reread:
 def reparse_outputs(state: RunState, folder: Path, header: Record, context: Context) -> dict[int, Reread]:
     """By id. Only simulations that ran to their end are read, since the files of others may be cut short."""
     today, found, failures = Revision.of(header), dict[int, Reread](), Counter[str]()
-    facts = [fact for fact in map(state.fact, state.evaluations) if _ran_to_its_end(state, fact)]
+    facts = list(map(state.fact, state.evaluations))
+    facts = [fact for fact in facts if ran_to_its_end(fact, state.revisions[fact.revision].study.at(fact.level))]
     of_cases: dict[int, dict[str, Any]] = defaultdict(dict)
     for (level, case), assignment in by_kind(
         assignments(header["run"], header["config"], today.study, context)
@@ -67,11 +69,6 @@ def _kept(fact: Evaluation, case: str) -> str:
     """The name of this case's working directory, if it is there."""
     own = fact.cases.get(case, {}) if case or fact.cases else {"kept": fact.kept, "workdir": fact.workdir}
     return str(own["workdir"]) if own.get("kept") and fact.source == "simulated" else ""
-
-
-def _ran_to_its_end(state: RunState, fact: Evaluation) -> bool:
-    study = state.revisions[fact.revision].study.at(fact.level)
-    return fact.status == "ok" or bool(fact.outputs and fact.error == study.fault(fact.inputs, fact.outputs))
 
 
 def _merged(state: RunState, folder: Path, fact: Evaluation, outputs: dict[str, Any]) -> Reread:

@@ -7,7 +7,7 @@ from pathlib import Path
 
 from orchestrator.archive.job import Job, read_job, save_job
 from orchestrator.archive.journal import Record
-from orchestrator.archive.state import ran_out_of_time
+from orchestrator.archive.records import ran_out_of_time
 from orchestrator.errors import RunError, StudyError
 from orchestrator.execution.recorder import Recorder
 from orchestrator.execution.schedulers.slurm.adapter import SLURM, SlurmJob

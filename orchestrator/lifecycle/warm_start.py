@@ -185,8 +185,8 @@ class Import:
         lacking = row.standing == Standing.INCOMPLETE and not set(study.scored_names) <= {*outputs, *row.inputs}
         fault = study.fault(row.inputs, outputs) if row.status == "ok" and not lacking else row.error
         status = "failed" if fault and row.status == "ok" else row.status
-        where = {"source": "imported", "level": _index(study, row), "origin": f"{path}:{row.number}"}
-        record = Evaluation(0, x, row.inputs, outputs, status, fault, **where).record()  # type: ignore[arg-type]
+        where: Record = {"source": "imported", "level": _index(study, row), "origin": f"{path}:{row.number}"}
+        record = Evaluation(0, x, row.inputs, outputs, status, fault, unscored=status != row.status, **where).record()
         if others := _other_constants(row, study):
             self._names.update(study.input_names)
         record |= self._verdict(Verdict("prior") if row.standing == Standing.PRIOR and not others else None)

@@ -3,7 +3,6 @@
 from collections.abc import Mapping, Sequence
 from typing import Any
 
-from orchestrator.errors import StudyError
 from orchestrator.study.expression import Formula
 from orchestrator.study.formulas import Formulas
 from orchestrator.study.values import Row
@@ -17,14 +16,10 @@ class Condition:
         self, key: str, text: str, formulas: Formulas, variables: Sequence[Variable], constants: Mapping[str, Any]
     ) -> None:
         self.key, self.text = key, text
-        try:
-            self.names = list(Formula(key, text).names)
-            used = {
-                name: formulas.by_name[name].text for name in formulas.used_by(self.names) if name in formulas.by_name
-            }
-            self._formulas = Formulas(used | {key: text}, variables, constants)
-        except StudyError as error:
-            raise StudyError(str(error).replace(f"formulas.{key}:", f"{key}:", 1)) from None
+        formula = Formula(key, text, key)
+        self.names = list(formula.names)
+        used = {name: formulas.by_name[name] for name in formulas.used_by(self.names) if name in formulas.by_name}
+        self._formulas = Formulas(used | {key: formula}, variables, constants)
         self.outputs = self._formulas.outputs_of(key)
         """Those that it needs, also through other formulas."""
 

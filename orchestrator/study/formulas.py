@@ -30,13 +30,13 @@ class Formulas:
 
     def __init__(
         self,
-        texts: Mapping[str, str],
+        texts: Mapping[str, str | Formula],
         variables: Sequence[Variable],
         constants: Mapping[str, Any],
         cases: Sequence[str] = (),
         has_all_cases: Callable[[Row, Row], bool] | None = None,
     ) -> None:
-        self.by_name = {name: Formula(name, text) for name, text in texts.items()}
+        self.by_name = {name: Formula(name, text) if isinstance(text, str) else text for name, text in texts.items()}
         self.known: list[Formula] = []
         """Those of the inputs alone."""
         self.derived: list[Formula] = []

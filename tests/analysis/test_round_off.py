@@ -9,8 +9,8 @@ from hypothesis import strategies as st
 
 import orchestrator
 from orchestrator.analysis.indicators import non_dominated
+from orchestrator.archive.evaluation import Evaluation
 from orchestrator.archive.front import Front
-from orchestrator.archive.state import Evaluation
 from orchestrator.config.vocs import read_vocs
 from tests.reporting.test_report import words, written
 from tests.support import fabricate, write_study

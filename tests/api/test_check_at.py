@@ -6,7 +6,7 @@ import pytest
 
 from orchestrator.api.comparison import compare
 from orchestrator.api.vary import Result
-from orchestrator.archive.state import Evaluation
+from orchestrator.archive.evaluation import Evaluation
 from orchestrator.study import Objective, Study, Variable
 from tests.simulators.harness import write
 from tests.support import journalled

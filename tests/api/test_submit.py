@@ -12,8 +12,9 @@ import pytest
 
 from orchestrator.archive import transfer
 from orchestrator.archive.directory import RunDirectory
+from orchestrator.archive.evaluation import Evaluation
 from orchestrator.archive.job import Job, read_job, save_job
-from orchestrator.archive.state import Evaluation, RunState
+from orchestrator.archive.state import RunState
 from orchestrator.errors import StudyError
 from orchestrator.execution import status as jobs
 from orchestrator.execution.ray import jobs_api

@@ -9,7 +9,7 @@ from pathlib import Path
 import pytest
 
 from orchestrator.archive.directory import RunDirectory
-from orchestrator.archive.state import Evaluation
+from orchestrator.archive.evaluation import Evaluation
 from orchestrator.archive.status import InFlight
 from orchestrator.cli import watch
 from orchestrator.execution.recorder import Recorder

@@ -8,7 +8,7 @@ from types import SimpleNamespace
 import pytest
 
 from orchestrator.archive import lock
-from orchestrator.archive.state import Point
+from orchestrator.archive.evaluation import Point
 from orchestrator.config.vocs import read_vocs
 from orchestrator.errors import StudyError
 from orchestrator.execution.events import Events

@@ -197,3 +197,20 @@ def test_retry_failed_leaves_the_failures_outside_the_ranges_as_they_are(cli, tm
     assert len(failed) > 1
     cli("resume", "run", f"vocs.variables.a=[0,{min(failed.values()) + 1e-9}]", "--retry-failed")
     assert rows(cli).keys() == first.keys() and len(calls(tmp_path)) == made + 1
+
+
+def test_a_failure_counts_under_a_new_study_only_if_its_simulation_ran_to_the_end(cli, tmp_path):
+    """The array `wave` cannot be scored, but its mean can. The message of such a failure must not decide this."""
+    vocs = VOCS.replace("f: MINIMIZE", "wave: MINIMIZE")
+    cli("run", write_study(tmp_path, BODY, vocs), "budget=2", code=1)
+    (tmp_path / "old.csv").write_text("a,b,wave,g,status\n0.1,0.2,,1,ok\n0.3,0.4,,1,crashed\n")
+    cli("add", "run", "old.csv")
+    assert [row["status"] for row in rows(cli).values()] == ["failed"] * 4
+
+    cli("resume", "run", "formulas.level=mean(wave)", "vocs.objectives={level: MINIMIZE}")
+    assert [row["status"] for row in rows(cli).values()] == ["ok", "ok", "failed", "failed"]
+    assert len(calls(tmp_path)) == 2
+    for row in list(rows(cli).values())[:2]:
+        assert float(row["level"]) == pytest.approx((float(row["a"]) + float(row["b"]) + 3) / 3)
+    cli("resume", "run", "vocs.objectives={misfit: MINIMIZE}")
+    assert [row["status"] for row in rows(cli).values()] == ["ok", "ok", "ok", "failed"]
