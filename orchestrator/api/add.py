@@ -27,9 +27,7 @@ def add_rows(folder: Path, source: Path) -> None:
     copies, revision = Copies(**state.header["copies"]), {"revision": str(len(state.headers) - 1)}
     with logged_afterwards(lambda: folder / LOG):
         files = [folder / copies.place / name for name in copies.of_simulator]
-        read = Import(state.header, files, "add").read(
-            [source]
-        )
+        read = Import(state.header, files, "add").read([source])
         given = [revision | record for record in read]  # the study may change before they are taken in
         records = inbox.renumbered(given, state)
         if repeated := _count(given) - _count(records):

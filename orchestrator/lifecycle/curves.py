@@ -18,7 +18,8 @@ from orchestrator.config.compose import absolute
 from orchestrator.config.overrides import Override
 from orchestrator.errors import StudyError
 from orchestrator.study import Study
-from orchestrator.tables.csv_in import read_table
+from orchestrator.tables.csv_in import Table, read_table
+from orchestrator.tables.units import without_unit
 from simulators import Context
 
 log = logging.getLogger(__name__)
@@ -82,6 +83,8 @@ def _column(path: Path, name: str) -> list[float]:
     table = read_table(path, [name], keep_empty=True)
     for warning in table.warnings:
         log.warning("%s", warning)
+    _refuse_gap(table)
+    table = without_unit(table, name)
     size = max((row + 1 for row, cell in enumerate(table.cells(name)) if cell.strip()), default=0)
     if not 0 < size <= MAX_NUMBERS:
         raise StudyError(f"The column '{name}' of {path} has {size:,} numbers. It must have 1 to {MAX_NUMBERS:,}.")
@@ -89,3 +92,11 @@ def _column(path: Path, name: str) -> list[float]:
     for row in np.flatnonzero(~np.isfinite(numbers)).tolist():
         raise table.error(row, name, "a finite number is needed here")
     return list(map(float, numbers))
+
+
+def _refuse_gap(table: Table) -> None:
+    """In a table of one column, an empty cell is an empty line. Skipping it would shift all the later numbers."""
+    steps = np.diff([table.header_line, *table.lines])
+    if len(table.header) == 1 and len(set(steps)) > 1:  # equal steps are those of a double-spaced file
+        line = table.lines[int(np.argmax(steps > steps.min()))] - 1
+        raise StudyError(f"{table.path}, line {line}: a number is missing. Fill it in, or delete the line.")

@@ -6,6 +6,7 @@ import json
 import logging
 import math
 import re
+import unicodedata
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
@@ -295,7 +296,7 @@ def _choice(table: Table, row: int, heading: str, text: str, choices: tuple[Any,
     """What matches no choice comes back as text, and its row then lies outside the study."""
     if text in choices:
         return text
-    alike = [choice for choice in choices if yaml12.as_typed(choice).strip().casefold() == text.casefold()]
+    alike = [choice for choice in choices if fold(yaml12.as_typed(choice)) == fold(text)]
     if len(alike) > 1:
         raise table.error(row, heading, f"it could be any of the choices {alike}. Spell it exactly")
     if alike:
@@ -317,8 +318,8 @@ def _constant(table: Table, row: int, heading: str, own: Any) -> Any:
     text = table.text(row, heading)
     if text is None or text == own:
         return own
-    if isinstance(own, str):
-        return text
+    if isinstance(own, str):  # macOS saves an accent as a character of its own
+        return own if unicodedata.normalize("NFC", text) == unicodedata.normalize("NFC", own) else text
     if is_number(own):
         number = table.number(row, heading)
         return own if math.isnan(number) or _same(own, number) else number

@@ -14,6 +14,7 @@ from orchestrator.tables.status import failure_word
 log = logging.getLogger(__name__)
 
 _VALUE = re.compile(r"(?!1(/.*)?$|10\^)\W?[.,]?\d|[-+]?inf|true|false|#", re.IGNORECASE)  # but 1 and 1/s are units
+_LEFT_OUT = "%s, line %d: left out as a row of units (%s). No number is converted."
 _NO_UNIT = ("", "-", "--", "\u2013", "\u2014")
 
 
@@ -44,12 +45,20 @@ def without_units(table: Table, study: Study, headings: Headings, output_units: 
                 "Convert the column, and write the unit as the study does",
             )
     shown = ", ".join(f"{heading} in {unit}" for heading, unit in units.items()) or "none named"
-    log.warning(
-        "%s, line %d: left out as a row of units (%s). No number is converted.", table.path, table.lines[0], shown
-    )
+    log.warning(_LEFT_OUT, table.path, table.lines[0], shown)
     columns = [(table.cells(heading), cell) for heading, cell in first.items()]
     # Files that were joined end to end have the row several times.
     return table.select([row for row in range(len(table)) if any(cells[row].strip() != c for cells, c in columns)])
+
+
+def without_unit(table: Table, heading: str) -> Table:
+    """The table without its first row, if this column has a unit there. For a column that is read alone."""
+    cell = table.cells(heading)[0].strip() if len(table) else ""
+    is_word = bool(_unit(cell)) and not _VALUE.match(_unit(cell)) and not re.search(r"[\s.,=<>~]\d", cell)
+    if not (is_word or (cell and cell.strip("[]()") in _NO_UNIT)) or failure_word(cell) != "ok":
+        return table
+    log.warning(_LEFT_OUT, table.path, table.lines[0], cell)
+    return table.select(range(1, len(table)))
 
 
 def _unit(text: str) -> str:

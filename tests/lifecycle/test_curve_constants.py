@@ -94,6 +94,8 @@ def test_a_file_on_the_command_line_is_relative_to_the_current_folder(cli, tmp_p
     [
         ("s,size\n1,2\n2,\n3,4\n", "", "line 3, column 2 (size): a finite number"),
         ("s,size\n1,2\n2,wide\n", "", "line 3, column 2 (size)"),
+        ("size\n2\n\n4\n", "", "line 3: a number is missing"),
+        ("size\nabout 2\n4\n", "", "line 2, column 1 (size)"),
         ("s,size\n1,\n", "", "has 0 numbers"),
         ("s,width\n1,2\n", "", "'size'"),
         ("s,size\n1,2\n", "vocs.constants.measured.file=none.csv", "none.csv"),
@@ -105,6 +107,14 @@ def test_a_bad_table_is_refused_before_the_run(cli, tmp_path, table, change, wor
     (tmp_path / "data/profile.csv").write_text(table)
     assert words in cli("run", write_study(tmp_path, BODY, VOCS), *filter(None, [change]), code=2).err
     assert not (tmp_path / "run").exists()
+
+
+@pytest.mark.parametrize("table", ["s,size\nm,[mm]\n1,2\n2,4\n", "size\n-\n2\n4\n\n", "size\n\n2\n\n4\n\n"])
+def test_a_row_of_units_and_double_spacing_are_no_part_of_a_curve(tmp_path, table):
+    (tmp_path / "data").mkdir()
+    (tmp_path / "data/profile.csv").write_text(table)
+    study = make_plan(Source(str(write_study(tmp_path, BODY, VOCS)))).study
+    assert study.constants["measured"].numbers.tolist() == [2, 4]
 
 
 def test_each_fidelity_level_may_have_its_own_curve(tmp_path):

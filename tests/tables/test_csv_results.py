@@ -180,3 +180,9 @@ def test_a_row_with_the_interval_of_a_prediction_is_a_design(read, caplog, text)
     results, designs = read(text)
     assert (summary(results), designs) == ([(0.1, 1, 2)], [{"x": 0.2}])
     assert "line 3: predictions" in caplog.text and "not in the study" not in caplog.text
+
+
+def test_an_accent_that_is_saved_as_a_character_of_its_own_is_the_same_text(read):
+    sections = {"variables": {"x": {"choices": ["W\u00fcrfel", "Kugel"]}}, "constants": {"c": "caf\u00e9"}}
+    results, _ = read("x,c,f,g\nWu\u0308rfel,cafe\u0301,1,2\n", **sections)
+    assert summary(results) == [("W\u00fcrfel", "caf\u00e9", 1, 2)]
