@@ -14,11 +14,11 @@ retries: 0             # further tries after a failure
 grace: 30              # seconds that running simulations get at a graceful stop
 run_dir: null          # default: a new dated folder under runs/
 warm_start: null       # a CSV file or a run directory of earlier results, or a list of them
-earlier_results: check # if their simulator differs: check one design, or take them as keep, prior or ignore
+earlier_results: check # what to do with results of an edited simulator: check, keep, prior or ignore
 reference_point: null  # by objective name; default: derived from the first feasible results
 stop:                  # end before the budget is spent
-  core_hours: null     # the simulations' wall time times their CPUs
+  core_hours: null     # the wall time of all simulations, multiplied by their CPUs
   hours: null          # the run's running time, over all its resumes
-  stalled: null        # evaluations in a row that gain under 0.1% of hypervolume
+  stalled: null        # stop once this many evaluations in a row raise the hypervolume by less than 0.1%
 model:
-  device: auto         # auto, cpu or cuda
+  device: auto         # where the optimizer computes: auto, cpu or cuda

@@ -20,7 +20,7 @@ class RunError(Exception):
 
 
 def brief(error: BaseException) -> str:
-    """An error in one line. Ray's name the actor and the node over many, and give the cause in the last."""
+    """The error in one line. Ray's errors have many lines, and only the last one gives the cause."""
     lines = [line for line in str(error).splitlines() if line.strip()]
     return f"{type(error).__name__}: {lines[-1][:300] if lines else ''}"
 

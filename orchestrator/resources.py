@@ -1,4 +1,4 @@
-"""The folders that travel in the wheel as data."""
+"""The location of the folders that are shipped with the package as data."""
 
 from pathlib import Path
 from typing import Literal

@@ -1,16 +1,16 @@
 # What `orchestrate bench` runs by default. Every other preset extends this one.
-suite:  # each row is crossed over its lists; a size that is left out is the problem's usual one
+suite:  # a row stands for every combination of its lists; a size that is left out is the problem's usual one
   - {problems: [zdt1, zdt3, dtlz2], n_var: 6, budget: 100}
 optimizers: [crsea, nsga2, random]  # the first is the one that the others are tested against
 settings: {}  # by optimizer; with `optimizer: NAME` among them, the entry is a variant under a name of its own
 seeds: 5  # how many, counted from 0, or a list
 
-problems: null  # run only these; one that the suite lacks, or lacks in the sizes below, is added
+problems: null  # run only these problems; one that is not in the suite at the sizes below is added
 n_var: null  # run only these sizes: a number or a list
 n_obj: null
 k: null
 budget: null  # evaluations, in place of each row's
-in_flight: null  # points kept pending, as by so many asynchronous workers; null: batches, as with mode=sync
+in_flight: null  # imitate this many asynchronous workers; null: batches, as with mode=sync
 fidelity: null  # cheap levels below each problem, as approximations and their costs, such as {moved: 0.02}
 
 indicator: igd  # what is tested, plotted and set beside the published figure: igd, igd_scaled or hypervolume

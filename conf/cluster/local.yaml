@@ -1,2 +1,2 @@
-# A Ray of the run's own, on this machine and on loopback only.
+# The run starts a private Ray on this machine, which listens only on loopback.
 _target_: orchestrator.execution.ray.local:LocalCluster

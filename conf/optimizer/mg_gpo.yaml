@@ -2,8 +2,8 @@
 _target_: orchestrator.optimizers.mg_gpo:MGGPO
 population: 80  # survivors, and the batch of a synchronous run
 mutations: 20  # mutants of each survivor that the models judge in a generation
-crossovers: 20  # crosses of each survivor, likewise
-kappa: 2.0  # children are judged by their mean less this many standard deviations; 0 never explores
+crossovers: 20  # crossovers of each survivor that the models judge in a generation
+kappa: 2.0  # children are judged by their mean minus this many standard deviations; 0 never explores
 kappa_decay: 0.85  # the factor on kappa in each generation
 swarm: false  # breed by a particle swarm too, as the authors' code does; quicker where the optimum is on the bounds
 n_initial: null  # points of the initial Latin hypercube; null: one population

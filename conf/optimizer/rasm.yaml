@@ -5,5 +5,5 @@ p: 10  # children bred for each one evaluated
 population: 100  # survivors, and the batch of a synchronous run
 n_initial: null  # points of the initial Latin hypercube; null: one population
 sigma: 0.6  # the first step size of mo_cma_es, as a share of each variable's range
-training_size: 1000  # most evaluations to train on; the worst are dropped
+training_size: 1000  # the largest number of evaluations to train on; the worst are dropped
 c: 1000.0  # the SVM's penalty for a violated constraint

@@ -6,13 +6,13 @@ import numpy as np
 from orchestrator.analysis.round_off import ranks
 
 FEWEST_TO_JUDGE = 3
-"""An outlier can be told only from this many better values."""
-_GAP = 10.0
-_EXACT_POINTS = {5: 2000, 6: 200, 7: 80, 8: 40}  # above these, by objectives, the exact hypervolume takes too long
+"""An outlier is recognised only if at least this many values are better."""
+_OUTLIER_GAP = 10.0  # times the range of all better values
+_EXACT_POINTS = {5: 2000, 6: 200, 7: 80, 8: 40}  # by number of objectives; more points make the exact volume slow
 
 
 def non_dominated(f: np.ndarray) -> np.ndarray:
-    """Which rows no other dominates. Equal rows all count, and a lead by round-off alone is no lead."""
+    """A mask of the rows that no other row dominates. Values that differ only by round-off count as equal."""
     best = exactly_non_dominated(f)
     if best.sum() > 1:
         best[best] = exactly_non_dominated(np.column_stack([ranks(column) for column in f[best].T]))
@@ -20,7 +20,7 @@ def non_dominated(f: np.ndarray) -> np.ndarray:
 
 
 def exactly_non_dominated(f: np.ndarray) -> np.ndarray:
-    """The same, to the last bit. Only this relation is transitive, so only it may prune a growing set."""
+    """`non_dominated` with exact comparisons. Only this is transitive, so use it to prune a growing set."""
     return f[:, 0] == f.min() if f.shape[1] == 1 else moocore.is_nondominated(f, keep_weakly=True)
 
 
@@ -47,7 +47,7 @@ def outliers(f: np.ndarray) -> np.ndarray:
     on_front, found = non_dominated(f), np.zeros(len(f), bool)
     for column in f.T:
         values = np.unique(column)
-        better, gaps = values[:-1], np.diff(values) / _GAP
+        better, gaps = values[:-1], np.diff(values) / _OUTLIER_GAP
         ranges = better - values[0]
         sizes = np.clip(np.maximum(np.abs(better), abs(values[0])), ranges, 100 * ranges)
         for k in np.flatnonzero(gaps > ranges):

@@ -23,15 +23,15 @@ class Quantity:
 
     name: str
     unit: str = ""
-    """As shown, perhaps with an SI prefix."""
+    """The unit as it is shown, perhaps with an SI prefix."""
     factor: float = 1.0
-    """From the study's unit to the one shown."""
+    """The factor from the study's unit to the unit that is shown."""
     precision: int = 0
     """The significant digits that its values need, where the usual four or five are too few."""
 
     @classmethod
     def fitted(cls, name: str, unit: str, values: Sequence[float] | np.ndarray) -> "Quantity":
-        """With the SI prefix that suits these values, if the unit can take one."""
+        """The quantity with the SI prefix that suits these values, if its unit can take one."""
         sizes = np.abs(np.asarray(values, float))
         sizes = sizes[np.isfinite(sizes) & (sizes > 0)]
         if unit not in _TAKE_A_PREFIX or not len(sizes) or 0.1 <= (typical := np.median(sizes)) < 1000:
@@ -40,7 +40,7 @@ class Quantity:
         return cls(name, _PREFIXES[power] + unit, 10.0**-power) if power in _PREFIXES else cls(name, unit)
 
     def spanning(self, values: Sequence[float] | np.ndarray) -> "Quantity":
-        """With digits enough to place a value within the range of these, however narrow that is."""
+        """A copy with enough digits to place a value within the range of `values`, however narrow that is."""
         numbers = np.asarray(values, float)
         numbers = numbers[np.isfinite(numbers)]
         if not len(numbers) or only_round_off(numbers.min(), numbers.max()):
@@ -50,14 +50,14 @@ class Quantity:
         return replace(self, precision=max(self.precision, needed))
 
     def resolving(self, values: Iterable[Any]) -> "Quantity":
-        """With digits enough that no two of these look the same that differ by more than round-off."""
+        """A copy with enough digits to tell any two of `values` apart, unless they differ only by round-off."""
         numbers = np.unique([float(shown) for shown in map(self.scaled, values) if is_number(shown)])
         low, high = numbers[:-1], numbers[1:]
         size = np.maximum(np.abs(low), np.abs(high))
         gaps = high / size - low / size
         differ = ~only_round_off(low, high)
         pairs = [(low[i], high[i]) for i in np.argsort(gaps) if differ[i]]
-        # Rounding can part two numbers at four digits and join them at five.
+        # Two numbers can differ when rounded to four digits, and yet be equal when rounded to five.
         for precision in range(max(self.precision, 4), _MOST_DIGITS + 2):
             if all(f"{a:.{n}g}" != f"{b:.{n}g}" for n in {precision, max(precision, 5)} for a, b in pairs):
                 break
@@ -69,7 +69,7 @@ class Quantity:
         return f"{self.name} ({self.unit})" if self.unit else self.name
 
     def scaled(self, value: Any) -> Any:
-        """Text and truth values stay as they are. What is missing or not finite becomes None."""
+        """The value in the shown unit. Text and truth values are unchanged, and a missing or infinite value is None."""
         if is_number(value):
             return value if self.factor == 1 else value * self.factor
         return value if isinstance(value, str | bool) else None
@@ -82,20 +82,20 @@ class Quantity:
         )
 
     def text(self, value: Any) -> str:
-        """Rounded for a sentence."""
+        """The value with its unit, rounded for use in a sentence."""
         shown, n = self.scaled(value), max(self.precision, 4)
         words = f"{float(f'{shown:.{n}g}'):.{max(n, 6)}g}" if isinstance(shown, float) else self.digits(value)
         return f"{words} {self.unit}".rstrip()
 
 
 def hypervolume_quantity(objectives: Sequence[Quantity]) -> Quantity:
-    """In the product of the units shown."""
+    """The hypervolume as a quantity, whose unit is the product of the units shown for the objectives."""
     unit = " · ".join(objective.unit for objective in objectives if objective.unit)
     return Quantity("hypervolume", unit, math.prod(objective.factor for objective in objectives))
 
 
 def array_in_words(values: np.ndarray) -> str:
-    """Its shape and its range, as in `(200 values from 0.1 to 3.2)`."""
+    """The shape and the range of an array, as in `(200 values from 0.1 to 3.2)`."""
     size = " x ".join(f"{length:,}" for length in values.shape or (1,))
     finite = values[np.isfinite(values)] if values.dtype.kind in "iuf" else np.zeros(0)
     span = f" from {finite.min():.6g} to {finite.max():.6g}" if finite.size else ""

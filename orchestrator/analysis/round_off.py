@@ -2,7 +2,7 @@
 
 import numpy as np
 
-_RELATIVE = 5e-14  # some two hundred units in the last place, as a long sum gathers
+_RELATIVE = 5e-14  # about 200 units in the last place, which a long sum can accumulate
 _LARGEST_RESIDUE = 2.0**-48  # 3.6e-15
 _RESIDUE_UNIT = 2.0**-56  # the last place of a number near 0.1
 
@@ -17,11 +17,14 @@ def only_round_off(a: np.ndarray, b: np.ndarray) -> np.ndarray:
 
 
 def ranks(values: np.ndarray) -> np.ndarray:
-    """Each value's place in ascending order. Neighbours that differ by round-off alone share one."""
+    """The rank of each value in ascending order. Neighbours that differ only by round-off share a rank."""
     distinct, places = np.unique(values, return_inverse=True)
     return np.concatenate([[0.0], np.cumsum(~only_round_off(distinct[:-1], distinct[1:]))])[places]
 
 
 def _is_residue(values: np.ndarray) -> np.ndarray:
-    """As of 0.1 + 0.2 - 0.3, which is 2**-54. It has only a few bits, where a quantity that small has all 53."""
+    """Whether a value is left over from a cancellation, as in 0.1 + 0.2 - 0.3 = 2**-54.
+
+    Such a value has only a few significant bits, while a real quantity of that size has all 53.
+    """
     return np.asarray((np.abs(values) <= _LARGEST_RESIDUE) & (values % _RESIDUE_UNIT == 0))

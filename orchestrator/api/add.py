@@ -22,7 +22,7 @@ log = logging.getLogger(__name__)
 
 
 def add_rows(folder: Path, source: Path) -> None:
-    """`source` is as for a warm start, and is read whole before anything is written."""
+    """Add the rows of a table or another run to the run in `folder`. All are read before anything is written."""
     state = with_inbox(folder)
     copies, revision = Copies(**state.header["copies"]), {"revision": str(len(state.headers) - 1)}
     with logged_afterwards(lambda: folder / LOG):
@@ -60,7 +60,10 @@ def with_inbox(folder: Path) -> RunState:
 
 
 def hand_over(folder: Path, records: Sequence[Record]) -> bool:
-    """Leave the records in the inbox, and journal them if the run has no driver. Returns whether they are in."""
+    """Put the records into the inbox, and journal them if the run has no driver.
+
+    Returns whether they are journalled.
+    """
     with disk_errors(folder):
         path, job = inbox.new_file(folder), job_status(folder)
         copy_arrays(records, inbox.arrays_of(path))

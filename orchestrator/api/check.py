@@ -35,9 +35,9 @@ class Trial:
     inputs: dict[str, Any]
     outcome: Ended
     workdirs: list[Path]
-    """One for each case that ran."""
+    """The working directory of each case that ran."""
     units: Mapping[str, Mapping[str, str]]
-    """Of the `inputs` and of the `outputs`."""
+    """The units by name, under the keys `inputs` and `outputs`."""
     level: str
     """The name of its fidelity level, if the study has any."""
     differences: list[str]
@@ -45,9 +45,9 @@ class Trial:
     effects: list[Effect]
     """With `vary`, what moving each variable did. Empty if the first design failed."""
     comparison: Comparison | None = None
-    """With `at`, at that evaluation's own fidelity level, if it has a result."""
+    """With `at`, the comparison with the recorded result. Only the trial at that result's fidelity level has one."""
     errors: Mapping[str, str] = field(default_factory=dict)
-    """Of the cases that failed. The outcome has only the first."""
+    """The error of each case that failed. `outcome` has only the first."""
 
 
 @dataclass(frozen=True)
@@ -55,7 +55,7 @@ class _Level:
     """How the designs of one fidelity level are simulated."""
 
     assignments: Sequence[Assignment]
-    """One for each case."""
+    """The assignment of each case."""
     seeds: Callable[[str], int]
 
     @property
@@ -64,7 +64,10 @@ class _Level:
 
     @contextlib.contextmanager
     def started(self, work: Path, keep: str = "all") -> Iterator[Callable[[int, dict[str, Any]], Design]]:
-        """Gives a function that runs the cases of a design in turn, each on a new worker that it then keeps."""
+        """Yields a function that runs the cases of a design in turn.
+
+        Each case gets a worker, which later designs reuse.
+        """
         workers: dict[str, Worker] = {}
         by_case = {each.case: replace(each, keep=keep, scratch=None) for each in self.assignments}
 
@@ -95,7 +98,7 @@ def run_trials(
     vary: bool = False,
     progress: Callable[[str], None] = lambda text: None,
 ) -> list[Trial]:
-    """One for each fidelity level. Their working directories are temporary ones, kept for the user to look at."""
+    """Evaluate one design at each fidelity level. The temporary working directories are kept for the user to see."""
     run_dir, state, row = _find_design(at) if at else (None, None, None)
     with contextlib.ExitStack() as stack:
         work = Path(tempfile.mkdtemp(prefix="orchestrate-check-"))
@@ -164,16 +167,16 @@ def run_trials(
 
 
 def _evaluate(level: _Level, work: Path, designs: Mapping[int, dict[str, Any]]) -> list[Design]:
-    """The designs, by id, in turn on one new worker."""
+    """Evaluate the designs, which are given by id, in turn on one new worker."""
     with level.started(work) as evaluate:
         return [evaluate(id, inputs) for id, inputs in designs.items()]
 
 
 def _repeat(level: _Level, work: Path, inputs: dict[str, Any]) -> tuple[Design, list[str]]:
-    """The outcome of `inputs`, and the differences.
+    """Evaluate `inputs` and a second design, twice in turn. Returns the first result, and what did not repeat.
 
-    A simulator that is stuck on its first design gives that design's result again, rightly. So the second design is
-    also evaluated on a new worker.
+    A simulator that is stuck on its first design would repeat perfectly. So the second design is also evaluated on a
+    new worker.
     """
     study = level.study
     candidates = (study.decode(allowed_point(study, share)) for share in (0.4, 0.1, 0.9))
@@ -196,7 +199,10 @@ def _vary(
     elsewhere: bool,
     progress: Callable[[str], None],
 ) -> list[Effect]:
-    """All evaluations have the seed of the first, whose `outcome` this is, and leave no files."""
+    """Move each variable from `inputs`, whose result is `outcome`.
+
+    All evaluations share one seed, and leave no files.
+    """
     with (
         tempfile.TemporaryDirectory(prefix="orchestrate-vary-", ignore_cleanup_errors=True) as work,
         level.started(Path(work), keep="none") as simulate,

@@ -19,7 +19,7 @@ _TOLERANCE = 1e-6  # relative
 
 @dataclass(frozen=True)
 class Pair:
-    """One output, then and now. Text stands for an array, and for a value that is missing."""
+    """One output, as recorded and as simulated now. An array or a missing value is described in text."""
 
     name: str
     recorded: Any
@@ -29,14 +29,14 @@ class Pair:
 
 @dataclass(frozen=True)
 class Comparison:
-    """All outputs, and in sentences whether those that the study uses agree."""
+    """All the outputs side by side, and a verdict in words on those that the study uses."""
 
     pairs: list[Pair]
     verdict: str
 
 
 def compare(study: Study, run_dir: Path, row: Evaluation, new: Result) -> Comparison:
-    """Whether `new` is the result that `row` records."""
+    """Compare the result that `row` records with a `new` simulation of its design."""
     image = read_if_present(run_dir / arrays_file(row.id)) if row.arrays else None
     outputs = {name: value for name, value in row.outputs.items() if value is not None}
     old = Result.of(row.inputs, outputs, image, "" if row.status == "ok" else row.error or row.status)

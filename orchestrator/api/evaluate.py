@@ -14,7 +14,7 @@ from orchestrator.lifecycle.execute import execute
 def evaluate_designs(
     source: Path, overrides: Sequence[str], selection: Selection, progress: Callable[[Status], None] | None = None
 ) -> Path:
-    """Returns the directory of the new run once that has ended. `source` is a study file or a run directory."""
+    """Simulate the selected designs of a study file or a run, and return the directory of the new run."""
     with disk_errors(), run_of_designs(absolute(source), overrides, selection) as run, disk_errors(run.path):
         try:
             execute(run, show=progress)

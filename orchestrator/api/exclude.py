@@ -11,7 +11,7 @@ log = logging.getLogger(__name__)
 
 
 def exclude(folder: Path, ids: Sequence[int], reason: str = "", *, undo: bool = False) -> None:
-    """Their rows stay. An evaluation that has no result yet is not simulated, or is ended."""
+    """Exclude these evaluations, or take them back in. Their rows stay. One without a result yet is cancelled."""
     state = with_inbox(folder)
     for id in ids:
         if not state.knows(id):
@@ -24,4 +24,4 @@ def exclude(folder: Path, ids: Sequence[int], reason: str = "", *, undo: bool = 
     taken = hand_over(folder, [{"type": "exclude", "ids": ids, "reason": reason, "undo": undo}])
     log.info("%d evaluations are %s.", len(ids), "taken back in" if undo else "excluded")
     if not taken:
-        log.info("The run's driver does this at its next step, or else the next `resume`.")
+        log.info("The run's driver does this at its next step, or else at the next `resume`.")

@@ -25,7 +25,7 @@ log = logging.getLogger(__name__)
 
 Kind = Literal["front", "progress", "variables", "scan", "curve"]
 FORMATS = (".pdf", ".svg", ".png")
-_CURVES = 4
+_MAX_CURVES = 4
 
 
 def plot(
@@ -84,7 +84,7 @@ def _of_several(runs: Sequence[Snapshot], names: Sequence[str], kind: Kind) -> C
         log.warning("%s is not drawn, since it has no feasible result.", run.path)
     if kind == "progress":
         return progresses_chart(runs, names)
-    return fronts_chart([_judged(Dataset(run)) for run in runs], names)
+    return fronts_chart([_with_verdict_logged(Dataset(run)) for run in runs], names)
 
 
 def _of_one(data: Dataset, label: str, kind: Kind, where: str | None, at: int | None, show: Sequence[str]) -> Chart:
@@ -94,7 +94,7 @@ def _of_one(data: Dataset, label: str, kind: Kind, where: str | None, at: int | 
         raise StudyError(f"{reason}, so there is nothing to draw.")
     match kind:
         case "front":
-            return near_the_front(front_chart(_judged(data), label))
+            return near_the_front(front_chart(_with_verdict_logged(data), label))
         case "progress":
             if (chart := progress_chart(run)) is None:
                 raise StudyError("The objectives or the reference point are too large for a hypervolume.")
@@ -102,7 +102,7 @@ def _of_one(data: Dataset, label: str, kind: Kind, where: str | None, at: int | 
         case "variables":
             if not len(run.front):
                 raise StudyError("No result is feasible, so there is no front along which to draw the variables.")
-            return variables_chart(_judged(data))
+            return variables_chart(_with_verdict_logged(data))
         case "scan":
             names = [data.heading(name) for name in _chosen(show, list(data.table), "output") or run.scored]
             if (chart := scan_chart(data, names)) is None:
@@ -121,7 +121,7 @@ def _curves(data: Dataset, at: int | None, show: Sequence[str]) -> Chart:
     specs = {spec.values: spec for spec in curves_of(data.run, row)}
     if not specs:
         raise StudyError(f"Evaluation {row.id} has no array output that can be drawn as a curve.")
-    names = _chosen(show, list(specs), "curve") or list(specs)[:_CURVES]
+    names = _chosen(show, list(specs), "curve") or list(specs)[:_MAX_CURVES]
     rest = [name for name in specs if name not in names and not show]
     log.info("The curves are those of evaluation %d.%s", row.id, f" --show also takes: {', '.join(rest)}." * bool(rest))
     return curves_charts(data.run, [row], [specs[name] for name in names])[0]
@@ -133,8 +133,8 @@ def _chosen(show: Sequence[str], known: Sequence[str], noun: str) -> Sequence[st
     return show
 
 
-def _judged(data: Dataset) -> Dataset:
-    """A figure has no room for the verdict on a robust front, so it goes to the log."""
+def _with_verdict_logged(data: Dataset) -> Dataset:
+    """Log how far a robust front can be trusted, since a figure has no room for that. Returns `data`."""
     if data.robust:
         log.warning("%s: %s", data.run.path.name, data.robust.verdict)
     return data

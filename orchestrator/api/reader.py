@@ -1,4 +1,4 @@
-"""A run directory, read or added to. Nothing in it is executed, and a run in progress is not disturbed."""
+"""Reads a run directory, or adds to it. Nothing in it is executed, and a run in progress is not disturbed."""
 
 import os
 import tempfile
@@ -25,7 +25,7 @@ if TYPE_CHECKING:
 
 
 class Run:
-    """Each call reads the directory afresh, so one object can follow a run in progress."""
+    """A run directory. Each call reads it afresh, so one object can follow a run in progress."""
 
     def __init__(self, path: str | os.PathLike[str]) -> None:
         self.path = absolute(os.fspath(path))
@@ -76,7 +76,7 @@ class Run:
         return Surrogate(RunState.read(self.path), outputs)
 
     def figures(self) -> dict[str, "go.Figure"]:
-        """Those of the report's plots that have something to show.
+        """The plots of the report, as plotly figures by name. A plot with nothing to show is left out.
 
         They are `front`, `parallel` (from three objectives on), `scan`, `convergence`, `variables`, `fidelity` (with
         levels) and `timeline`.
@@ -123,7 +123,7 @@ def report(*runs: Run | str | os.PathLike[str], file: str | os.PathLike[str] = "
 
 
 def opened_runs(runs: Sequence[Run | str | os.PathLike[str]]) -> list[Run]:
-    """Each run once. A folder of runs stands for those in it."""
+    """Open these runs, each only once. A folder of runs stands for all the runs in it."""
     opened = {run.path: run for given in runs for run in ([given] if isinstance(given, Run) else _runs_in(given))}
     if not opened:
         raise StudyError("Name at least one run directory.")
@@ -152,7 +152,7 @@ def all_columns(state: RunState, folder: Path, where: str | None = None) -> dict
 
 
 def front_columns(state: RunState, folder: Path, where: str | None = None) -> tuple[dict[str, list[Any]], str]:
-    """The table of the evaluations on the Pareto front, by column; and for a robust front, how far to trust it."""
+    """The table of the Pareto front, by column. For a robust front, also a verdict on how far to trust it."""
     rows = passing(state, folder, where)
     if not state.study.robust:
         return table(state, Front(state.study, rows).members), ""

@@ -94,7 +94,7 @@ def _refuse_bad_call(overrides: Sequence[Any], simulator: Any) -> None:
 
 
 def _execute_aloud(run: RunDirectory, function: Function | None, progress: Callable[[Status], None] | None) -> None:
-    """Where nobody has set up logging, the run's log file would swallow the warnings and the reason for a failure."""
+    """`execute`, with warnings and the reason for an early end on standard error if logging is not set up."""
     logger = logging.getLogger("orchestrator")
     if logger.hasHandlers() or logging.lastResort is None:
         execute(run, function=function, show=progress)

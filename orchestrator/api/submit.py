@@ -39,27 +39,28 @@ from simulators import Context
 
 log = logging.getLogger(__name__)
 
-_UNHEARD = re.compile("timed out|Zero Bytes|receive failure", re.IGNORECASE)  # sbatch has sent the job, unanswered
-_LOOKS = 3
+# Only its message tells that sbatch has sent the job and got no answer. It has no exit status for that.
+_NO_ANSWER = re.compile("timed out|Zero Bytes|receive failure", re.IGNORECASE)
+_QUEUE_SEARCHES = 3  # how often the queue is then searched for the job
 
 
 @dataclass(frozen=True)
 class Submission:
-    """A run, checked but not yet touched."""
+    """A run that is validated and ready to be submitted. Nothing has been written yet."""
 
     config: Mapping[str, Any]
     run_dir: Path
-    """For a new run without `run_dir`, what it would be called now."""
+    """The run directory. For a new run without `run_dir`, the name that it would get now."""
     open: Callable[[], contextlib.AbstractContextManager[RunDirectory]]
     shapes: Sequence[Resources]
     new: bool = True
     overrides: Sequence[str] = ()
     fixed: bool = False
-    """By `--study` or `--retry-failed`."""
+    """Whether the resume changes more than the `RUN_KEYS`, or retries failures."""
 
     @classmethod
     def of_study(cls, study: str | None, overrides: Sequence[str]) -> "Submission":
-        """For a new run. The study is checked now; its directory is made when the job is submitted."""
+        """The submission of a new run. The study is validated now, and the directory is made by `submit`."""
         plan = make_plan(Source(study and str(absolute(study)), overrides))
         _detached(plan.config)
         run_dir = Path(plan.settings.run_dir or absolute("runs") / time.strftime("%Y-%m-%d_%H-%M-%S"))
@@ -72,7 +73,7 @@ class Submission:
     def of_run(
         cls, path: Path, overrides: Sequence[str], *, study: Path | None, retry_failed: bool, as_recorded: bool
     ) -> "Submission":
-        """For a job that resumes the run at `path`."""
+        """The submission of a job that resumes the run at `path`."""
         config = changed_config(path, overrides)
         _detached(config)
         if config["simulator"].get("function") == CALLABLE and study is None:
@@ -98,7 +99,7 @@ class Submission:
         return yaml12.dump(job | {"upload": str(self.run_dir), "folder": cluster.folder})
 
     def submit(self) -> tuple[Path, Job | None]:
-        """The run directory and its job. There is none if the budget is spent already."""
+        """Submit the job, and return the run directory and the job. The job is None if the budget is spent already."""
         self.preview()  # whatever it refuses is refused before anything is written
         refuse_second_job(self.run_dir)
         if (last := job_status(self.run_dir)) and last.state == UNKNOWN and not last.id:
@@ -116,7 +117,9 @@ class Submission:
                     return run.path, _to_slurm(cluster, run)
                 return run.path, self._to_ray(cluster, client, run)
             except (StudyError, RunError) as error:
-                if self.new and not isinstance(error, _UnheardError):  # so that the same command works once it is fixed
+                if self.new and not isinstance(
+                    error, _NoAnswerError
+                ):  # so that the same command works once it is fixed
                     _discard(run.path)
                 raise
 
@@ -131,12 +134,12 @@ class Submission:
         return job
 
 
-class _UnheardError(RunError):
-    """Slurm may yet queue the job."""
+class _NoAnswerError(RunError):
+    """sbatch did not answer, so Slurm may or may not have queued the job."""
 
 
 def _to_slurm(cluster: SlurmCluster, run: RunDirectory) -> Job:
-    """The run directory has a job without an id first, so that a job is looked for if its id is never heard."""
+    """Submit with sbatch. A job without an id is recorded first, so that it is looked for if sbatch never answers."""
     config, script = run.state.header["config"], run.path / SCRIPT
     text = cluster.script(run.path, config["workers"], _shapes(config, run.copies.context(run.path, 1)))
     write_atomically(script, text.encode(errors="surrogateescape"))
@@ -144,10 +147,10 @@ def _to_slurm(cluster: SlurmCluster, run: RunDirectory) -> Job:
     try:
         heard = SLURM.submit(SLURM.commands(), script)
     except SchedulerError as error:
-        unheard = error.unanswered or _UNHEARD.search(str(error))
-        if not (heard := _look_for(script, _LOOKS if unheard else 1)):
+        unheard = error.unanswered or _NO_ANSWER.search(str(error))
+        if not (heard := _look_for(script, _QUEUE_SEARCHES if unheard else 1)):
             if unheard:
-                raise _UnheardError(
+                raise _NoAnswerError(
                     f"Slurm did not say whether it took the job. {error}\n"
                     f"`orchestrate submit {shlex.quote(str(run.path))}` looks for it, and otherwise submits it again."
                 ) from None
@@ -170,7 +173,7 @@ def _look_for(script: Path, looks: int) -> str:
 
 
 def _shapes(config: Mapping[str, Any], files: Context) -> list[Resources]:
-    """What each kind of evaluation needs."""
+    """The resources that each kind of evaluation needs."""
     return [level.resources for level in assignments("", config, read_study(config), files)]
 
 

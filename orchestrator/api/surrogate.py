@@ -39,7 +39,7 @@ class Surrogate:
         return asdict(robustness(self._models, id, tolerances or {}, self._names))
 
     def predict(self, designs: "pd.DataFrame | str | os.PathLike[str]") -> "pd.DataFrame":
-        """The columns of `orchestrate predict`, and `warning`: why to doubt that row, or nothing.
+        """The columns of `orchestrate predict`, and a column `warning` with any reason to doubt that row.
 
         The result has the index of a frame that is given.
         """

@@ -13,16 +13,16 @@ from orchestrator.study import Study
 from orchestrator.study.conflicts import allowed_point
 from orchestrator.study.variables import Variable
 
-_ROUND_OFF = 1e-13  # relative
-_ECHO = 1e-5  # relative; a program may print an input with six digits
+_ROUND_OFF = 1e-13  # a smaller relative change of an output counts as none
+_ECHO = 1e-5  # relative; an output this close to an input echoes it, as when it is printed with six digits
 _NOISE_SAMPLES = 5
 _NOISE_RANGES = 5  # a change counts if it is this many times the range of those samples
-_FIRST_MOVE = 0.83  # of the range; no simple fraction, which a symmetry or a period might map onto the centre
-_OTHER_DESIGNS = (0.23, 0.79)  # shares of every range. At the centre a factor is often 0, and hides the other.
-_HALVINGS = 10  # of a move that breaks a known constraint
+_FIRST_MOVE = 0.83  # share of the range; at a simple fraction, a symmetric or periodic output may equal the centre's
+_OTHER_DESIGNS = (0.23, 0.79)  # shares of every range; at the centre, one variable is often 0 and hides another
+_HALVINGS = 10  # how often a move is halved while it breaks a known constraint
 _MOST_CHOICES = 20
-_MOST_FAILURES = 4  # of one variable's moves from one design
-_SHOWN = 6
+_MOST_FAILURES = 4  # failed moves of one variable from one design, after which it is given up
+_SHOWN_NAMES = 6
 
 
 @dataclass(frozen=True)
@@ -35,7 +35,7 @@ class Result:
 
     @classmethod
     def of(cls, inputs: dict[str, Any], scalars: Mapping[str, Any], image: bytes | None, error: str) -> Self:
-        """`image` is the HDF5 file of the array outputs."""
+        """The result with these `scalars`, and with the arrays in `image`, the bytes of an HDF5 file."""
         outputs = dict(scalars)
         if image is not None:
             with h5py.File(io.BytesIO(image)) as file:
@@ -57,12 +57,12 @@ class Effect:
 
 @dataclass
 class _Findings:
-    """Of one variable."""
+    """What the moves of one variable have shown so far."""
 
     outputs: list[str] = field(default_factory=list)
     formulas: list[str] = field(default_factory=list)
     values: list[Any] = field(default_factory=list)
-    """Those with which an evaluation succeeded."""
+    """The values with which an evaluation succeeded."""
     failures: list[str] = field(default_factory=list)
     noisy: list[str] = field(default_factory=list)
     """The outputs that the study uses, and whose noise may have hidden a change."""
@@ -105,7 +105,7 @@ def _activating(study: Study) -> list[dict[str, Any]]:
 
 
 class _Probe:
-    """Moves from one design. That is evaluated several times, to tell which outputs repeat."""
+    """Moves variables away from one design. That design is evaluated several times, to see which outputs are noisy."""
 
     def __init__(self, study: Study, start: Result, evaluate: Evaluate) -> None:
         self._study, self._evaluate, self._start = study, evaluate, start
@@ -116,7 +116,10 @@ class _Probe:
             self._sample()
 
     def move(self, variable: Variable, findings: _Findings, thorough: bool) -> None:
-        """Try values of `variable` until an output changes. Unless `thorough`, a range gets only one that works."""
+        """Try values of `variable` until an output changes.
+
+        Unless `thorough`, a range stops at its first successful value.
+        """
         failures, before = 0, len(findings.values)
         for value in self._values(variable, lambda: len(findings.values) == before):
             moved = self._evaluate(self._with(variable, value))
@@ -133,7 +136,7 @@ class _Probe:
         findings.noisy = findings.noisy or sorted(self._noisy() & self._used - self._study.formulas.keys())
 
     def _values(self, variable: Variable, all_failed: Callable[[], bool]) -> Iterator[Any]:
-        """A far one first, then the bounds, and then near ones if all those failed."""
+        """The values to try: a far one, then the bounds, and then near ones if all of those failed."""
         own = self._start.inputs[variable.name]
         seen = [own]
         if variable.choices:
@@ -154,7 +157,10 @@ class _Probe:
                 yield value
 
     def _with(self, variable: Variable, value: Any) -> dict[str, Any]:
-        """A variable that this makes active gets the middle of its range, since its default may lie outside."""
+        """The design with this value.
+
+        A variable that becomes active gets the middle of its range, and not its default.
+        """
         study, inactive = self._study, self._study.activity.of_rows([self._start.inputs])[0]
         middles = {v.name: v.decode(0.5) for v in study.variables if v.name in inactive}
         return study.with_formulas(self._start.inputs | middles | {variable.name: value})
@@ -171,7 +177,7 @@ class _Probe:
         return {name for other in others for name in first | other if not _same(first.get(name), other.get(name))}
 
     def _changed_outputs(self, moved: Result) -> list[str]:
-        """The simulator's own. One that the study does not use counts only if it repeats and is no echo."""
+        """The simulator's outputs that changed. An unused one must repeat, and must not just echo an input."""
         names = [name for name in self._start.outputs | moved.outputs if name not in self._study.formulas]
         changed = [name for name in names if self._differs(name, moved)]
         used = [name for name in changed if self._is_used(name)]
@@ -182,7 +188,7 @@ class _Probe:
             return used + [name for name in changed if name not in used and not self._is_suspect(name, moved)]
         if not (changed := [name for name in changed if not self._is_suspect(name, moved)]):
             return []
-        # A clock or a counter may well give the same twice, but hardly go there and back with the variable.
+        # A clock or a counter may give the same value twice, but it will not follow the variable there and back.
         self._sample()
         again = self._evaluate(moved.inputs).outputs
         return [
@@ -190,7 +196,7 @@ class _Probe:
         ]
 
     def _changed_scores(self, moved: Result) -> list[str]:
-        """The objectives and constraints that are formulas or inputs. A known constraint only limits the search."""
+        """The objectives and constraints that changed and are formulas or inputs. Known constraints do not count."""
         known = {c.name for c in self._study.constraints if c.name in self._study.input_names}
         names = [o.name for o in self._study.objectives] + [n for n in self._study.scored_names if n not in known]
         return [
@@ -253,4 +259,6 @@ def _shown(value: Any) -> str:
 
 
 def _listed(names: Sequence[str]) -> str:
-    return ", ".join(names[:_SHOWN]) + (f" and {len(names) - _SHOWN} more" if len(names) > _SHOWN else "")
+    return ", ".join(names[:_SHOWN_NAMES]) + (
+        f" and {len(names) - _SHOWN_NAMES} more" if len(names) > _SHOWN_NAMES else ""
+    )

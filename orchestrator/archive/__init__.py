@@ -1,1 +1,1 @@
-"""The run directory: journal, HDF5 file, checkpoints and lock, and tables in and out."""
+"""The run directory: its journal, HDF5 files, checkpoint and lock, and the state of the run that follows from them."""

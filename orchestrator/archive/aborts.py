@@ -12,7 +12,7 @@ _Kind = tuple[int, str]  # a fidelity level and a case
 
 
 class Aborted(TypedDict):
-    """What one rule has done."""
+    """How many evaluations one abort rule has ended, and what that has saved."""
 
     count: int
     core_hours_saved: float | None
@@ -20,10 +20,10 @@ class Aborted(TypedDict):
 
 
 class AbortCounter:
-    """Follows a growing list of evaluations.
+    """Counts the aborted evaluations as they come in, and estimates the time saved.
 
-    An aborted simulation is taken to have lasted as long as the mean success of its fidelity level and case. That is
-    too little for one that would have hung until its timeout, and too much for one that would have crashed soon.
+    It assumes that an aborted simulation would have lasted as long as the mean successful one of its fidelity level and
+    case. That is too short if it would have hung until its timeout, and too long if it would have crashed soon.
     """
 
     def __init__(self, state: RunState) -> None:
@@ -33,7 +33,7 @@ class AbortCounter:
         self._aborted: dict[str, list[tuple[_Kind, float]]] = defaultdict(list)
 
     def add(self, rows: Iterable[Evaluation]) -> None:
-        """Count those that this run has simulated."""
+        """Count these evaluations, except the imported ones."""
         for row in (row for row in rows if row.source == "simulated"):
             for case, (status, seconds) in row.simulations().items():
                 if status == Outcome.OK and seconds >= 0:
@@ -44,7 +44,7 @@ class AbortCounter:
                     break
 
     def by_rule(self) -> dict[str, Aborted]:
-        """The rule that has ended the most comes first."""
+        """The counts for each rule. The rule that has ended the most evaluations comes first."""
         found = {}
         for rule, aborted in sorted(self._aborted.items(), key=lambda item: -len(item[1])):
             saved = [

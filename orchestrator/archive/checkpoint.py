@@ -29,7 +29,7 @@ def encode(state: dict[str, Any]) -> bytes:
 
 
 def decode(data: bytes) -> dict[str, Any]:
-    """Raises on any damage, which the zip's checksums reveal."""
+    """The state in these bytes. Any damage raises an error, since the zip file has checksums."""
     with np.load(io.BytesIO(data), allow_pickle=False) as arrays:
         state: dict[str, Any] = json.loads(
             arrays["state"].tobytes(),

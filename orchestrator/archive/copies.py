@@ -17,15 +17,15 @@ class Copies:
     """The run's own copies of the files that its study needs."""
 
     folder: str
-    """The study's folder, as it was."""
+    """The folder of the study file, at the time of copying."""
     root: str
-    """The deepest folder that held it and all the files."""
+    """The deepest folder that held both `folder` and all the files."""
     place: str
     """Where the copies are, within the run directory."""
     sha256: dict[str, str]
-    """By path relative to `root`."""
+    """The hash of each file, by its path relative to `root`."""
     tables: list[str] = field(default_factory=list)
-    """Those of the files that only constants are read from. They are no part of the simulator."""
+    """The files from which only constants are read. They are not part of the simulator."""
 
     @property
     def of_simulator(self) -> dict[str, str]:
@@ -37,7 +37,7 @@ class Copies:
         return Context(Path(self.folder), cpus, Path(self.root), run_dir / self.place)
 
     def edited_originals(self) -> list[Path]:
-        """An original that is gone was not edited: the study may have moved."""
+        """The original files that differ from their copies. A missing one is left out: it may have moved."""
         originals = {Path(self.root, name): digest for name, digest in self.sha256.items()}
         return [path for path, digest in originals.items() if _digest(path) not in (None, digest)]
 
@@ -50,7 +50,10 @@ class Copies:
 def describe_copies(
     files: Iterable[Path], folder: Path, revision: int, at: Callable[[Path], Path] = Path, tables: Iterable[Path] = ()
 ) -> Copies:
-    """Those that `files` and `tables`, relative to `folder`, would have in `study/REVISION`. Each is read `at` that."""
+    """The copies that `files` and `tables` would have in `study/REVISION`. Nothing is written.
+
+    The paths are relative to `folder`. `at` maps each original path to the place where the file can be read now.
+    """
     of_simulator, of_constants = ({Path(os.path.normpath(folder / file)) for file in each} for each in (files, tables))
     originals = sorted(of_simulator | of_constants)
     root, digests = Path(os.path.commonpath([folder, *(file.parent for file in originals)])), {}
@@ -76,7 +79,7 @@ def write_copies(copies: Copies, run_dir: Path, at: Callable[[Path], Path] = Pat
 
 
 def take_copies(files: Iterable[Path], folder: Path, run_dir: Path, revision: int) -> Copies:
-    """Describe and write them."""
+    """Copy `files`, which are relative to `folder`, into the run directory."""
     return write_copies(describe_copies(files, folder, revision), run_dir)
 
 

@@ -21,13 +21,13 @@ CONFIG = "config.yaml"
 LOG = "run.log"
 
 _NEXT_CONFIG = ".config.yaml.next"
-_OURS = (CONFIG, hdf5.NAME, status.NAME, status.STOP_REQUEST, WORK, "study", "arrays", "checkpoints", job.NAME)
-_ARCHIVE_PAUSE = 1.0  # seconds between two writes of archive.h5, at the least
-_ARCHIVE_SHARE = 0.1  # of the driver's time that they may take
+_RUN_FILES = (CONFIG, hdf5.NAME, status.NAME, status.STOP_REQUEST, WORK, "study", "arrays", "checkpoints", job.NAME)
+_ARCHIVE_PAUSE = 1.0  # the least number of seconds between two writes of archive.h5
+_ARCHIVE_SHARE = 0.1  # the share of the driver's time that these writes may take
 
 
 class RunDirectory:
-    """`add` changes `state` at once, and `commit` makes that durable. Nothing is shown or acted on in between."""
+    """A locked run directory. `add` changes `state` at once, but act on that only after `commit` has saved it."""
 
     def __init__(self, path: Path, held: lock.Lock) -> None:
         self.path = path
@@ -45,7 +45,10 @@ class RunDirectory:
     def open(
         cls, path: Path, first: Callable[[], Sequence[Record]] | None = None, *, keep_stop_request: bool = False
     ) -> Iterator["RunDirectory"]:
-        """With `first`, which is called under the lock and gives the first records, the run is a new one."""
+        """Lock and open the run at `path`.
+
+        For a new run, `first` is called under the lock and gives its first records.
+        """
         if first is not None:
             refuse_occupied(path)
             path.mkdir(parents=True, exist_ok=True)
@@ -81,7 +84,7 @@ class RunDirectory:
             self._uncommitted = []
 
     def save_config(self) -> None:
-        """Commits too. The new file waits beside the old one meanwhile, which is how `shown_config` knows a crash."""
+        """Commit, then write config.yaml. A temporary file exists in between, so `shown_config` can detect a crash."""
         write_atomically(self.path / _NEXT_CONFIG, _config_file(self.state))
         self.commit()
         (self.path / _NEXT_CONFIG).replace(self.path / CONFIG)
@@ -119,7 +122,7 @@ class RunDirectory:
         self._archive_due = began + max(_ARCHIVE_PAUSE, (time.monotonic() - began) / _ARCHIVE_SHARE)
 
     def save_all(self) -> status.Status:
-        """The archive and the status, for a run whose driver is not at work."""
+        """Save the archive and the status, for a run whose driver is not working. Returns the status."""
         current = self.summary.status()
         self.save_archive()
         self.save_status(current)
@@ -128,7 +131,7 @@ class RunDirectory:
     def discard_if_unused(self) -> None:
         """Remove what a new run wrote, unless it has simulated something."""
         if not any(row.source == "simulated" for row in self.state.facts):
-            for path in (self.path / name for name in (*_OURS, journal.NAME)):
+            for path in (self.path / name for name in (*_RUN_FILES, journal.NAME)):
                 shutil.rmtree(path) if path.is_dir() else path.unlink(missing_ok=True)
             with contextlib.suppress(OSError):
                 (self.path / "jobs").rmdir()
@@ -163,5 +166,5 @@ def refuse_occupied(path: Path) -> None:
         raise StudyError(f"run_dir: {path} is a file, not a folder.")
     # A start that was killed before its first record leaves the lock and the copies, and nothing of value.
     leftovers = {"study", "arrays"} if (path / lock.NAME).exists() else set()
-    if taken := [name for name in _OURS if name not in leftovers and (path / name).exists()]:
+    if taken := [name for name in _RUN_FILES if name not in leftovers and (path / name).exists()]:
         raise StudyError(f"run_dir: {path} holds '{taken[0]}', which a run would overwrite. Choose an empty folder.")

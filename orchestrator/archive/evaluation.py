@@ -8,7 +8,7 @@ from typing import Any
 from orchestrator.archive.journal import Record
 
 SKIPPED, NOT_RUN = "skipped", "cancelled"
-"""The status of a case whose `when` was false, and of one that the failure of another has ended or prevented."""
+"""The status of a case whose `when` was false, and of a case that did not finish because another one failed."""
 CASE_FIELDS = (
     "status",
     "started",
@@ -55,11 +55,11 @@ class Evaluation:
 
     id: int
     x: list[float]
-    """In a record, empty if the point did not lie in the study that imported it."""
+    """The point in the unit cube. In a record, it is empty for an imported result outside the study."""
     inputs: dict[str, Any]
     outputs: dict[str, Any]
     status: str
-    """The value of an `Outcome` that is a verdict."""
+    """`ok`, `failed`, `timeout` or `aborted`: the value of an `Outcome` that is a verdict."""
     error: str = ""
     started: float = math.nan
     finished: float = math.nan
@@ -68,33 +68,33 @@ class Evaluation:
     worker: int = -1
     source: str = "simulated"
     workdir: str = ""
-    """The name under work/, which is there only if `kept`."""
+    """The name of its working directory under work/, which exists only if `kept`."""
     kept: bool = False
     arrays: list[str] = field(default_factory=list)
     level: int = 0
     revision: str = ""
-    """The key of the `Revision` that produced it. A record leaves out that of the study in force."""
+    """The key of the `Revision` that produced it. A record omits it if that is the study in force."""
     origin: str = ""
-    """Of an imported one: its file and line, or its run and id."""
+    """Where an imported result comes from: a file and a line, or a run and an id."""
     seed: int | None = None
-    """The simulator's, for one that comes from another run, and for a case."""
+    """The simulator's seed. It is recorded only for a case, and for a result from another run."""
     rule: str = ""
     """The abort rule that ended it."""
     cases: dict[str, dict[str, Any]] = field(default_factory=dict)
-    """In a study with cases, the `CASE_FIELDS` of each. One that did not run to a verdict has only its `status`."""
+    """The `CASE_FIELDS` of each case, by name. A case that did not run to a verdict has only its `status`."""
     case: str = ""
-    """Set where this is no whole design, but one case of it."""
+    """The name of the case, if this is the result of one case and not of a whole design."""
     parcel: str = ""
-    """The name of the file in which that case hands its files on."""
+    """The name of the tar file with which that case passes its files on to later cases."""
     unscored: bool = False
     """True for a row of a table that has failed only because the study cannot score it, and has no mark of failure."""
 
-    # What `standing.Judge` adds. No record has it.
+    # `standing.Judge` sets these fields. They are in no record.
     standing: Standing = Standing.COUNTS
     reason: str = ""
     """Why it does not count."""
     if_confirmed: Standing | None = None
-    """While its simulator has yet to be checked against today's: its standing if they agree."""
+    """The standing that it will get if a check shows that today's simulator agrees. None if no check is due."""
     former_level: str = ""
     """The name of its fidelity level, if today's study has none like it."""
 
@@ -104,7 +104,7 @@ class Evaluation:
         return self.status == "ok" and self.standing is Standing.COUNTS
 
     def simulations(self) -> dict[str, tuple[str, float]]:
-        """By case, the status and the seconds of each that was simulated for it. Without cases, one named ''."""
+        """By case, the status and the seconds of each simulation. A study without cases has one, with an empty name."""
         if not self.cases:
             return {"": (self.status, self.finished - self.started)}
         own = {name: case for name, case in self.cases.items() if case.get("source") == "simulated"}

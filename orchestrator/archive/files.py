@@ -1,4 +1,4 @@
-"""Writing a file so that a crash leaves the old one or the new one, and reading so that an error is no absence."""
+"""Writes files so that a crash leaves the old or the new one, and reads them without mistaking an error for absence."""
 
 import contextlib
 import os
@@ -6,9 +6,10 @@ from pathlib import Path
 
 
 def write_atomically(path: Path, data: bytes, *, durable: bool = True, tag: str = "") -> None:
-    """`durable` also survives a power cut. A file that can be rebuilt and is checked when read may do without.
+    """Replace the file in one step. With `durable`, the new file also survives a power cut.
 
-    Processes that may write the same file at once each give a `tag` of their own.
+    A file that can be rebuilt, and is checked when it is read, need not be durable. Processes that may write the same
+    file at the same time must each give their own `tag`.
     """
     temporary = path.with_name(f".{tag or path.name}.tmp")
     try:
@@ -45,7 +46,7 @@ def sync(path: Path) -> None:
 
 
 def exists(path: Path) -> bool:
-    """Raises where it cannot tell, as for a stale NFS handle. From Python 3.14 on, `Path.exists` says no instead."""
+    """Whether the path exists. Unlike `Path.exists` in Python 3.14, it raises for errors such as a stale NFS handle."""
     try:
         path.stat()
     except (FileNotFoundError, NotADirectoryError):
@@ -54,7 +55,7 @@ def exists(path: Path) -> bool:
 
 
 def read_if_present(path: Path) -> bytes | None:
-    """None only if there is no such file."""
+    """The file's bytes, or None if there is no such file. Any other error is raised."""
     try:
         return path.read_bytes()
     except (FileNotFoundError, NotADirectoryError):
@@ -62,7 +63,7 @@ def read_if_present(path: Path) -> bytes | None:
 
 
 def names_in(folder: Path) -> list[str]:
-    """Empty only if the folder is empty or absent."""
+    """The sorted names in a folder, or none if there is no such folder. Any other error is raised."""
     try:
         return sorted(path.name for path in folder.iterdir())
     except (FileNotFoundError, NotADirectoryError):

@@ -10,20 +10,20 @@ from orchestrator.study import Study
 
 
 class Front:
-    """Grows with the evaluations that it is shown, and takes those of the last fidelity level that count."""
+    """The Pareto front of the evaluations added so far. Only those of the last fidelity level that count take part."""
 
     def __init__(self, study: Study, evaluations: Iterable[Evaluation] = ()) -> None:
         self.study = study
         self.members: list[Evaluation] = []
-        """In the order of the first objective, best first."""
+        """The evaluations on the front, sorted by the first objective, best first."""
         self.f = np.empty((0, len(study.objectives)))
-        """The members' objectives, all minimised."""
-        # With those that lead by round-off alone, so that the members do not depend on how the rows were split up.
+        """The members' objectives, (n, n_obj), all minimised."""
+        # The candidates include rows that lead only by round-off, so that the order of adding makes no difference.
         self._candidates, self._f = self.members, self.f
         self.add(evaluations)
 
     def add(self, evaluations: Iterable[Evaluation]) -> bool:
-        """Returns whether the front changed."""
+        """Take these evaluations into account, and return whether the front has changed."""
         rows = [row for row in evaluations if row.counts and row.level == self.study.truth]
         f, g = scores(self.study, rows)
         feasible = np.flatnonzero((g <= 0).all(axis=1))
@@ -42,7 +42,7 @@ class Front:
         return changed
 
     def hypervolume(self, reference_point: Mapping[str, float]) -> float:
-        """In the product of the objectives' units. An estimate for a large front of five or more objectives."""
+        """The hypervolume in the objectives' units. It is an estimate for a large front of five or more objectives."""
         return hypervolume(self.f, np.array([o.sign * reference_point[o.name] for o in self.study.objectives]))
 
 

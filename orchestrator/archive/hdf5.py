@@ -98,9 +98,9 @@ def encode_arrays(outputs: Mapping[str, np.ndarray | Group]) -> bytes:
 
 
 def read_arrays(path: Path | bytes, names: Iterable[str], most: float = np.inf) -> dict[str, np.ndarray]:
-    """Those of these array outputs, or of these paths within groups, that the file or its image has.
+    """The array outputs of these `names` in a file, or in its bytes. A name may be `GROUP/PATH`.
 
-    Those with more than `most` entries are left out.
+    Arrays that are missing, or have more than `most` entries, are left out.
     """
     found = {}
     with contextlib.suppress(OSError), _opened(path) as file:
@@ -111,7 +111,7 @@ def read_arrays(path: Path | bytes, names: Iterable[str], most: float = np.inf) 
 
 
 def read_all_arrays(source: Path | bytes) -> dict[str, np.ndarray]:
-    """By name, and as `GROUP/PATH` for those within an output of several. Nothing if the file is absent."""
+    """All arrays in a file by name, and as `GROUP/PATH` within a group. Empty if the file is absent."""
     found: dict[str, np.ndarray] = {}
 
     def take(path: str, node: Any) -> None:
@@ -125,12 +125,12 @@ def read_all_arrays(source: Path | bytes) -> dict[str, np.ndarray]:
 
 
 def with_arrays(path: Path, arrays: Mapping[str, np.ndarray | Group]) -> bytes:
-    """The image of this file of arrays, if there is one, with these added or replaced."""
+    """The bytes of this file of arrays with `arrays` added or replaced. The file need not exist."""
     return joined([encode_arrays(arrays), path])
 
 
 def joined(sources: Iterable[Path | bytes], names: Iterable[str] | None = None) -> bytes:
-    """One image with all the outputs in these files, or with those of these `names`. The first of a name counts."""
+    """The bytes of one file with the outputs of all `sources`, or only `names`. The first source with a name wins."""
     wanted = None if names is None else set(map(escape, names))
     with _in_memory() as merged:
         for source in sources:
@@ -143,14 +143,14 @@ def joined(sources: Iterable[Path | bytes], names: Iterable[str] | None = None) 
 
 @contextlib.contextmanager
 def _opened(source: Path | bytes) -> Iterator[h5py.File]:
-    """Some file systems have no locks. As a stream, a file also opens while the caller holds it open with them."""
+    """Open a file without HDF5's locks, which some file systems lack. As a stream, it may also be open elsewhere."""
     stream = source.open("rb") if isinstance(source, Path) else io.BytesIO(source)
     with stream, h5py.File(stream, locking=False) as file:
         yield file
 
 
 def escape(name: str) -> str:
-    """HDF5 takes `/` for a separator, and `.` for the group itself."""
+    """The name as an HDF5 key. HDF5 would take `/` for a separator, and `.` for the group itself."""
     escaped = _storable(name).replace("%", "%25").replace("/", "%2F")
     return {".": "%2E", "": "%"}.get(escaped, escaped)
 

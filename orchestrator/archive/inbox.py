@@ -1,6 +1,6 @@
-"""inbox/: what `orchestrate add` and `exclude` have handed to a run, and what is not in its journal yet.
+"""inbox/: the records that `orchestrate add` and `exclude` have handed to a run, and that are not in its journal yet.
 
-Each file becomes one `add` record, which names it. So a crash at any moment applies it once.
+Each file becomes one `add` record that holds the file's name. So it is applied exactly once, whenever a crash comes.
 """
 
 import itertools
@@ -23,7 +23,7 @@ log = logging.getLogger(__name__)
 
 
 def new_file(folder: Path) -> Path:
-    """Its name sorts after those of the files before it."""
+    """The path for a new file in the inbox. Its name sorts after those of all earlier files."""
     (folder / NAME).mkdir(exist_ok=True)
     return folder / NAME / f"{time.time_ns()}-{uuid.uuid4().hex[:8]}.json"
 
@@ -39,7 +39,7 @@ def post(path: Path, records: Sequence[Record]) -> None:
 
 
 def files(folder: Path) -> list[Path]:
-    """In the order of posting."""
+    """The files in the inbox, the oldest first."""
     return sorted((folder / NAME).glob("[0-9]*.json"))
 
 
@@ -56,9 +56,9 @@ def as_record(path: Path, state: RunState) -> Record | None:
 
 
 def renumbered(records: Sequence[Record], state: RunState) -> list[Record]:
-    """Without the designs and the results that the run has, or that come twice.
+    """The records with the run's next ids, and without designs or results that the run has or that come twice.
 
-    They get the run's next ids. But the result of a waiting point gets that point's, so that it is not simulated.
+    The result of a design that is waiting gets the id of that design, so that it is not simulated.
     """
     others = [record for record in records if record["type"] not in ("result", "ask")]
     results = [record | {"id": id} for id, record in enumerate(r for r in records if r["type"] == "result")]

@@ -27,13 +27,13 @@ class Job:
     finished: int = 0
     """The evaluations that had finished at the last of these starts."""
     idle: int = 0
-    """How many starts in a row have found that same number."""
+    """How many starts in a row have found the same value of `finished`."""
     address: str = ""
-    """Of Ray's Jobs API; or the name of a Slurm cluster other than the local one."""
+    """The address of Ray's Jobs API, or the name of a Slurm cluster other than the local one."""
     place: str = ""
     """The directory on Ray's head node in which the run goes on."""
     journal_size: int = 0
-    """Bytes, when the run was sent to Ray. While that holds, this directory has no news of it."""
+    """The journal's size in bytes when the run was sent to Ray. It changes once the run is copied back."""
 
 
 @dataclass(frozen=True)
@@ -43,10 +43,13 @@ class JobStatus:
     cluster: str
     id: str
     state: str
-    """The scheduler's, or `GONE` once it has forgotten the job. `SENT` for a Ray job of which this directory has no
-    news. `UNKNOWN` if it cannot be told from here."""
+    """The state that the scheduler reports, or one of three of our own.
+
+    `GONE`: the scheduler has forgotten the job. `SENT`: the run went to Ray, and has not been copied back. `UNKNOWN`:
+    this machine cannot find out.
+    """
     active: bool
-    """Whether it is known to wait or work."""
+    """Whether the job is known to be queued or running."""
     requeues: int = 0
     detail: str = ""
 
@@ -63,7 +66,7 @@ def save_job(folder: Path, job: Job) -> None:
 
 
 def read_job(folder: Path) -> Job | None:
-    """None if there is none. A damaged file counts as none, since no result depends on it."""
+    """The job that is recorded in `folder`, or None. A damaged file counts as none, since no result depends on it."""
     try:
         job = Job(**json.loads((folder / NAME).read_bytes())["job"])
     except (OSError, ValueError, KeyError, TypeError, RecursionError):

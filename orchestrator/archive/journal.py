@@ -23,8 +23,8 @@ NAME = "journal.jsonl"
 Record = dict[str, Any]
 
 log = logging.getLogger(__name__)
-_SEAL = b',"crc":"%08x"}'
-_SEAL_SIZE = len(_SEAL % 0)
+_CRC_FIELD = b',"crc":"%08x"}'
+_CRC_SIZE = len(_CRC_FIELD % 0)
 
 
 @dataclass(frozen=True)
@@ -33,7 +33,7 @@ class Contents:
 
     records: list[Record]
     size: int
-    """The bytes that the whole records take."""
+    """The number of bytes up to the end of the last complete record."""
     torn: bool
 
 
@@ -47,10 +47,10 @@ def read(path: Path, start: int = 0) -> Contents:
     except (FileNotFoundError, NotADirectoryError):
         raise StudyError(f"{path.parent} is not a run directory: it has no {NAME}.") from None
     *lines, rest = data.split(b"\n")
-    if lines and not rest and not _is_sealed(lines[-1]) and _SEAL[:8] not in lines[-1][:-_SEAL_SIZE]:
+    if lines and not rest and not _has_valid_crc(lines[-1]) and _CRC_FIELD[:8] not in lines[-1][:-_CRC_SIZE]:
         rest = lines.pop() + b"\n"  # a power cut can leave a last line that has its end but not its middle
     for number, line in enumerate(lines, 1):
-        if not _is_sealed(line):
+        if not _has_valid_crc(line):
             raise RunError(
                 f"{path} is damaged at line {number}. Restore the file from a backup, or keep a copy and delete "
                 "that line: a result on it is then simulated again."
@@ -100,11 +100,11 @@ def _encode(records: Sequence[Record], first: int) -> bytes:
     bodies = (
         json.dumps({"n": n, **record}, separators=(",", ":"))[:-1].encode() for n, record in enumerate(records, first)
     )
-    return b"".join(body + _SEAL % zlib.crc32(body) + b"\n" for body in bodies)
+    return b"".join(body + _CRC_FIELD % zlib.crc32(body) + b"\n" for body in bodies)
 
 
-def _is_sealed(line: bytes) -> bool:
-    return line[-_SEAL_SIZE:] == _SEAL % zlib.crc32(line[:-_SEAL_SIZE])
+def _has_valid_crc(line: bytes) -> bool:
+    return line[-_CRC_SIZE:] == _CRC_FIELD % zlib.crc32(line[:-_CRC_SIZE])
 
 
 def _parse(lines: list[bytes]) -> list[Record]:

@@ -1,7 +1,7 @@
-"""One driver at a time, also across hosts.
+"""The lock that allows one driver at a time, also across hosts.
 
-`flock` settles it at once where the file system honours it. Some cluster file systems refuse it, or apply it within
-one host only, so the holder also writes its name into the file and touches it every few seconds.
+`flock` is enough where the file system honours it. But some cluster file systems refuse it, or apply it only within one
+host. So the holder also writes its name into the file, and touches the file every few seconds.
 """
 
 import contextlib
@@ -26,7 +26,7 @@ HEARTBEAT = 2.0
 STALE = 15.0  # seconds without a heartbeat after which a holder on another host counts as dead
 
 log = logging.getLogger(__name__)
-_SIZE = 512  # a holder's name is padded, so that it covers the last one's
+_SIZE = 512  # bytes; the holder's name is padded, so that it overwrites all of the previous name
 
 
 class Lock:
@@ -46,7 +46,7 @@ class Lock:
         self._heart.start()
 
     def verify(self) -> None:
-        """A driver that was suspended for long may have been taken for dead. It must then write nothing more."""
+        """Raise a `RunError` if another driver has taken the lock, as can happen while this one is suspended."""
         if not self._held():
             raise RunError(f"Another driver has taken over {self.path.parent}.")
 
@@ -116,7 +116,7 @@ def read_holder(folder: Path) -> dict[str, Any]:
 
 
 def is_live(folder: Path) -> bool:
-    """Whether a driver holds this run. Asking disturbs nobody."""
+    """Whether a running driver holds this run. This only reads the lock file."""
     holder = read_holder(folder)
     if not holder:
         return False
@@ -132,7 +132,7 @@ def _is_local(holder: dict[str, Any]) -> bool:
 
 
 def _machine() -> str:
-    """Tells apart containers that share a host name but not their process ids."""
+    """The id of the PID namespace. It tells apart containers that share a host name."""
     try:
         return str(Path("/proc/self/ns/pid").readlink())
     except OSError:
@@ -140,7 +140,7 @@ def _machine() -> str:
 
 
 def _start_time(pid: int) -> float | None:
-    """Seconds after boot, which no change of the clock moves."""
+    """When the process started, in seconds after boot, so that setting the clock has no effect. None if dead."""
     try:
         process = psutil.Process(pid)
         return None if process.status() == psutil.STATUS_ZOMBIE else process.create_time() - psutil.boot_time()

@@ -4,7 +4,10 @@ import enum
 
 
 class Outcome(enum.StrEnum):
-    """A verdict becomes the evaluation's `status` in the journal. After any other outcome the point runs again."""
+    """How a try ended.
+
+    A *verdict* becomes the evaluation's `status`. After any other outcome, the design runs again.
+    """
 
     OK = "ok"
     FAILED = "failed"
@@ -19,10 +22,10 @@ class Outcome(enum.StrEnum):
 
     @property
     def shows_duration(self) -> bool:
-        """Whether a verdict tells how long such simulations take, which one that ended early does not."""
+        """Whether the try shows how long such simulations take. One that failed or was aborted does not."""
         return self in (Outcome.OK, Outcome.TIMEOUT)
 
     @property
     def is_verdict(self) -> bool:
-        """Whether it says something about the point, and not only about the cluster."""
+        """Whether the outcome says something about the design, and not only about the cluster."""
         return self in (Outcome.OK, Outcome.FAILED, Outcome.TIMEOUT, Outcome.ABORTED)

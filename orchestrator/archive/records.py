@@ -14,7 +14,7 @@ from orchestrator.config.cases import case_configs
 from orchestrator.config.fidelity import level_configs
 from orchestrator.errors import RunError
 
-_NO_FIELDS = ("type", "n", "crc", "scores", "verdict", "excluded", "arrays_from")
+_NOT_OF_EVALUATION = ("type", "n", "crc", "scores", "verdict", "excluded", "arrays_from")
 
 
 @dataclass(frozen=True, slots=True)
@@ -27,7 +27,7 @@ class Ask:
     asked: int | None
     """How many points it was asked for: None for its own batch, 0 if it was not asked and the points were given."""
     guidance: dict[str, Any]
-    """What else it was told: the arguments of `Optimizer.guide`."""
+    """What else the optimizer was told: the arguments of `Optimizer.guide`."""
 
 
 class Records:
@@ -36,21 +36,21 @@ class Records:
     def __init__(self) -> None:
         self.headers: list[Record] = []
         self.revisions: dict[str, Revision] = {}
-        """By key: a header's index, or the name of an imported one."""
+        """The revisions by key. A key is the index of a header, or the name of an imported study."""
         self.facts: list[Evaluation] = []
-        """Every result in order, as it was journalled. Also those that were since reopened."""
+        """Every result in order, as it was journalled. This includes failures that were reopened later."""
         self.verdicts: dict[int, Verdict] = {}
         self.earlier: list[int] = []
-        """The ids that `earlier_results` last spoke of."""
+        """The ids to which `earlier_results` was last applied."""
         self.excluded: dict[int, str] = {}
-        """By id, the user's reason."""
+        """For each excluded id, the user's reason."""
         self.unread: set[str] = set()
         self.changes: list[tuple[int, str]] = []
         """For each change of the study: how many facts there were, and what changed."""
         self.changed_at = 0
-        """The index of the header that came with the last of these."""
+        """The index of the header that came with the last change."""
         self.epoch = 0
-        """Counts the records that alter what the optimizer should know. It starts afresh at each."""
+        """The number of records that have changed which results count. The optimizer starts afresh at each of them."""
         self.jobs: dict[tuple[int, str], Record] = {}
         """By id and case, the `job` record of the try that has no verdict yet."""
         self.cases: dict[int, dict[str, Evaluation]] = {}
@@ -65,11 +65,11 @@ class Records:
         """How often the run stopped because every evaluation had failed."""
         self.next_id = 0
         self.added: set[str] = set()
-        """The files of the inbox that are applied."""
+        """The names of the inbox files that have been applied."""
         self.given: set[int] = set()
         """The ids of the user's own designs."""
         self.front_repeated = False
-        """Whether the earlier front's designs have been put in line since the last change."""
+        """Whether the designs of the earlier front have been queued since the last change."""
         self._key = ""  # of the revision in force
         self._changing = False  # while the parts of a `change` record are taken
         self._stale = True  # whether all results must be judged again
@@ -92,11 +92,11 @@ class Records:
         return "evaluates" in self.header
 
     def cpus(self, level: int, case: str = "") -> int:
-        """Of one simulation at this fidelity level. Without the name of a case, of the largest."""
+        """The CPUs of one simulation at this fidelity level. Without a `case`, those of the largest case."""
         return self._cpus[level].get(case) or max(self._cpus[level].values())
 
     def running_seconds(self, now: float) -> float:
-        """Over all resumes, for a driver that still works at `now`. A killed one counts up to its last result."""
+        """The running time up to `now`, over all resumes. A driver that was killed counts up to its last result."""
         return self._seconds_before + (now - self.begins[-1] if self.begins else 0.0)
 
     def fact(self, id: int) -> Evaluation:
@@ -192,7 +192,7 @@ class Records:
 
     def _take_change(self, change: Record) -> None:
         self._changing, self.unread, self._scores, self.front_repeated = True, set(), {}, False
-        for key, job in self.jobs.items():  # one that lasts is scored afresh when it ends
+        for key, job in self.jobs.items():  # a job that goes on is scored afresh when it ends
             self.jobs[key] = {"older": self._key} | job if job["id"] in change["jobs"] else job | {"obsolete": True}
         self.cases = {id: cases for id, cases in self.cases.items() if id in change["jobs"]}
         for part in change["records"]:
@@ -234,14 +234,14 @@ class Records:
         self._stale = True
 
     def _begin_epoch(self) -> None:
-        """The new optimizer hears first of the points that wait."""
+        """Start a new epoch. Its first ask tells the new optimizer of the points that are still waiting."""
         self.epoch, self._stale = self.epoch + 1, True
         points, keys = [point for point, _ in self._points.values()], [key for _, key in self._points.values()]
         self._asks = [(Ask(points, 0, 0, {}), keys)] if points else []
 
     def _charged(self, record: Record) -> Evaluation:
         fields: Record = {"revision": self._key} | record
-        for key in _NO_FIELDS:
+        for key in _NOT_OF_EVALUATION:
             fields.pop(key, None)
         fact = Evaluation(**fields)
         if fact.source == "simulated" and fact.finished >= fact.started:

@@ -8,12 +8,15 @@ from orchestrator.archive.state import RunState
 
 MARGIN = 0.1
 """How far beyond the worst value of its sample a derived reference point lies, as a share of their range."""
-_SAMPLE = 10  # distinct feasible results, outliers aside
+_SAMPLE_SIZE = 10  # distinct feasible results, outliers aside
 _MOST_OUTLIERS = 200  # after so many, the sample is taken as it is
 
 
 class ReferencePoint:
-    """Follows a run's results. The sample is the feasible part of the initial design, or the first ten such results."""
+    """Derives the reference point from a sample of a run's results.
+
+    The sample is the feasible part of the initial design. Later results are added until it has ten different ones.
+    """
 
     def __init__(self, state: RunState) -> None:
         self._state = state
@@ -22,7 +25,7 @@ class ReferencePoint:
         self._complete = False
 
     def current(self) -> dict[str, float] | None:
-        """In the user's units and signs. Provisional until it is fixed; None while there is nothing to derive from."""
+        """The point in the user's units and signs, or None without a sample. It may move until it is fixed."""
         return self._state.reference_point or self._from_study()
 
     def to_fix(self) -> dict[str, float] | None:
@@ -37,7 +40,7 @@ class ReferencePoint:
         self._catch_up()
         if not self._sample:
             return None
-        f = self._typical()
+        f = self._without_outliers()
         worst, spread = f.max(axis=0), np.ptp(f, axis=0)
         derived = worst + MARGIN * np.where(spread > 0, spread, np.where(worst != 0, np.abs(worst), 1.0))
         return {o.name: float(given.get(o.name, o.sign * value)) for o, value in zip(objectives, derived, strict=True)}
@@ -52,10 +55,12 @@ class ReferencePoint:
                 if (g <= 0).all():
                     self._sample[tuple(f[0])] = None
             news = len(self._sample) > size or self._seen == design
-            if news and self._seen >= design and len(self._sample) >= _SAMPLE:
-                self._complete = len(self._typical()) >= _SAMPLE or len(self._sample) >= _SAMPLE + _MOST_OUTLIERS
+            if news and self._seen >= design and len(self._sample) >= _SAMPLE_SIZE:
+                self._complete = (
+                    len(self._without_outliers()) >= _SAMPLE_SIZE or len(self._sample) >= _SAMPLE_SIZE + _MOST_OUTLIERS
+                )
 
-    def _typical(self) -> np.ndarray:
+    def _without_outliers(self) -> np.ndarray:
         f = np.array(list(self._sample))
         far = outliers(f)
         return f if far.all() else f[~far]

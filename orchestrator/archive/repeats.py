@@ -1,4 +1,4 @@
-"""Which added rows a run has already, though a table has changed their types or their last digits."""
+"""Finds the added rows that a run already has, even if a table has changed their types or their last digits."""
 
 import math
 from collections.abc import Iterator, Mapping, Sequence
@@ -15,7 +15,7 @@ _ROUNDING = 1e-12  # relative; a spreadsheet keeps 15 digits, and pandas' reader
 
 
 def new_results(rows: Sequence[Evaluation], state: RunState) -> list[Evaluation]:
-    """Those that repeat neither a result of the run nor an earlier row. Another result of a design is new."""
+    """The rows that repeat neither a result of the run nor an earlier row. A different result of a design is new."""
     formulas, every = state.study.parsed, [*state.history, *rows]
     needs = {f.name: set(map(formulas.stored_name, formulas.outputs_of(f.name))) for f in formulas.derived}
     return [
@@ -26,14 +26,14 @@ def new_results(rows: Sequence[Evaluation], state: RunState) -> list[Evaluation]
 
 
 def new_designs(points: Sequence[Point], rows: Sequence[Evaluation], state: RunState) -> list[Point]:
-    """Those that do not wait in the run, and have no result that counts, there or among the new `rows`."""
+    """The points that are not waiting already, and have no result that counts in the run or in `rows`."""
     counting = (row for row in rows if row.standing is Standing.COUNTS)
     had: _Designs = [*state.results, *counting, *state.waiting.values()]
     return [point for point, others in zip(points, _same_designs(state.study, had, points), strict=True) if not others]
 
 
 def awaited(rows: Sequence[Evaluation], state: RunState) -> dict[int, Point]:
-    """By their ids, the successes that are the results of waiting points. Each point has one at most."""
+    """For each row that is the successful result of a waiting point: that point, by the row's id."""
     waiting, found = list(state.waiting.values()), dict[int, int]()
     for row, others in zip(rows, _same_designs(state.study, waiting, rows), strict=True):
         if row.counts and (same := [i for i in others if i < len(waiting)]):
@@ -58,14 +58,17 @@ def _same_designs(study: Study, had: _Designs, new: _Designs) -> Iterator[list[i
 
 
 def _tolerance(variable: Variable) -> float:
-    """In the unit cube, where a narrow range of large numbers magnifies their rounding."""
+    """How far two equal values may differ in the unit cube. A narrow range of large numbers magnifies round-off."""
     if variable.axis.levels:
         return min(_ROUNDING, 0.01 / variable.axis.levels)
     return max(_ROUNDING, 1e-14 * max(-variable.low, variable.high) / (variable.high - variable.low))
 
 
 def _same_result(row: Evaluation, other: Evaluation, needs: Mapping[str, set[str]]) -> bool:
-    """A table brings only some of the outputs. A formula that was computed afresh from those says nothing more."""
+    """Whether two results of one design agree in the outputs that both have. Any two failures agree.
+
+    A formula is not compared if both have the outputs that it is computed from.
+    """
     if "ok" not in (row.status, other.status):
         return True
     shared = row.outputs.keys() & other.outputs.keys()

@@ -27,23 +27,23 @@ class Revision:
     """One state of a study, of this run or of one that it has imported."""
 
     config: Mapping[str, Any]
-    """The `STUDY_KEYS`."""
+    """The part of the config under the `STUDY_KEYS`."""
     simulators: list[str]
     """For each level, a hash of the simulator's settings and files."""
     solvers: list[str]
-    """The same, without the settings that only say how outputs are read."""
+    """The same hashes, without the settings that only say how outputs are read."""
 
     @classmethod
     def of(cls, header: Record) -> "Revision":
-        """That of a `study` record."""
+        """The revision that a `study` record describes."""
         config, copies = header["config"], header["copies"]
         base = os.path.relpath(copies["root"], copies["folder"])
         files = {os.path.normpath(f"{base}/{name}"): digest for name, digest in Copies(**copies).of_simulator.items()}
         own, simulators, solvers = {key: config.get(key) for key in STUDY_KEYS}, list[str](), list[str]()
         for level, each in enumerate(level_configs(config)):
-            blocks = {case: _physics(c["simulator"], header["run"]) for case, c in case_configs(each).items()}
-            wiring = _wiring(_study(json.dumps(own)).at(level)) if config.get("cases") else None
-            for hashes, digest in ((simulators, _hash), (solvers, _solver)):
+            blocks = {case: _relevant_settings(c["simulator"], header["run"]) for case, c in case_configs(each).items()}
+            wiring = _case_inputs(_study(json.dumps(own)).at(level)) if config.get("cases") else None
+            for hashes, digest in ((simulators, _hash), (solvers, _hash_without_parser)):
                 by_case = {case: digest(block, files) for case, block in blocks.items()}
                 hashes.append(by_case[""] if wiring is None else _hash(by_case, wiring))
         return cls(own, simulators, solvers)
@@ -54,11 +54,14 @@ class Revision:
         return _study(json.dumps(self.config))
 
     def is_like(self, other: "Revision") -> bool:
-        """Whether a result of one is as it stands a result of the other. Units and tolerances may differ."""
+        """Whether a result of one revision is, unchanged, a result of the other. Units and tolerances may differ."""
         return self is other or (self.simulators, meaning(self.study)) == (other.simulators, meaning(other.study))
 
     def level_like(self, other: "Revision", level: int) -> int | None:
-        """Which of its fidelity levels stands for this one of `other`: by name, by its simulation, or as the truth."""
+        """The index of this revision's fidelity level that matches `level` of `other`, or None.
+
+        Levels are matched by name, or else by their simulator and constants, or else by both being the last.
+        """
         names, theirs = [each.name for each in self.study.levels], other.study.at(level)
         if other.study.levels and (name := other.study.levels[level].name) in names:
             return names.index(name)
@@ -69,9 +72,10 @@ class Revision:
 
 
 def meaning(study: Study) -> tuple[Any, ...]:
-    """Spelling and units aside, and tolerances too unless the study is robust.
+    """All of a study that affects its results, in a form that can be compared.
 
-    An abort rule is like a timeout, and leaves the results as they are.
+    Spelling and units are left out, and so are the tolerances unless the study is robust. Abort rules are left out too:
+    like a timeout, they do not change a finished result.
     """
     variables = [
         (v.name, v.low, v.high, v.log, v.integer, v.choices, v.step, v.previous, "".join(v.when.split()), v.default)
@@ -88,22 +92,26 @@ def _study(config: str) -> Study:
     return read_study(json.loads(config))
 
 
-def _wiring(study: Study) -> list[Any]:
-    """What the cases' simulators get besides the inputs that a result records."""
+def _case_inputs(study: Study) -> list[Any]:
+    """What the simulators of the cases get besides the inputs that a result records."""
     used = study.parsed.used_by(study.case_formulas)
     formulas = {name: "".join(text.split()) for name, text in study.formulas.items() if name in used}
     constants = {name: value for name, value in study.constants.items() if name in used}
     return [{case.name: (dict(case.constants), case.after) for case in study.cases}, formulas, constants]
 
 
-def _physics(block: Mapping[str, Any], run: str) -> dict[str, Any]:
-    """A user's backend may have a setting of its own by the name of a resource. A callable is known only to its run."""
+def _relevant_settings(block: Mapping[str, Any], run: str) -> dict[str, Any]:
+    """The simulator's settings that can affect its outputs.
+
+    Resources are ignored only for built-in simulators, since a user's class may have a setting such as `memory`. A
+    callable that was passed from Python cannot be compared, so it is identified by its run.
+    """
     ignored = _WORK + _RESOURCES * str(block["_target_"]).startswith("simulators.")
     own = {key: value for key, value in block.items() if key not in ignored and value is not None}
     return own | ({"run": run} if block.get("function") == CALLABLE else {})
 
 
-def _solver(block: Mapping[str, Any], files: Mapping[str, str]) -> str:
+def _hash_without_parser(block: Mapping[str, Any], files: Mapping[str, str]) -> str:
     parser = os.path.normpath(str(block.get("parser")).rpartition(":")[0])
     rest = {key: value for key, value in block.items() if key not in _READING}
     only_parses = os.path.basename(parser) not in json.dumps(rest)  # noqa: PTH119

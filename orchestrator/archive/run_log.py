@@ -10,7 +10,7 @@ from typing import Any
 
 class _LogFile(logging.FileHandler):
     def handleError(self, record: logging.LogRecord) -> None:
-        """A full disk is reported once, by the run."""
+        """Ignore a failure to write. The run itself reports a full disk, and only once."""
 
 
 _FILE: ContextVar[_LogFile | None] = ContextVar("run.log", default=None)

@@ -5,12 +5,12 @@ from collections.abc import Sequence
 
 from orchestrator.study import Level
 
-_GUESS = 0.1  # the cost of a level beside the next, until both are measured
-_LEAST = 0.001
+_ASSUMED_COST = 0.1  # the cost of a level relative to the next one, until both are measured
+_MIN_COST = 0.001
 
 
 class Spending:
-    """The budget counts evaluations of the last fidelity level, which is the only one in a study without levels."""
+    """The use of the budget. Its unit is one evaluation at the last fidelity level, or at the only one."""
 
     def __init__(self, levels: Sequence[Level]) -> None:
         self._given = [level.cost for level in levels if level.cost is not None]
@@ -18,7 +18,7 @@ class Spending:
         self.finished = [0] * count
         self.ok = [0] * count
         self.core_seconds = [0.0] * count
-        """Of all tries, failed and interrupted ones included."""
+        """For each level, the core-seconds of all tries, failed and interrupted ones included."""
         self.at_former_levels = 0.0
         """The part of the budget that went to levels which the study has no more."""
         self._timed: Counter[int] = Counter()
@@ -30,7 +30,10 @@ class Spending:
         self.ok[level] += status == "ok"
 
     def charge(self, level: int, core_seconds: Sequence[float], *, whole: bool) -> None:
-        """Note these tries. Only `whole` ones, which did not fail early, tell what their level costs."""
+        """Add the core-seconds of these tries.
+
+        Only `whole` tries, which did not end early, show what the level costs.
+        """
         self.core_seconds[level] += sum(core_seconds)
         if whole:
             self._timed[level] += len(core_seconds)
@@ -38,13 +41,15 @@ class Spending:
 
     @property
     def costs(self) -> list[float]:
-        """Of one evaluation at each level, in units of the budget: as given, or else from the mean core-seconds."""
+        """The cost of one evaluation at each level, in units of the budget. It is given, or else measured."""
         if self._given:
             return [cost / self._given[-1] for cost in self._given]
         means = [seconds / (self._timed[level] or 1) for level, seconds in enumerate(self._timed_seconds)]
         costs = [1.0]
         for mean in means[-2::-1]:
-            costs.insert(0, min(max(mean / means[-1] if mean and means[-1] else _GUESS * costs[0], _LEAST), 1.0))
+            costs.insert(
+                0, min(max(mean / means[-1] if mean and means[-1] else _ASSUMED_COST * costs[0], _MIN_COST), 1.0)
+            )
         return costs
 
     @property
@@ -54,5 +59,5 @@ class Spending:
 
     @property
     def total(self) -> float:
-        """Their sum, rounded so that fifty times 0.02 is 1."""
+        """The part of the budget that is used. It is rounded, so that fifty times 0.02 is 1."""
         return round(sum(self.by_level) + self.at_former_levels, 9)

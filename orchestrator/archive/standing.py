@@ -16,41 +16,44 @@ from orchestrator.archive.evaluation import SKIPPED, Evaluation, Point, Standing
 from orchestrator.archive.journal import Record
 from orchestrator.archive.outcome import Outcome
 from orchestrator.archive.revision import Revision
-from orchestrator.config.settings import Word
+from orchestrator.config.settings import EarlierResults
 from orchestrator.study import Study, Variable, is_number
 
 Arrays = Callable[[Evaluation], Mapping[str, Any]]
-"""Gives those array outputs of a fact that today's formulas use."""
+"""A function that gives the array outputs of a fact, as far as today's formulas use them."""
 
 _ABSENT = object()
 
 
 @dataclass(frozen=True)
-class Doubt:
-    """Why today's simulator may not give a fact's outputs. Equal doubts are settled by the same answer."""
+class Mismatch:
+    """A reason why today's simulator may not give a fact's outputs. Equal mismatches get the same verdict."""
 
     words: str
     question: str
     checkable: bool = True
-    """Whether one simulation can settle it for all its facts."""
+    """Whether one simulation can decide it for all the facts that have it."""
     only_simulator: bool = False
-    """Whether its inputs are beyond doubt."""
+    """Whether only the simulator differs, and none of the inputs."""
 
 
 @dataclass(frozen=True)
 class Verdict:
-    """The answer to a doubt, by a check or by the user's `earlier_results`."""
+    """The decision on a `Mismatch`, by a check or by the user's `earlier_results`."""
 
-    word: Word
+    word: EarlierResults
     group: str = ""
-    """One check settles a whole group at one fidelity level. A prior keeps it if its check could not be made."""
+    """The facts that one check decides on, at each fidelity level.
+
+    A prior keeps its group if the check failed to run.
+    """
     stale: tuple[str, ...] = ()
     """The outputs that differed in a check, when the study did not use them."""
 
 
 @dataclass
 class Judge:
-    """Today's study, and all that is known about the facts besides themselves."""
+    """Turns facts into rows of today's study. It holds that study, and all else that is known about the facts."""
 
     today: Revision
     revisions: Mapping[str, Revision]
@@ -60,11 +63,11 @@ class Judge:
     verdicts: Mapping[int, Verdict] = field(default_factory=dict)
     excluded: Mapping[int, str] = field(default_factory=dict)
     scores: Mapping[int, Mapping[str, Any]] = field(default_factory=dict)
-    """By id, the values of those of today's formulas that need a fact's arrays."""
-    _bridges: dict[tuple[str, int], "_Bridge"] = field(default_factory=dict, init=False)
+    """By id, the values of today's formulas that need a fact's arrays."""
+    _changes: dict[tuple[str, int], "_LevelChange"] = field(default_factory=dict, init=False)
 
     def rows(self, facts: Sequence[Evaluation], arrays: Arrays | None = None) -> list[Evaluation]:
-        """The facts as today's study sees them. One of today's study is itself."""
+        """The facts as today's study sees them. A fact that today's study has produced is returned unchanged."""
         rows, groups = list(facts), defaultdict[tuple[str, int], list[int]](list)
         for index, fact in enumerate(facts):
             is_plain = fact.source == "simulated" and fact.id not in self.verdicts and fact.id not in self.excluded
@@ -73,7 +76,7 @@ class Judge:
                 groups[fact.revision, fact.level].append(index)
         for key, indices in groups.items():
             own = [facts[index] for index in indices]
-            for index, row in zip(indices, self._judged(self._bridge(*key), own, arrays), strict=True):
+            for index, row in zip(indices, self._judged(self._change(*key), own, arrays), strict=True):
                 rows[index] = row
         return rows
 
@@ -81,74 +84,74 @@ class Judge:
         """A waiting point as today's study would simulate it, or None if it would not."""
         if self.revisions[revision] is self.today:
             return point
-        bridge = self._bridge(revision, point.level)
-        values = {v.name: point.inputs.get(v.name, v.previous) for v in bridge.study.variables}
-        if bridge.level is None or (x := bridge.study.encode(values)) is None:
+        change = self._change(revision, point.level)
+        values = {v.name: point.inputs.get(v.name, v.previous) for v in change.study.variables}
+        if change.level is None or (x := change.study.encode(values)) is None:
             return None
-        typed = {v.name: v.decode(u) for v, u in zip(bridge.study.variables, x, strict=True) if v.axis.levels}
-        inputs = bridge.study.with_formulas(values | typed | dict(bridge.study.constants))
-        return None if bridge.study.broken_constraint(inputs) else Point(point.id, x, inputs, bridge.level)
+        typed = {v.name: v.decode(u) for v, u in zip(change.study.variables, x, strict=True) if v.axis.levels}
+        inputs = change.study.with_formulas(values | typed | dict(change.study.constants))
+        return None if change.study.broken_constraint(inputs) else Point(point.id, x, inputs, change.level)
 
-    def doubt(self, fact: Evaluation) -> Doubt | None:
-        """None if today's simulator is known to give this fact's outputs for its inputs."""
-        return self._bridge(fact.revision, fact.level).doubt(fact.inputs)
+    def mismatch(self, fact: Evaluation) -> Mismatch | None:
+        """Why today's simulator may not give this fact's outputs, or None if it is known to give them."""
+        return self._change(fact.revision, fact.level).mismatch(fact.inputs)
 
-    def _bridge(self, revision: str, level: int) -> "_Bridge":
-        if (revision, level) not in self._bridges:
-            self._bridges[revision, level] = _Bridge(self.revisions[revision], level, self.today, self.unread)
-        return self._bridges[revision, level]
+    def _change(self, revision: str, level: int) -> "_LevelChange":
+        if (revision, level) not in self._changes:
+            self._changes[revision, level] = _LevelChange(self.revisions[revision], level, self.today, self.unread)
+        return self._changes[revision, level]
 
-    def _judged(self, bridge: "_Bridge", facts: list[Evaluation], arrays: Arrays | None) -> list[Evaluation]:
-        inputs, others = bridge.inputs(facts)
-        outputs = bridge.outputs(facts, inputs, self.scores, arrays)
+    def _judged(self, change: "_LevelChange", facts: list[Evaluation], arrays: Arrays | None) -> list[Evaluation]:
+        inputs, others = change.inputs(facts)
+        outputs = change.outputs(facts, inputs, self.scores, arrays)
         rows = []
         for fact, own, other, found in zip(facts, inputs, others, outputs, strict=True):
-            x, outside = bridge.place(fact, own)
-            row = replace(fact, x=x, inputs=own, outputs=found, level=bridge.shown_level, former_level=bridge.former)
+            x, outside = change.place(fact, own)
+            row = replace(fact, x=x, inputs=own, outputs=found, level=change.shown_level, former_level=change.former)
             verdict = self.verdicts.get(fact.id)
-            lacking = self._rescore(bridge, fact, row, verdict)
+            lacking = self._rescore(change, fact, row, verdict)
             row.standing = Standing.INCOMPLETE if lacking else Standing.OUTSIDE if outside else Standing.COUNTS
             row.reason = lacking or outside
-            if prior := other or self._unconfirmed(row, bridge.doubt(fact.inputs), verdict):
+            if prior := other or self._unconfirmed(row, change.mismatch(fact.inputs), verdict):
                 row.standing, row.reason = Standing.PRIOR, prior
-                row.inputs = own | {name: fact.inputs.get(name) for name in bridge.doubtful}
+                row.inputs = own | {name: fact.inputs.get(name) for name in change.maybe_read}
             if fact.id in self.excluded or (verdict and verdict.word == "ignore"):
                 reason = self.excluded.get(fact.id, "earlier_results=ignore")
                 row.standing, row.reason, row.if_confirmed = Standing.EXCLUDED, reason, None
             rows.append(row)
         return rows
 
-    def _rescore(self, bridge: "_Bridge", fact: Evaluation, row: Evaluation, verdict: Verdict | None) -> str:
-        """Give the row today's status. Returns what a success lacks, if anything."""
-        study = bridge.study
+    def _rescore(self, change: "_LevelChange", fact: Evaluation, row: Evaluation, verdict: Verdict | None) -> str:
+        """Set the row's status under today's study. Returns the reason if a success lacks an output, or else ''."""
+        study = change.study
         if stale := [name for name in verdict.stale if name in study.output_names] if verdict else []:
             return f"has an output '{stale[0]}' that today's simulator does not give"
-        if not ran_to_its_end(fact, bridge.old):
+        if not ran_to_its_end(fact, change.old):
             return ""  # the simulation itself has failed
         for name in study.scored_names:
             if name not in row.outputs and (
-                name not in study.input_names or (name in self.shadowed and bridge.changed)
+                name not in study.input_names or (name in self.shadowed and change.changed)
             ):
                 if study.is_excused(name, row.inputs, row.outputs):
                     continue
                 return f"has no output '{name}'" if fact.status == "ok" else ""
-        if row.outputs is not fact.outputs or not bridge.same_goals:
+        if row.outputs is not fact.outputs or not change.same_goals:
             row.error = study.fault(row.inputs, row.outputs)
             row.status = "failed" if row.error else "ok"
         return ""
 
     @staticmethod
-    def _unconfirmed(row: Evaluation, doubt: Doubt | None, verdict: Verdict | None) -> str:
-        """Why the row is a prior although its inputs are today's, or nothing."""
-        word = verdict.word if verdict else "check" if doubt else "keep"
-        words = doubt.words if doubt else "is an earlier result"
-        if word == "check" and (doubt is None or doubt.checkable):
+    def _unconfirmed(row: Evaluation, mismatch: Mismatch | None, verdict: Verdict | None) -> str:
+        """Why the row is a prior although its inputs are today's, or an empty string."""
+        word = verdict.word if verdict else "check" if mismatch else "keep"
+        words = mismatch.words if mismatch else "is an earlier result"
+        if word == "check" and (mismatch is None or mismatch.checkable):
             row.if_confirmed = row.standing
             return f"{words}, and is not checked yet"
         return "" if word == "keep" else words
 
 
-class _Bridge:
+class _LevelChange:
     """How one fidelity level of an earlier revision differs from today's."""
 
     def __init__(self, revision: Revision, level: int, today: Revision, unread: Collection[str]) -> None:
@@ -157,7 +160,7 @@ class _Bridge:
         self.former = revision.study.levels[level].name if self.level is None else ""
         old, new = self.old, self.study = revision.study.at(level), today.study.at(self.shown_level)
         self._simulators = revision.simulators[level], today.simulators[self.shown_level]
-        self._unread, self._doubts = unread, dict[str, Doubt | None]()
+        self._unread, self._mismatches = unread, dict[str, Mismatch | None]()
         self.same_goals = old.scored_names == new.scored_names
         varied = {v.name: j for j, v in enumerate(old.variables)}
         self._same_axes = [
@@ -165,38 +168,42 @@ class _Bridge:
             for v in new.variables
         ]
         self._dropped = [name for name in old.input_names if name not in new.input_names and name not in unread]
-        self._hidden = [name for name in self._dropped if name in varied]
+        self._dropped_variables = [name for name in self._dropped if name in varied]
         given = [name for name in (*new.constants, *new.known_names) if name not in (*varied, *new.uncertain.nominal)]
         self._for_formulas = {
             name for name in given if name in unread and (name in new.optional_names or name in new.formulas)
         }
-        # What formulas use, the simulator may read or not. And what is new, it may have had as a default.
-        self.doubtful = [n for n in given if n not in unread and (n in new.optional_names or n not in old.input_names)]
+        # The simulator may or may not read an input that formulas use. For a new input, it may have had a default.
+        self.maybe_read = [
+            n for n in given if n not in unread and (n in new.optional_names or n not in old.input_names)
+        ]
 
-    def doubt(self, inputs: Mapping[str, Any]) -> Doubt | None:
+    def mismatch(self, inputs: Mapping[str, Any]) -> Mismatch | None:
         new, old = self.study, self.old
         inputs = {**inputs, **{name: new.constants[name] for name in new.uncertain.differing(inputs)}}
-        key = repr([inputs.get(name) for name in new.constants]) if self.doubtful else ""
-        if key not in self._doubts:
-            before = {name: _definition(old, name, inputs) for name in self.doubtful}
-            now = {name: _definition(new, name, new.constants) for name in self.doubtful}
-            names = [name for name in self.doubtful if before[name] != now[name]]
+        key = repr([inputs.get(name) for name in new.constants]) if self.maybe_read else ""
+        if key not in self._mismatches:
+            before = {name: _definition(old, name, inputs) for name in self.maybe_read}
+            now = {name: _definition(new, name, new.constants) for name in self.maybe_read}
+            names = [name for name in self.maybe_read if before[name] != now[name]]
             words = [
-                *(f"depends on '{name}', which the study has no more" for name in self._hidden),
+                *(f"depends on '{name}', which the study has no more" for name in self._dropped_variables),
                 *["comes from another simulator"] * (self._simulators[0] != self._simulators[1]),
                 *(f"had {'another' if name in old.input_names else 'no'} input '{name}'" for name in names),
                 *(f"had the input '{name}'" for name in self._dropped),
             ]
             question = repr((self._simulators, self._dropped, [(n, before[n], now[n]) for n in names]))
-            self._doubts[key] = (
-                Doubt(words[0], question, not self._hidden, not (names or self._dropped)) if words else None
+            self._mismatches[key] = (
+                Mismatch(words[0], question, not self._dropped_variables, not (names or self._dropped))
+                if words
+                else None
             )
-        return self._doubts[key]
+        return self._mismatches[key]
 
     def inputs(self, facts: Sequence[Evaluation]) -> tuple[list[dict[str, Any]], list[str]]:
         """Each fact's inputs under today's names, and how they differ from today's constants, if they do."""
         study, constants = self.study, self.study.constants
-        free = self._for_formulas.union(self.doubtful)
+        free = self._for_formulas.union(self.maybe_read)
         added = {v.name: v.previous for v in study.variables} | dict(constants)
         today = {name: value for name, value in constants.items() if name in free}
         inputs = [dict(row) for row in study.activity.with_defaults([added | fact.inputs | today for fact in facts])]
@@ -224,7 +231,10 @@ class _Bridge:
         scores: Mapping[int, Mapping[str, Any]],
         arrays: Arrays | None,
     ) -> list[dict[str, Any]]:
-        """With today's formulas. One whose outputs a fact lacks keeps its value if it is the very same formula."""
+        """Each fact's outputs with today's formulas.
+
+        An unchanged formula keeps its value if the fact lacks its outputs.
+        """
         old, new = self.old.parsed, self.study.parsed
         names = [formula.name for formula in new.derived]
         uses = {name: [n for n in new.used_by([name]) if n in self.study.input_names] for name in names}
@@ -250,7 +260,7 @@ class _Bridge:
         return outputs
 
     def place(self, fact: Evaluation, inputs: Mapping[str, Any]) -> tuple[list[float], str]:
-        """The point, which lies beyond the unit cube or between its cells if there is a reason to give."""
+        """The fact's point in today's unit cube, and the reason if it lies outside the study."""
         probed = self.study.uncertain.differing(inputs)
         outside = f"has another value of '{probed[0]}', and shows what its tolerance does" if probed else ""
         if fact.x and not self.changed:
@@ -284,12 +294,12 @@ def ran_to_its_end(fact: Evaluation, study: Study) -> bool:
 
 
 def as_fields(verdict: Verdict | None) -> Record:
-    """For the journal."""
+    """The verdict as fields of a journal record."""
     return {name: value for name, value in vars(verdict).items() if value} if verdict else {}
 
 
 def earlier_record(verdicts: Mapping[int, Verdict | None], ids: Collection[int] | None = None) -> Record:
-    """The record of these verdicts by id. `ids` are those of which a later `earlier_results` is to speak."""
+    """The `earlier` record of these verdicts by id. A later `earlier_results` will apply to `ids`."""
     groups = defaultdict(list)
     for id, verdict in verdicts.items():
         groups[verdict].append(id)
@@ -311,7 +321,7 @@ def agree(a: Any, b: Any, tolerance: float) -> bool:
 
 
 def _same_axis(old: Variable, new: Variable) -> bool:
-    """A conditional variable's coordinate says nothing of its value where it was inactive."""
+    """Whether a coordinate means the same value in both. It does not if the old variable could be inactive."""
     ranges = {(v.low, v.high, v.log, v.integer, v.choices, v.step) for v in (old, new)}
     return len(ranges) == 1 and not old.when
 

@@ -43,7 +43,7 @@ class RunState(Records):
 
     @property
     def costs(self) -> list[float]:
-        """Of one evaluation at each fidelity level, in units of the budget."""
+        """The cost of one evaluation at each fidelity level, in units of the budget."""
         return self.spending.costs
 
     @property
@@ -83,16 +83,16 @@ class RunState(Records):
         self.history: list[Evaluation] = []
         """A row for each of the `facts`."""
         self.results: list[Evaluation] = []
-        """Those of `history` that today's simulator would give, inside the ranges or not."""
+        """The rows of `history` that today's simulator would give, whether inside the ranges or not."""
         self.evaluations: dict[int, Evaluation] = {}
-        """The finished evaluations, in the order of finishing."""
+        """The finished evaluations by id, in the order of finishing."""
         self.waiting: dict[int, Point] = {}
         """The points that have no result yet, running or not, and that today's study would simulate."""
         self.asks: list[Ask] = []
         self.counts: Counter[str] = Counter()
-        """Simulated evaluations by status, and the `imported` ones."""
+        """The number of simulated evaluations of each status, and of `imported` ones."""
         self.standings: Counter[tuple[Standing, str]] = Counter()
-        """All evaluations by their standing and its reason."""
+        """The number of evaluations for each standing and reason."""
         self.succeeded: Counter[int] = Counter()
         """By level, the successes that this run has simulated and that today's simulator would give."""
         self.unchecked: list[Evaluation] = []

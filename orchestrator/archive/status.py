@@ -13,7 +13,7 @@ from orchestrator.errors import RunError, StudyError
 
 NAME = "status.json"
 STOP_REQUEST = "stop"
-_REASONS = 4
+_MAX_REASONS = 4
 _LARGE_JOURNAL = 10_000_000  # bytes; a smaller one is read whole in about half a second
 
 
@@ -23,9 +23,9 @@ class InFlight:
 
     id: int
     host: str
-    """Empty while it is queued."""
+    """The node that it runs on. Empty while it is queued."""
     seconds: float = field(compare=False)
-    """Since it began, or since it was queued."""
+    """The time since it began, or since it was queued."""
     log: str
     """Its newest log, or its working directory if no log can be seen from here."""
     queued: bool = False
@@ -48,12 +48,12 @@ class Status:
     finished: int
     ok: int
     failed: int
-    """Timeouts and aborted ones included."""
+    """The number of failed evaluations, timeouts and aborted ones included."""
     running: int
     hypervolume: float | None
     imported: int
     front: int
-    """How many evaluations are on it."""
+    """The number of evaluations on the Pareto front."""
     reference_point: dict[str, float] | None
     workers: int = 0
     seconds_left: float | None = None
@@ -94,12 +94,12 @@ def left_off_in_words(left_off: Mapping[str, Mapping[str, int]]) -> list[str]:
     lines = []
     for standing, reasons in left_off.items():
         ranked = sorted(reasons.items(), key=lambda item: -item[1])
-        for reason, count in ranked[:_REASONS]:
+        for reason, count in ranked[:_MAX_REASONS]:
             why = reason and (
                 f" ({reason})" if standing == "excluded" else f". {'Each' if count > 1 else 'It'} {reason}"
             )
             lines.append(f"Not on the front, {kinds[standing]}: {count} result{'s' * (count != 1)}{why}.")
-        if others := sum(count for _, count in ranked[_REASONS:]):
+        if others := sum(count for _, count in ranked[_MAX_REASONS:]):
             lines.append(f"Not on the front, {kinds[standing]}: {others} more. `orchestrate export` says why.")
     return lines
 
@@ -149,10 +149,10 @@ def read_saved(folder: Path, live: bool) -> Status | None:
 
 
 def _caught_up(status: Status, folder: Path, known: int) -> Status | None:
-    """Count what a killed driver journalled in its last second. The front and the hypervolume go without it."""
+    """Add what a killed driver journalled in its last second to the counts. The front is not updated."""
     try:
         news = journal.read(folder / journal.NAME, start=known).records
-    except RunError:  # the whole reading says where
+    except RunError:  # reading the whole journal will name the damaged line
         return None
     if status.levels or any(record["type"] not in ("ask", "try", "case", "result") for record in news):
         return None

@@ -32,7 +32,7 @@ class Summary:
 
     @property
     def reference_point(self) -> ReferencePoint:
-        """That of the results as they are judged now."""
+        """The reference point for the results as they are judged now."""
         if self._results is not self._state.results:
             self._start_afresh()
         return self._reference_point
@@ -97,7 +97,10 @@ class Summary:
 
 
 def standings_in_words(standings: Mapping[tuple[Standing, str], int], *, always: bool = False) -> list[str]:
-    """How many results count, and a line for each reason why others do not. Unless `always`, nothing if all count."""
+    """A line on how many results count, and one for each reason why others do not.
+
+    Unless `always`, there are no lines if all results count.
+    """
     counting = sum(count for (standing, _), count in standings.items() if standing is Standing.COUNTS)
     lines = left_off_in_words(_left_off(standings))
     return [f"{counting} of {sum(standings.values())} results count.", *lines] if lines or always else []
@@ -112,14 +115,14 @@ def _left_off(standings: Mapping[tuple[Standing, str], int]) -> dict[str, dict[s
 
 
 def unit_of(state: RunState, name: str) -> str:
-    """Of an objective or constraint."""
+    """The unit of an objective or a constraint, or an empty string."""
     declared = [objective.unit for objective in state.study.objectives if objective.name == name]
     inherited = [variable.unit for variable in state.study.variables if variable.name == name]
     return str(next(filter(None, [*declared, state.header["units"].get(name), *inherited]), ""))
 
 
 def objective_quantities(state: RunState, f: np.ndarray) -> list[Quantity]:
-    """With the prefixes and digits that suit `f`, (n, objectives), which is usually the front."""
+    """The objectives with the prefixes and digits that suit `f`, (n, n_obj), which is usually the front."""
     return [
         Quantity.fitted(objective.name, unit_of(state, objective.name), column).spanning(column)
         for objective, column in zip(state.study.objectives, f.T, strict=True)

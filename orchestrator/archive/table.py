@@ -11,14 +11,14 @@ from orchestrator.archive.state import RunState
 
 @dataclass(frozen=True)
 class Columns:
-    """None stands where a value is missing."""
+    """The inputs and outputs of some evaluations, by name. None stands for a missing value."""
 
     inputs: dict[str, list[Any]]
     outputs: dict[str, list[Any]]
 
 
 def output_names(state: RunState) -> list[str]:
-    """The scored outputs first, then the formulas, then the others in the order in which they first came."""
+    """The output columns: the scored outputs, then the formulas, then the others in the order of appearance."""
     seen: dict[str, Any] = {}
     for evaluation in state.evaluations.values():
         seen.update(evaluation.outputs)
@@ -46,7 +46,10 @@ def columns(state: RunState, rows: Sequence[Evaluation]) -> Columns:
 
 
 def table(state: RunState, rows: Sequence[Evaluation]) -> dict[str, list[Any]]:
-    """`id`, `status`, any `fidelity`, inputs, outputs, `provenance`. A taken name gets its side before it."""
+    """The columns of `export`: `id`, `status`, any `fidelity`, the inputs, the outputs, and those of `provenance`.
+
+    If a name is taken already, the column is called `inputs.NAME` or `outputs.NAME`.
+    """
     own: dict[str, list[Any]] = {"id": [row.id for row in rows], "status": [row.status for row in rows]}
     if state.study.levels:
         own["fidelity"] = level_names(state, rows)
@@ -59,7 +62,7 @@ def table(state: RunState, rows: Sequence[Evaluation]) -> dict[str, list[Any]]:
 
 
 def provenance(rows: Sequence[Evaluation]) -> dict[str, list[Any]]:
-    """`standing` and `reason` if any of the rows does not count, and `origin` if any says where it came from."""
+    """The columns `standing` and `reason` if any row does not count, and `origin` if any row has one."""
     found: dict[str, list[Any]] = {}
     if any(row.standing is not Standing.COUNTS for row in rows):
         found = {"standing": [str(row.standing) for row in rows], "reason": [row.reason for row in rows]}

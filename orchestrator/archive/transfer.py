@@ -15,7 +15,7 @@ from orchestrator.errors import StudyError
 
 
 def pack(run_dir: Path, into: Path, part_size: int) -> list[Path]:
-    """Each part is the one file in a folder of its own, whose name sorts in order."""
+    """Pack a run into parts, and return their folders. Each holds one part, and their names sort in order."""
     parts: list[Path] = []
     with tempfile.TemporaryFile(dir=into) as whole:
         with tarfile.open(fileobj=whole, mode="w:gz", compresslevel=1, dereference=True) as archive:
@@ -52,7 +52,7 @@ def unpack(parts: Sequence[Path], target: Path, *, must_be_current: bool) -> Non
         sent, here = _results(stage), _results(target)
         if sent[: len(here)] == here:
             shutil.rmtree(target / "checkpoints", ignore_errors=True)  # it may be ahead of the journal that was sent
-            (target / "config.yaml").unlink(missing_ok=True)  # or it would pass for an edit
+            (target / "config.yaml").unlink(missing_ok=True)  # or it would be taken for an edit by the user
             # The journal comes last, so that it never names a file that is missing.
             for path in sorted(stage.rglob("*"), key=lambda path: path == stage / journal.NAME):
                 place = target / path.relative_to(stage)
@@ -60,7 +60,7 @@ def unpack(parts: Sequence[Path], target: Path, *, must_be_current: bool) -> Non
         elif here[: len(sent)] != sent:
             raise StudyError(
                 f"{target} on the head node and the directory that was sent each have results that the other lacks. "
-                "Bring the former back to keep it, or set another cluster.folder to carry on the latter."
+                "Copy the head node's directory here to keep it, or set another cluster.folder to carry on this one."
             )
         elif must_be_current:
             raise StudyError(f"{target} on the head node has newer results. Bring it back first, then submit that.")

@@ -111,7 +111,7 @@ def _of_cases(state: RunState, name: str) -> list[str]:
 
 
 def _decided_early(step: Step) -> Step:
-    """One true part decides `a or b`, and one false part `a and b`, even if the other has no value."""
+    """Let one true part decide `a or b`, and one false part `a and b`, even if the other has no value."""
     if not isinstance(step, Apply) or step.operation not in _DECIDING:
         return step
     plain, deciding = step.operation, _DECIDING[step.operation]

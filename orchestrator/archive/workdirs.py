@@ -17,9 +17,9 @@ if TYPE_CHECKING:
 WORK = "work"
 
 _BETWEEN_CASES = "cases"
-_LOG_BYTES = 256_000  # of each file that is sent back from a node that cannot see the run directory
-_LOGS_BYTES = 8_000_000
-_FILES_BYTES = 256_000_000  # of the whole files that such a node sends back
+_LOG_BYTES = 256_000  # the most of each log that is sent back from a node that cannot see the run directory
+_LOGS_BYTES = 8_000_000  # the most of all logs together
+_FILES_BYTES = 256_000_000  # the most of all the kept files that such a node sends back
 _LEFT_OUT = "files-left-out.log"
 
 
@@ -48,7 +48,7 @@ def next_try(roots: Sequence[Path], id: int, case: str = "") -> Path:
 
 
 def create(roots: Sequence[Path], id: int, case: str = "", name: str = "") -> Path:
-    """A new directory for each try, so that what is left of an earlier one can never pass for a result."""
+    """Make a new directory for a try, so that the files of an earlier try are never mistaken for its result."""
     path = roots[0] / name if name else next_try(roots, id, case)
     while True:
         try:
@@ -114,7 +114,10 @@ def prune(workdir: Path, patterns: Iterable[str]) -> bool:
 
 
 def read_files(workdir: Path) -> dict[str, bytes]:
-    """Whole files by their paths, without links to the outside. A note lists the largest, if not all can be sent."""
+    """The contents of all files by their paths, except links to the outside.
+
+    Above a limit on the total size, the largest files are left out and listed in a note.
+    """
     workdir = workdir.resolve()
     found = [Path(folder, name) for folder, _, names in os.walk(workdir) for name in names]
     sizes = {path: path.stat().st_size for path in found if path.is_file() and path.resolve().is_relative_to(workdir)}
@@ -142,7 +145,7 @@ def read_logs(workdir: Path) -> dict[str, bytes]:
 
 
 def cut_files(workdir: Path) -> list[str]:
-    """The files that `read_files` has left out, or of which `read_logs` may have brought only the end."""
+    """The files that `read_files` has left out, or of which `read_logs` may have sent only the end."""
     if (workdir / _LEFT_OUT).is_file():
         return (workdir / _LEFT_OUT).read_text(errors="replace").splitlines()
     full = [path for path in sorted(workdir.iterdir()) if path.is_file() and path.stat().st_size == _LOG_BYTES]

@@ -1,4 +1,4 @@
-"""The command `orchestrate`. Each subcommand is the function of its name in the module of its name."""
+"""The command `orchestrate`. The subcommand NAME is the function NAME in the module `cli.NAME`."""
 
 import gc
 import importlib

@@ -8,7 +8,7 @@ from orchestrator.cli.terminal import progress_bar
 
 
 def add(run_dir: RunDir, file: Annotated[Path, typer.Argument(metavar="FILE.csv")]) -> None:
-    """Put rows into a live or stopped run. Designs are simulated next, and results are imported."""
+    """Add the rows of a table to a live or stopped run. Designs are simulated next, and results are imported."""
     from orchestrator.api.reader import Run
 
     with progress_bar(transient=True):

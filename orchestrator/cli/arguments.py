@@ -17,11 +17,14 @@ Overrides = Annotated[list[str] | None, typer.Argument(metavar="[KEY=VALUE]...",
 
 FixedStudy = Annotated[
     Path | None,
-    typer.Option("--study", metavar="FILE", help="Take the simulator's settings and files afresh from this study."),
+    typer.Option("--study", metavar="FILE", help="Take the study and its files anew from this study file."),
 ]
-RetryFailed = Annotated[bool, typer.Option("--retry-failed", help="Run the failed points again.")]
+RetryFailed = Annotated[
+    bool, typer.Option("--retry-failed", help="Simulate the failed designs again, at no further cost to the budget.")
+]
 AsRecorded = Annotated[
-    bool, typer.Option("--as-recorded", help="Go by the run's own copies, even if the originals were edited.")
+    bool,
+    typer.Option("--as-recorded", help="Use the run's own copies of the files, even if the originals were edited."),
 ]
 
 

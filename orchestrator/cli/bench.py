@@ -24,15 +24,17 @@ def bench(
     arguments: Annotated[
         list[str] | None, typer.Argument(metavar="[PRESET|FILE.yaml] [KEY=VALUE...]", help=_ARGUMENTS)
     ] = None,
-    run: Annotated[bool, typer.Option(help="Run the missing cells, or only tabulate those that are there.")] = True,
+    run: Annotated[
+        bool, typer.Option(help="Run what is missing, or only print the table of the saved results.")
+    ] = True,
     cfg: Annotated[bool, typer.Option("--cfg", help="Print the composed config and do nothing else.")] = False,
     update_best: Annotated[
-        bool, typer.Option("--update-best", help="For `simulators`: merge all saved results into the best known.")
+        bool, typer.Option("--update-best", help="For `simulators`: merge the results into the best known fronts.")
     ] = False,
 ) -> None:
     """Compare optimizers on real simulators, or on test problems with the published figures beside ours.
 
-    Runs problems × optimizers × seeds, and skips the cells that it has. A part of a paper's table:
+    It runs each combination of problem, optimizer and seed (a cell), unless its result is saved already. For example:
 
     \b
     orchestrate bench crsea problems=wfg4,wfg5 n_var=16 seeds=3
@@ -90,7 +92,7 @@ def _run_suite(suite: "Suite") -> int:
 
 
 def _follow(news: Iterable[tuple[str, str | tuple[int, float]]], missing: int, total: int, out: Path) -> int:
-    """`news` has each cell's name, with why it failed or else its evaluations and model time. Returns the status."""
+    """Print each cell as it ends, and return the exit status. `news` has its name, and its error or its figures."""
     say(f"Cells: {missing} to run, {total - missing} already in {out}")
     failed = 0
     try:
@@ -109,7 +111,7 @@ def _follow(news: Iterable[tuple[str, str | tuple[int, float]]], missing: int, t
 
 
 def _show_suite(suite: "Suite", update_best: bool) -> bool:
-    """Returns whether there was anything to show."""
+    """Print the table of a benchmark on real simulators. Returns whether there was anything to show."""
     from orchestrator.bench.studies.table import write_table
 
     improved = suite.improve_best() if update_best else []
@@ -122,7 +124,7 @@ def _show_suite(suite: "Suite", update_best: bool) -> bool:
 
 
 def _show(table: "Table") -> None:
-    """For a terminal, a table that folds to its width; for a pipe, Markdown."""
+    """Print the table: folded to the width of a terminal, or as Markdown into a pipe."""
     import rich.box
     import rich.console
     import rich.table

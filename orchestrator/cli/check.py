@@ -13,13 +13,15 @@ if TYPE_CHECKING:
 
 _SHOWN_BYTES = 20_000
 _SHOWN_LINES = 60
-_SIDE_BY_SIDE = 6
-_MEMBERS = 4
+_CASES_PER_TABLE = 6
+_SHOWN_ARRAYS = 4
 
 
 def check(
     arguments: StudyAndOverrides = None,
-    at: Annotated[str | None, typer.Option(metavar="RUN_DIR:ID", help="Run this design again, and compare.")] = None,
+    at: Annotated[
+        str | None, typer.Option(metavar="RUN_DIR:ID", help="Simulate this design of a run again, and compare.")
+    ] = None,
     repeat: Annotated[
         bool, typer.Option("--repeat", help="Evaluate two designs in turn, and fail if a result does not repeat.")
     ] = False,
@@ -27,10 +29,10 @@ def check(
         bool, typer.Option("--vary", help="Move each variable in turn, and fail if one changes no output.")
     ] = False,
 ) -> None:
-    """Validate a study and run one evaluation, at the centre of its ranges or of what known constraints allow.
+    """Validate a study, and run one evaluation at the centre of its ranges.
 
-    With --at and no study, the run's own copy of the simulator is used. With fidelity levels, it runs one at each.
-    With cases, it runs them all in turn.
+    If the centre breaks a known constraint, an allowed design is taken. With --at and no study file, the run's own copy
+    of the simulator is used. Every fidelity level and every case is simulated.
     """
     from orchestrator.api.check import run_trials
 
@@ -78,17 +80,19 @@ def _arrays(trial: "Trial") -> dict[str, str]:
     found, shown = read_all_arrays(trial.outcome.image) if trial.outcome.image else {}, {}
     for name in trial.outcome.arrays:
         members = [path.removeprefix(f"{name}/") for path in found if path.startswith(f"{name}/")]
-        listed = ", ".join(members[:_MEMBERS]) + f" and {len(members) - _MEMBERS} more" * (len(members) > _MEMBERS)
+        listed = ", ".join(members[:_SHOWN_ARRAYS]) + f" and {len(members) - _SHOWN_ARRAYS} more" * (
+            len(members) > _SHOWN_ARRAYS
+        )
         shown[name] = array_in_words(found[name]) if name in found else f"(arrays: {listed})"
     return shown
 
 
 def _show_cases(trial: "Trial", outputs: Mapping[str, Any]) -> Mapping[str, Any]:
-    """Their outputs side by side, a few cases to a table. Returns the outputs that belong to no case."""
+    """Print the outputs of the cases side by side. Returns the outputs that belong to no case."""
     cases, units = trial.outcome.cases, trial.units["outputs"]
     parts = {name: name.partition(".") for name in outputs if name.partition(".")[0] in cases}
-    for start in range(0, len(cases), _SIDE_BY_SIDE):
-        shown = list(cases)[start : start + _SIDE_BY_SIDE]
+    for start in range(0, len(cases), _CASES_PER_TABLE):
+        shown = list(cases)[start : start + _CASES_PER_TABLE]
         seconds = [f"{cases[c]['finished'] - cases[c]['started']:.3g}" if "started" in cases[c] else "-" for c in shown]
         table = [["", *shown, ""], ["(status)", *(cases[c]["status"] for c in shown), ""], ["(time)", *seconds, "s"]]
         for name in dict.fromkeys(name for case, _, name in parts.values() if case in shown):
@@ -124,7 +128,7 @@ def _show_effects(trial: "Trial", severity: str) -> None:
 
 
 def _show_values(side: str, trials: Sequence["Trial"], columns: Sequence[Mapping[str, Any]]) -> None:
-    """With several levels, those values that differ stand side by side."""
+    """Print the inputs or the outputs. With several fidelity levels, values that differ stand side by side."""
     print(f"{side.title()}:")
     rows = {
         name: [_text(column.get(name, "-")) for column in columns]
@@ -145,7 +149,7 @@ def _text(value: Any) -> str:
 
 
 def _show_table(table: Sequence[Sequence[str]]) -> None:
-    """Nothing, if it has only its headings."""
+    """Print the rows in aligned columns. A table with only its headings prints nothing."""
     widths = [max(map(len, column)) for column in zip(*table, strict=True)]
     for row in table if len(table) > 1 else ():
         print("  " + "  ".join(text.ljust(width) for text, width in zip(row, widths, strict=True)).rstrip())

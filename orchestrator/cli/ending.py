@@ -50,7 +50,7 @@ def conclude(run_dir: Path) -> int:
         say(line)
     say(f"The results are in {run_dir}")
     if ending.get("all_failed"):
-        say("They will run again, with the budget whole. If you fix a file of the study, add --study STUDY.yaml.")
+        say("On a resume they run again, at no cost to the budget. If you fix a file, add --study STUDY.yaml.")
     if ending["state"] != "finished":
         say_how_to_resume(run_dir)
     return EXIT_STATUS[ending["state"]]

@@ -11,19 +11,18 @@ from orchestrator.cli.terminal import progress_bar
 def evaluate(
     source: Annotated[Path, typer.Argument(metavar="SOURCE", help="A study file or a run directory.")],
     overrides: Overrides = None,
-    designs: Annotated[Path | None, typer.Option(metavar="FILE.csv", help="The rows of this table.")] = None,
-    front: Annotated[bool, typer.Option("--front", help="The front of the source run.")] = False,
+    designs: Annotated[Path | None, typer.Option(metavar="FILE.csv", help="Simulate the rows of this table.")] = None,
+    front: Annotated[bool, typer.Option("--front", help="Simulate the front of the source run.")] = False,
     at: Annotated[
-        list[int] | None, typer.Option(metavar="ID", help="This design of the source run. May be repeated.")
+        list[int] | None, typer.Option(metavar="ID", help="Simulate this design of the source run. May be repeated.")
     ] = None,
     scan: Annotated[
         list[str] | None,
-        typer.Option(
-            metavar="NAME=LOW:HIGH:N", help="Each design with N even values of an input. Several make a grid."
-        ),
+        typer.Option(metavar="NAME=LOW:HIGH:N", help="Scan an input in N even steps. Several scans make a grid."),
     ] = None,
     samples: Annotated[
-        int | None, typer.Option(metavar="N", help="Each design N times, with errors drawn from the tolerances.")
+        int | None,
+        typer.Option(metavar="N", help="Simulate each design N times, with errors drawn from the tolerances."),
     ] = None,
 ) -> None:
     """Simulate given designs in a new run, with no optimizer and no budget. The source is left alone."""

@@ -33,7 +33,7 @@ def export(run_dir: RunDir, format: Annotated[Format, typer.Option()] = Format.c
 
 
 def print_columns(run_dir: Path, state: "RunState", columns: Mapping[str, Sequence[Any]], format: Format) -> None:
-    """CSV and JSON have every digit, in the study's units. A table is for people."""
+    """Print columns in this format. CSV and JSON have every digit and the study's units; a table is rounded."""
     from orchestrator.tables.csv_out import write_csv
 
     rows = zip(*columns.values(), strict=True)
@@ -46,7 +46,7 @@ def print_columns(run_dir: Path, state: "RunState", columns: Mapping[str, Sequen
 
 
 def for_people(run_dir: Path, state: "RunState", columns: Mapping[str, Sequence[Any]]) -> dict[str, list[str | None]]:
-    """The columns as text, in the units of the report, which their headings name."""
+    """The columns as rounded text, in the units of the report. Each heading names its unit."""
     from orchestrator.archive.summary import Summary
     from orchestrator.reporting.snapshot import Snapshot
 
@@ -72,5 +72,5 @@ def explain_empty(state: "RunState") -> str:
 
 
 def _finite(value: Any) -> Any:
-    """JSON has no NaN and no infinity."""
+    """The value, or None for NaN and infinity, which JSON does not have."""
     return None if isinstance(value, float) and not math.isfinite(value) else value

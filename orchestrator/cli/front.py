@@ -8,7 +8,7 @@ from orchestrator.cli.terminal import print_table, say
 
 
 def front(run_dir: RunDir, format: Annotated[Format, typer.Option()] = Format.table, where: Where = None) -> None:
-    """Print the feasible non-dominated evaluations. The table also estimates a noisy objective without its noise."""
+    """Print the Pareto front: the feasible evaluations that no other dominates."""
     from orchestrator.api.reader import front_columns
     from orchestrator.archive.state import RunState
     from orchestrator.archive.summary import standings_in_words

@@ -13,7 +13,7 @@ from orchestrator.errors import StudyError
 from orchestrator.resources import data_folder
 
 _TEMPLATES = sorted(study.parent.name for study in data_folder("examples").glob("*/study.yaml"))
-_LEAVINGS = {"__pycache__", "runs"}  # of trying an example where it lies
+_NOT_COPIED = {"__pycache__", "runs"}  # left behind if an example is run in its own folder
 
 
 def init(
@@ -44,11 +44,14 @@ def _template_files(template: str) -> dict[Path, Path]:
         raise StudyError(f"There is no template {template!r}. Choose one of: {', '.join(_TEMPLATES)}.")
     source = data_folder("examples") / template
     names = (file.relative_to(source) for file in source.rglob("*") if file.is_file())
-    return {name: source / name for name in names if not _LEAVINGS.intersection(name.parts)}
+    return {name: source / name for name in names if not _NOT_COPIED.intersection(name.parts)}
 
 
 def _write(files: Mapping[Path, Path | str], directory: Path) -> list[str]:
-    """`files` holds a file to copy or a text. One that already is where it belongs is left alone."""
+    """Write `files`, each a file to copy or a text, into `directory`.
+
+    A file that is already there itself is skipped.
+    """
     from simulators.process import stage
 
     new = {

@@ -7,7 +7,7 @@ from orchestrator.cli.ending import EXIT_STATUS, conclude
 
 
 def job(run_dir: RunDir) -> None:
-    """What a job that `submit` made runs on the cluster."""
+    """Carry on a run inside the job that `submit` has made. Users do not call this."""
     from orchestrator.api import running
     from orchestrator.errors import disk_errors
     from orchestrator.execution.ray.jobs_api import announce_start, receive

@@ -1,4 +1,4 @@
-"""The table with which a run of given designs ends."""
+"""The table that `evaluate` prints at the end, with the old values beside the new."""
 
 from pathlib import Path
 from typing import Any
@@ -15,7 +15,7 @@ _INPUTS = 6
 
 
 def print_designs(run_dir: Path, state: RunState) -> None:
-    """A row for each design, with the source run's value before each objective and constraint."""
+    """Print a row for each design, with the source run's value before each objective and constraint."""
     study, given = state.study, state.header["evaluates"]
     if not (rows := [state.evaluations[id] for id in sorted(state.evaluations)[:_ROWS]]):
         return
@@ -50,7 +50,7 @@ def print_designs(run_dir: Path, state: RunState) -> None:
 
 
 def _print_yields(state: RunState) -> None:
-    """For each design, the share of its finished builds that succeeded and met all the constraints."""
+    """Print each design's yield: the share of its finished samples that succeeded and met all constraints."""
     given, lines = state.header["evaluates"], []
     origins, count = dict(enumerate(given.get("origins", ()))), given["samples"]
     for first in range(0, state.next_id, count)[:_ROWS]:

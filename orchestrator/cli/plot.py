@@ -29,12 +29,14 @@ def plot(
         list[str] | None, typer.Option(metavar="TEXT", help="A run's name in the legend. Give one for each run.")
     ] = None,
     at: Annotated[
-        int | None, typer.Option(metavar="ID", help="The design of a curve. Default: the compromise.")
+        int | None, typer.Option(metavar="ID", help="The design whose curves are drawn. Default: the best compromise.")
     ] = None,
     show: Annotated[
         list[str] | None, typer.Option(metavar="NAME", help="An output for a scan or a curve. May be repeated.")
     ] = None,
-    width: Annotated[float, typer.Option(metavar="MM", help="The figure's width. The default is one column.")] = 85,
+    width: Annotated[
+        float, typer.Option(metavar="MM", help="The figure's width. The default fits one column of a journal.")
+    ] = 85,
 ) -> None:
     """Write one figure for a paper, by default the front. It needs no browser."""
     from orchestrator.api import plot as api

@@ -8,13 +8,13 @@ from orchestrator.cli.arguments import RunDir
 from orchestrator.cli.terminal import say
 
 MoreOutputs = Annotated[
-    list[str] | None, typer.Option("--output", metavar="NAME", help="A further numeric output. May be repeated.")
+    list[str] | None, typer.Option("--output", metavar="NAME", help="Also model this numeric output. May be repeated.")
 ]
 
 
 def predict(
     run_dir: RunDir,
-    file: Annotated[Path, typer.Argument(metavar="FILE.csv", help="Designs, one a row.", show_default=False)],
+    file: Annotated[Path, typer.Argument(metavar="FILE.csv", help="One design in each row.", show_default=False)],
     output: MoreOutputs = None,
 ) -> None:
     """Print the model's predictions for a table of designs, with 90% intervals, as CSV."""

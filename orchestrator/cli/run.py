@@ -15,7 +15,7 @@ def run(
         bool, typer.Option("--multirun", "-m", help="One run for each combination of KEY=A,B or KEY=range(0,5).")
     ] = False,
 ) -> None:
-    """Start a study. With no arguments, a short analytic one."""
+    """Start a study. Without arguments, it runs a short test problem."""
     from orchestrator.config import yaml12
     from orchestrator.config.compose import Source, absolute
     from orchestrator.config.overrides import sweep

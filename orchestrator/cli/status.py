@@ -11,7 +11,9 @@ _IN_FLIGHT = 20
 
 def status(
     run_dir: RunDir,
-    as_json: Annotated[bool, typer.Option("--json", help="One JSON object; with --watch, one a line.")] = False,
+    as_json: Annotated[
+        bool, typer.Option("--json", help="Print JSON. With --watch, one line for each change.")
+    ] = False,
     watch: Annotated[bool, typer.Option("--watch", help="A live view, until the run ends or Ctrl-C.")] = False,
 ) -> None:
     """Show a run's progress."""

@@ -22,7 +22,7 @@ def printable(text: str) -> str:
 
 
 def tolerate_any_text() -> None:
-    """Data is UTF-8 whatever the locale."""
+    """Write standard output as UTF-8, whatever the locale."""
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(encoding="utf-8", errors="replace")
 
@@ -83,7 +83,7 @@ def progress_bar(*, transient: bool = False) -> Iterator[Callable[["Status"], No
 
 
 def print_table(columns: Mapping[str, Sequence[Any]]) -> None:
-    """Aligned and never cut, however narrow the terminal."""
+    """Print the columns aligned. Nothing is cut off, however narrow the terminal is."""
     from rich.cells import cell_len
 
     cells = [[cell(name), *map(cell, values)] for name, values in columns.items()]

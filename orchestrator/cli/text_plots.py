@@ -21,7 +21,7 @@ def bar(share: float, width: int) -> Text:
 
 
 def sparkline(values: np.ndarray) -> Text:
-    """From the first value above 0, so that the early leap does not flatten the rest."""
+    """A line of blocks. Its scale starts at the least value above 0, so that the first leap flattens nothing."""
     low = values[values > 0].min() if values.any() else 0.0
     levels = np.round((values - low) / (values.max() - low or 1) * (len(_BLOCKS) - 1)).astype(int)
     return Text(
@@ -35,7 +35,7 @@ def _ends(low: float, high: float) -> tuple[str, str]:
 
 
 def front_plot(run: Snapshot, width: int, height: int) -> list[Text]:
-    """The first two objectives of every success; or the only one, against the evaluations spent."""
+    """A scatter plot of the first two objectives, or of a single objective against the evaluations spent."""
     labels = [objective.label for objective in run.objectives[:2]]
     drawn = np.flatnonzero(np.isfinite(run.shown[:, :2]).all(axis=1))  # a skipped case leaves an objective open
     if not len(drawn):

@@ -26,13 +26,13 @@ from orchestrator.reporting.left_off import why_nothing_counts
 from orchestrator.reporting.snapshot import Snapshot
 
 _PAUSE = 1.0  # seconds
-_SHARE = 0.1  # of a core that watching may take, on a login node that others use too
-_CAUSES = 4
+_CPU_SHARE = 0.1  # the share of a core that watching may take, on a login node that others use too
+_MAX_CAUSES = 4
 _STYLES = {"running": "blue", "finished": "green", "failed": "red"}
 
 
 def follow(folder: Path, as_json: bool) -> None:
-    """Returns when the run has ended, or at Ctrl-C. Off a terminal, each change is printed below the last."""
+    """Show the status until the run ends, or Ctrl-C. Without a terminal, each change is printed below the last."""
     console = Console(highlight=False)
     with contextlib.suppress(KeyboardInterrupt):
         if as_json:
@@ -48,7 +48,7 @@ def follow(folder: Path, as_json: bool) -> None:
 
 
 def _statuses(folder: Path) -> Iterator[Status]:
-    """Each that differs from the last. The caller's work on it counts towards the pause."""
+    """Yield the status whenever it changes. The more CPU time the caller takes with it, the longer is the pause."""
     last = None
     while True:
         began = time.process_time()
@@ -56,7 +56,7 @@ def _statuses(folder: Path) -> Iterator[Status]:
             yield (last := status)
         if status.state not in ("running", "queued"):
             return
-        time.sleep(max(_PAUSE, (time.process_time() - began) / _SHARE))
+        time.sleep(max(_PAUSE, (time.process_time() - began) / _CPU_SHARE))
 
 
 def _frames(folder: Path, console: Console) -> Iterator[list[Text]]:
@@ -79,7 +79,7 @@ def _left_off(status: Status, most: int) -> list[str]:
 
 
 def frame(run: Snapshot, width: int, height: int) -> list[Text]:
-    """The plot takes the lines that the rest leaves."""
+    """The lines of one view of the run. The plot gets the height that the text leaves."""
     status = run.status
     top = [
         Text.assemble((status.state, f"bold {_STYLES.get(status.state, 'yellow')}"), "  ", cell(str(run.path))),
@@ -87,7 +87,7 @@ def frame(run: Snapshot, width: int, height: int) -> list[Text]:
         Text(describe(status)),
     ]
     notes = status.job and status.job.describe(), *status.reason.splitlines()[:1], added_waiting(status)
-    top += [Text(cell(line)) for line in (*notes, *aborted_lines(status)[:_CAUSES]) if line]
+    top += [Text(cell(line)) for line in (*notes, *aborted_lines(status)[:_MAX_CAUSES]) if line]
     if len(run.front):
         curve = hypervolume_curve(run)
         if len(curve.values):
@@ -99,7 +99,7 @@ def frame(run: Snapshot, width: int, height: int) -> list[Text]:
     top += [Text(cell(line), "yellow") for line in _left_off(status, max(height // 10, 2))]
 
     bottom = [Text(cell(line), "dim", overflow="fold") for line in in_flight_lines(status, height // 12)]
-    found, others = causes(run.path, run.state, _CAUSES if height >= 30 else _CAUSES // 2)
+    found, others = causes(run.path, run.state, _MAX_CAUSES if height >= 30 else _MAX_CAUSES // 2)
     for cause in found:
         headline = Text.assemble((f"{len(cause.rows):,} failed: ", "red"), cell(cause.headline))
         headline.truncate(width, overflow="ellipsis")

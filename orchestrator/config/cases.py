@@ -1,4 +1,4 @@
-"""The `cases` and `abort` blocks of a study, and the config that each case amounts to."""
+"""The `cases` and `abort` blocks of a study, and the complete config of each case."""
 
 import re
 from collections.abc import Iterable, Mapping
@@ -20,7 +20,7 @@ _EXAMPLE = "`cases: {down: {constants: {load: 120}}, side: {constants: {load: 40
 
 
 def read_cases(config: Mapping[str, Any]) -> dict[str, dict[str, Any]]:
-    """The checked cases by name, each without its empty keys. Nothing for a study that has none."""
+    """The validated cases by name, without their null keys. Empty for a study without cases."""
     block = config.get("cases")
     if block is None:
         return {}
@@ -53,9 +53,9 @@ def read_abort(config: Mapping[str, Any]) -> dict[str, str]:
 
 
 def case_configs(config: Mapping[str, Any]) -> dict[str, dict[str, Any]]:
-    """For each case, the config of a study without cases that simulates as it does. Without cases, one named ''.
+    """For each case, the config of a study without cases that runs the same simulation.
 
-    `config` is that of one fidelity level.
+    `config` is that of one fidelity level. A study without cases gives one entry, whose name is empty.
     """
     configs, common = {}, {key: value for key, value in config.items() if key != "cases"}
     for name, case in (config.get("cases") or {"": {}}).items():
@@ -75,7 +75,7 @@ def check_names(study: Study) -> None:
         return
     for name in study.formulas:
         if name.startswith(CASES) or ("." in name and name.partition(".")[0] in study.graph.by_name):
-            raise StudyError(f"formulas: '{name}' would pass for an output of a case. Rename it.")
+            raise StudyError(f"formulas: '{name}' looks like an output of a case. Rename it.")
     for name in study.scored_names:
         if name.startswith(CASES):
             raise StudyError(
@@ -100,7 +100,7 @@ def _refuse_caseless(study: Study, key: str, outputs: Iterable[str]) -> None:
             raise StudyError(f"{key} uses '{output}', which is a constant of some cases, and not of the whole design.")
         if not dot:
             raise StudyError(
-                f"{key} uses '{output}', which is no variable, constant or formula. In a study with cases, an output "
+                f"{key} uses '{output}', which is not an input or a formula. In a study with cases, an output "
                 f"is named with its case, as in {study.cases[-1].name}.{output}, or as {CASES}{output} for all of them."
             )
 

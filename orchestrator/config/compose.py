@@ -1,4 +1,4 @@
-"""Groups, then the study file, then the command line."""
+"""Merges the defaults of the groups, then the study file, and then the command line."""
 
 import copy
 import logging
@@ -36,14 +36,14 @@ class Composed:
     """A study's files and the command line, merged but not yet validated."""
 
     tree: dict[str, Any]
-    """All but the overrides of `vocs`, which wait for the simulator's own."""
+    """The merged keys. Overrides of `vocs` are not applied yet, since the simulator may bring a `vocs` of its own."""
     overrides: list[Override]
     set_aside: dict[str, str]
     """For each group whose option the command line changed, the option that the study names."""
 
 
 def compose(source: Source, settings: Mapping[str, Any] | None = None) -> Composed:
-    """`settings` are further keys, merged over the study file's."""
+    """Merge the config of `source`. `settings` holds further keys, which take priority over the study file."""
     study = merge(yaml12.read(Path(source.study)) if source.study else {}, dict(settings or {}))
     named = read_choices(study.pop("defaults", None), source.study or "The study")
     for group in GROUPS:
@@ -81,7 +81,7 @@ def merge(base: dict[str, Any], over: Mapping[str, Any]) -> dict[str, Any]:
 
 
 def absolute(path: str | Path, folder: Path | None = None) -> Path:
-    """Without following links, so that the path stays the one that the user knows."""
+    """The absolute path, starting from `folder`. Links are not followed, so that users recognise the path."""
     return Path(os.path.normpath((folder or Path.cwd()) / os.path.expanduser(path)))  # noqa: PTH111
 
 

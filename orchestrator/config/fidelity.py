@@ -1,4 +1,4 @@
-"""The `fidelity` block of a study: its levels, cheapest first, and the config that each of them amounts to."""
+"""The `fidelity` block of a study: its levels, cheapest first, and the complete config of each level."""
 
 import itertools
 from collections.abc import Mapping
@@ -15,7 +15,7 @@ _EXAMPLE = "`fidelity: {coarse: {simulator: {mesh: 8}}, fine: {simulator: {mesh:
 
 
 def read_levels(config: Mapping[str, Any]) -> dict[str, dict[str, Any]]:
-    """The checked levels by name, each without its empty keys. Nothing for a study that has none."""
+    """The validated levels by name, without their null keys. Empty for a study without levels."""
     block = config.get("fidelity")
     if block is None or block == {}:
         return {}
@@ -40,7 +40,7 @@ def read_levels(config: Mapping[str, Any]) -> dict[str, dict[str, Any]]:
 
 
 def level_configs(config: Mapping[str, Any]) -> list[dict[str, Any]]:
-    """For each level, the config of a study without levels that simulates as it does. The config itself if none."""
+    """For each level, the config of a study without levels that runs the same simulation. At least one."""
     configs = []
     for level in (config.get("fidelity") or {"": {}}).values():
         own = {key: value for key, value in config.items() if key != "fidelity"}
@@ -51,7 +51,7 @@ def level_configs(config: Mapping[str, Any]) -> list[dict[str, Any]]:
 
 
 def level_vocs(vocs: Mapping[str, Any], level: Mapping[str, Any]) -> dict[str, Any]:
-    """With the level's constants in place of the study's."""
+    """A copy of `vocs` in which the constants of this level or case replace the study's."""
     if not level.get("constants"):
         return dict(vocs)
     return dict(vocs) | {"constants": (vocs.get("constants") or {}) | level["constants"]}
@@ -88,5 +88,5 @@ def _check_costs(costs: Mapping[str, Any]) -> None:
         if costs[cheaper] > costs[finer]:
             raise StudyError(
                 f"The level '{cheaper}' costs more than '{finer}', which follows it. Write the cheapest level first: "
-                "the last one is the truth."
+                "the last level is the most accurate one."
             )

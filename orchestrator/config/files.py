@@ -1,4 +1,4 @@
-"""Reading a user's file, which may be far too large, or a pipe without an end."""
+"""Reads a user's file up to a limit, since it may be far too large, or be a pipe that never ends."""
 
 from pathlib import Path
 
@@ -6,7 +6,7 @@ from orchestrator.errors import StudyError
 
 
 def read_at_most(path: Path, limit: int, too_large: str) -> bytes:
-    """The file's bytes. Above `limit` of them, a `StudyError` says that the file is `too_large`."""
+    """The file's bytes. If it has more than `limit`, a `StudyError` says "PATH is " followed by `too_large`."""
     try:
         if path.stat().st_size <= limit:
             with path.open("rb") as file:

@@ -1,7 +1,7 @@
 """Hydra's composition of conf/config.yaml with one option from each group.
 
-Hydra reads YAML 1.1 and takes `${...}` for its own. So it is given the files as JSON, read by our rules and with
-every `$` masked.
+Hydra reads YAML 1.1, and substitutes `${...}`. So the files are read here as YAML 1.2, and are given to Hydra as JSON
+in which every `$` is masked.
 """
 
 import functools
@@ -77,7 +77,7 @@ def compose_groups(choices: Mapping[str, str], folder: Path) -> dict[str, Any]:
 
 @functools.lru_cache(maxsize=128)  # Hydra takes a tenth of a second, and a sweep asks the same for every run
 def _compose(staged: tuple[tuple[str, str], ...]) -> str:
-    """As JSON, from the name and text of each file."""
+    """The composed config as JSON. `staged` holds the name and the text of each file."""
     from hydra import compose, initialize_config_dir
     from hydra.core.global_hydra import GlobalHydra
     from omegaconf import OmegaConf

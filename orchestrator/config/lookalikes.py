@@ -20,7 +20,7 @@ _NUMBER = re.compile(
 
 
 def lookalike_warnings(study: Study, kwargs: Any = None) -> Iterator[str]:
-    """One warning for each such constant, variable, or entry of the simulator's `kwargs`. No value is changed."""
+    """A warning for each constant, variable or entry of `kwargs` that has such text. No value is changed."""
     yield from _warnings("vocs.constants", study.constants)
     for variable in study.variables:
         yield from _warnings(f"vocs.variables.{variable.name}.choices", variable.choices)

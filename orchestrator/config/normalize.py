@@ -1,7 +1,7 @@
 """From `vocs` as it was typed to `vocs` as a run records it.
 
-A run's stored points and checkpoint mean what `read_vocs` makes of its recorded `vocs`, so that reading can never
-change. Whatever interprets a spelling is done here instead, once, before the run is recorded.
+The points and the checkpoint of a saved run depend on how `read_vocs` reads its recorded `vocs`, so that function must
+never change its reading. Alternative spellings are interpreted here instead, once, before a run is recorded.
 """
 
 import math
@@ -33,7 +33,7 @@ def normalize_vocs(vocs: Any) -> Any:
 
 
 def give_keys(key: str, vocs: Any) -> None:
-    """Spell out a bare range or a bare constant in place, if this dotted key is to set something within it."""
+    """Turn `[0, 1]` into `{range: [0, 1]}`, or `5` into `{value: 5}`, if the override `key` sets a key in it."""
     for section, word, ending in (("variables", "range", ""), ("constants", "value", "tolerance")):
         if not isinstance(vocs, dict) or not isinstance(entries := vocs.get(section), dict):
             continue
@@ -67,7 +67,7 @@ def _variable(key: str, entry: dict[str, Any]) -> dict[str, Any]:
 
 
 def _kind(dtype: Any) -> str | None:
-    """`int`, `float`, or None for text, arrays and unknown names."""
+    """The kind of number that `dtype` names, `int` or `float`. None for text, arrays and unknown names."""
     if isinstance(dtype, str) and (match := _DTYPE_NAME.fullmatch(dtype.strip())):
         name = match[1].lower() if len(match[1]) > 2 and match[1][1].isalpha() else match[1]  # U8 is text, u8 is not
         dtype = _DTYPE_WORDS.get(name, name)

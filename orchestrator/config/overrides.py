@@ -1,4 +1,4 @@
-"""`KEY=VALUE` arguments, with Hydra's spelling but without its grammar, which would change or refuse many paths."""
+"""`KEY=VALUE` arguments. They are written as for Hydra, whose own parser would change or refuse many paths."""
 
 import itertools
 import os
@@ -96,7 +96,7 @@ def _split_commas(text: str) -> list[str]:
 
 
 def _split_tight_pairs(value: Any) -> Any:
-    """Hydra's `{a:1}`, which YAML reads as the key `a:1` without a value."""
+    """Read Hydra's `{a:1}` as `{a: 1}`. YAML takes it for the key `a:1` without a value."""
     if not isinstance(value, dict):
         return value
     mapping = {}

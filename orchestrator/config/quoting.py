@@ -8,7 +8,7 @@ _CLOSED_EARLY = re.compile(r"""(\[.*\]|\{.*\}|"[^"]*"|'[^']*')\s*[^\s#,\]}].*"""
 
 
 def quoting_hint(text: str, error: Exception) -> str:
-    """A sentence to follow the error's own, with a space before it, or nothing. The error is PyYAML's or ruamel's."""
+    """Advice on quotes to append to this error of PyYAML or ruamel. It begins with a space, or is empty."""
     lines = re.split(r"\r\n?|\n", text)
     marks = [getattr(error, name, None) for name in ("problem_mark", "context_mark")]
     for mark in (mark for mark in marks if mark is not None and mark.line < len(lines)):

@@ -13,7 +13,7 @@ from orchestrator.config.suggest import refuse_unknown
 from orchestrator.errors import StudyError
 
 STUDY_KEYS = ("vocs", "formulas", "fidelity", "cases", "abort", "robust")
-Word = Literal["check", "keep", "prior", "ignore"]
+EarlierResults = Literal["check", "keep", "prior", "ignore"]
 Count = Annotated[int, Field(gt=0)]
 Seconds = Annotated[float, Field(ge=0, allow_inf_nan=False)]
 
@@ -65,7 +65,7 @@ class Settings(BaseModel, frozen=True):
     grace: Seconds
     run_dir: str | None
     warm_start: str | list[str] | None
-    earlier_results: Word = "check"
+    earlier_results: EarlierResults = "check"
     reference_point: dict[str, Annotated[float, Field(allow_inf_nan=False)]] | None
     stop: StopSettings = StopSettings()
     model: ModelSettings
@@ -89,9 +89,9 @@ def read_settings(tree: Mapping[str, Any]) -> Settings:
         raise invalid(".".join(map(str, first["loc"][:2])), first) from None
 
 
-def read_earlier_results(value: Any) -> Word:
+def read_earlier_results(value: Any) -> EarlierResults:
     """The value of `earlier_results`."""
-    word: Word = _convert("earlier_results", value, Word)
+    word: EarlierResults = _convert("earlier_results", value, EarlierResults)
     return word
 
 
@@ -124,7 +124,7 @@ def read_arguments(group: str, target: Callable[..., Any], block: Mapping[str, A
 
 
 def spelled(target: Callable[..., Any], block: Mapping[str, Any]) -> dict[str, Any]:
-    """The block in built-in types. A setting that takes only text keeps what was typed, such as `1.10`."""
+    """The block in built-in types. A setting of `target` that takes only text keeps what was typed, as `1.10`."""
     hints = _hints(target)
     return {k: yaml12.as_typed(v) if _only_text(hints.get(k, Any)) else yaml12.plain(v) for k, v in block.items()}
 
@@ -151,7 +151,7 @@ def _only_text(annotation: Any) -> bool:
 
 
 def invalid(key: str, problem: Mapping[str, Any]) -> StudyError:
-    """One of the `errors()` of pydantic's `ValidationError`, worded for the user."""
+    """The `StudyError` for one entry of the `errors()` of pydantic's `ValidationError`."""
     if problem["type"] == "missing":
         return StudyError(f"{key} must be given.")
     if problem["type"] == "extra_forbidden":

@@ -1,4 +1,4 @@
-"""The end of a message about a name that does not exist."""
+"""Suggestions for a name that does not exist, to end an error message with."""
 
 import difflib
 from collections.abc import Collection, Iterable

@@ -21,7 +21,7 @@ MAX_OBJECTIVES = 30
 MAX_CONSTRAINTS = 1_000
 MAX_CHOICES = 10_000
 MAX_FORMULAS = 1_000
-_MAX_STEPS = 10**15  # a float cannot tell more apart
+_MAX_STEPS = 10**15  # a float cannot tell more steps apart
 
 _SECTIONS = {"variables": MAX_VARIABLES, "objectives": MAX_OBJECTIVES, "constraints": MAX_CONSTRAINTS}
 _VARIABLE_KEYS = ("range", "scale", "type", "choices", "unit", "step", "tolerance", "previous", "when", "default")
@@ -66,7 +66,7 @@ def _with_robust(study: Study, level: Any) -> Study:
         )
     for variable in (v for v in study.variables if v.tolerance > v.high - v.low):
         raise StudyError(
-            f"vocs.variables.{variable.name}.tolerance is wider than its whole range. Give it in its unit."
+            f"vocs.variables.{variable.name}.tolerance is wider than its whole range. Give it in the variable's unit."
         )
     return replace(study, robust=float(level))
 
@@ -76,7 +76,8 @@ def _case(name: str, entry: Mapping[str, Any]) -> Case:
         _refuse_bad_name(f"cases.{name}.constants", key)
         if _has_tolerance(entry["constants"][key]):
             raise StudyError(
-                f"cases.{name}.constants.{key} can have no tolerance. Give it to a factor in vocs.constants."
+                f"cases.{name}.constants.{key} cannot have a tolerance. Put a factor with a tolerance into "
+                "vocs.constants, and multiply by that."
             )
     constants = {key: _constant(key, value) for key, value in entry.get("constants", {}).items()}
     return Case(name, constants, tuple(entry.get("after", ())), str(entry.get("when", "")))
@@ -98,7 +99,7 @@ def _with_levels(study: Study, vocs: Mapping[str, Any], entries: Mapping[str, Ma
     varying = {name for level in levels for name, value in level.constants.items() if value != study.constants[name]}
     for name in varying.intersection([*study.activity.used, *study.constant_tolerances]):
         raise StudyError(
-            f"'{name}' differs between the fidelity levels, so it can have no tolerance and be in no `when`."
+            f"'{name}' differs between the fidelity levels, so it cannot have a tolerance or be used in a `when`."
         )
     for constraint in (c.name for c in study.constraints if c.name in study.known_names):
         for name in varying.intersection(study.parsed.used_by([constraint])):
@@ -117,7 +118,7 @@ def _formulas(block: Any) -> dict[str, str]:
     for name, text in block.items():
         _refuse_bad_name("formulas", name)
         if name.startswith(("inputs.", "outputs.")):
-            raise StudyError(f"formulas: a name cannot begin as '{name}' does.")
+            raise StudyError(f"formulas: the name '{name}' cannot begin with `inputs.` or `outputs.`. Rename it.")
         if not isinstance(text, str | int | float):
             raise StudyError(f"formulas.{name} must be an expression, and is {text!r:.200}. Put it in quotes.")
     return {name: str(text) for name, text in block.items()}
@@ -160,7 +161,7 @@ def _refuse_bad_name(section: str, name: Any) -> None:
 
 
 def _with_extras(name: str, entry: Any) -> Variable:
-    """The keys that any kind of variable may have."""
+    """The variable, with the keys that any kind of variable may have: `previous`, `when` and `default`."""
     if not isinstance(entry, Mapping):
         return _variable(name, entry)
     key, variable = f"vocs.variables.{name}", _variable(name, entry)
@@ -263,12 +264,12 @@ def _constraint(name: str, entry: Any) -> Constraint:
         raise StudyError(f"{key} must read {forms}, and is {entry!r:.200}.")
     constraint = Constraint(name, **{side: _number(key, limit) for side, limit in zip(sides, entry[1:], strict=True)})
     if constraint.low > constraint.high:
-        raise StudyError(f"{key}: the lower limit {constraint.low:g} is not below the upper {constraint.high:g}.")
+        raise StudyError(f"{key}: the lower limit {constraint.low:g} is above the upper limit {constraint.high:g}.")
     return constraint
 
 
 def _has_tolerance(entry: Any) -> bool:
-    """Any other mapping is the constant's value."""
+    """Whether a constant is written as `{value, tolerance}`. Any other mapping is itself the value."""
     return isinstance(entry, Mapping) and entry.keys() - {"type"} == {"value", "tolerance"}
 
 

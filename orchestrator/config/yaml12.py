@@ -31,7 +31,7 @@ _WORDS |= {".inf": float("inf"), "+.inf": float("inf"), "-.inf": float("-inf"), 
 
 
 class _TypedFloat(float):
-    """Remembers its spelling, for a setting that turns out to be text."""
+    """A float that remembers how it was typed, in case its setting turns out to take text."""
 
     text: str
 
@@ -151,7 +151,7 @@ def _construct(node: Node, source: str, allowance: Iterator[int]) -> Any:
         if not isinstance(key, ScalarNode):
             raise StudyError(f"{where}: a key must be text. Put a value that begins with {{{{ in quotes.")
         if key.value in own:
-            raise StudyError(f"{where}: the key '{key.value}' stands twice. Remove one.")
+            raise StudyError(f"{where}: the key '{key.value}' appears twice. Remove one.")
         parents = value if isinstance(value, list) else [value]
         if key.value == "<<" and all(isinstance(parent, dict) for parent in parents):
             for parent in reversed(parents):

@@ -1,6 +1,6 @@
-"""The one loop of a run: fill the free workers, ask the model, wait, journal what came.
+"""The one loop of a run: give designs to free workers, ask the model, wait for events, and journal them.
 
-It never blocks on the model or on a simulation. `mode=sync` is only a barrier before asking.
+It never blocks on the model or on a simulation. `mode=sync` only makes it ask when no design is outstanding.
 """
 
 import math
@@ -31,14 +31,16 @@ from orchestrator.execution.recorder import Recorder, simulation_title
 log = RunLogger(__name__)
 
 OUT_OF_TIME = "The allocation is about to end."
-_TICK = 0.25  # seconds between looks at the cluster and for a stop request
-_STATUS_PAUSE = 1.0
-_PAUSE_FOR_EACH, _LONGEST_PAUSE = 0.005, 20.0  # seconds between statuses, which list every evaluation in flight
-_UNTIMED_BUDGET = 3  # for a batch under a limit on hours, before any duration is known; the cheap levels get one unit
+_TICK = 0.25  # seconds between two checks of the cluster, the inbox and the stop request
+_STATUS_PAUSE = 1.0  # seconds between two writes of status.json
+# A status lists every evaluation in flight, so the seconds between two statuses grow with their number.
+_PAUSE_FOR_EACH, _LONGEST_PAUSE = 0.005, 20.0
+# The budget to plan a batch with under a limit on hours, until a duration is known. The cheap levels get one unit.
+_UNTIMED_BUDGET = 3
 
 
 class Driver:
-    """It asks the model for points, hands them to the executor and records the results.
+    """Asks the model for points, hands them to the executor, and records the results.
 
     `recovered` are the id and the case of each try that the executor has taken over from an earlier driver.
     """
@@ -58,7 +60,7 @@ class Driver:
         self.pacing = Pacing(len(self.state.costs))
         self.rules = StopRules(self.run, self.settings.stop, self.pacing)
         self.durations = {case: Pacing(len(self.state.costs)) for case in self.state.study.case_names}
-        """Of each case alone. `pacing` has the time that all the cases of a design take together."""
+        """The recent durations of each case. `pacing` has those of whole designs, with all their cases."""
         self.running = Running()
         self.checks, self.epoch = Checks(recorder), self.state.epoch
         self.rows_added = self.space_spent = self.signalled = self.draining = self.warned_of_batch = False
@@ -75,7 +77,7 @@ class Driver:
         self._repeat_front()
 
     def loop(self) -> None:
-        """Returns once an `end` record is journalled."""
+        """Work until the run ends. Returns once an `end` record is journalled."""
         while not self._end():
             self._dispatch()
             self._tick()  # after the dispatch, so that a worker between two points counts as busy
@@ -107,7 +109,7 @@ class Driver:
         self.running.add(Try(id, level, case, time.time(), TryFiles(self.run.path, name), is_check=is_check))
 
     def _take_news(self) -> None:
-        """Added rows, exclusions and checks: only between two proposals, so that the model hears of them in order."""
+        """Take in added rows, exclusions and checks. This waits for a pause of the model, which keeps their order."""
         if self.model.busy or not (self.rows_added or self._ended_checks()):
             return
         if self.rows_added:
@@ -245,7 +247,7 @@ class Driver:
     def _on_stop(self, stop: Stop | Broken) -> None:
         signalled = isinstance(stop, Stop) and stop.signal is not None
         at_once = (signalled and isinstance(self.stop, Stop)) or (isinstance(stop, Broken) and not stop.gracefully)
-        # Only the user's own word ends simulations that could go on without this process.
+        # Simulations that can go on without this process are ended only if the user asks for that.
         unasked = isinstance(stop, Broken) or stop.signal in (signal.SIGTERM, signal.SIGHUP)
         if unasked and not isinstance(self.stop, Stop) and self.executor.detach():
             self.detached = at_once = True
@@ -279,7 +281,7 @@ class Driver:
         self.run.save_archive(when_due=True)
 
     def _status(self) -> Status:
-        """While a simulation is overdue, there is no telling how long the run will take."""
+        """The present status. While a simulation is overdue, it has no estimate of the time left."""
         now, kinds = time.time(), {(each.level, each.case) for each in self.running.values()}
         usual = {(level, case): self.durations[case].overdue_after(level) for level, case in kinds}
         for each in self.running.values():
@@ -297,7 +299,7 @@ class Driver:
         return round(self.state.left - sum(n * cost for n, cost in zip(counts, self.state.costs, strict=True)), 9)
 
     def _in_time(self, level: int) -> bool:
-        """It is enough that one case can finish, since the next driver goes on from there."""
+        """Whether one case can finish before `end_by`. That is enough, since the next driver goes on from there."""
         longest = max(each.longest(level) for each in self.durations.values()) if self.end_by < math.inf else 0
         return not self.draining and time.time() + longest < self.end_by
 
@@ -310,7 +312,7 @@ class Driver:
         return self._is_allowed(point) and (case is None or self.executor.can_take(point.id, point.level, case))
 
     def _is_allowed(self, point: Point) -> bool:
-        """What keeps new designs from starting does not keep one that has begun from being finished."""
+        """Whether a case of this design may start. A design that has begun may finish even if no new one may start."""
         is_running = point.id in self.running.designs
         counts = [self.running.levels[level] + (level == point.level) for level in range(len(self.state.costs))]
         if not is_running and (self._left_after(counts) < 0 or self.state.exhausted):
@@ -320,16 +322,17 @@ class Driver:
         return self._may_start(point.level)
 
     def _deciding_level(self) -> int:
-        """With nothing running: the fidelity level such that the run is over if no simulation may start there.
+        """The fidelity level whose limits decide whether the run is over, while nothing is running.
 
-        Cheaper levels serve the last one, so a run goes on only while that can. But where points wait that may not
-        start, and the model is not to be asked for others, nothing would ever change.
+        This is usually the last level, since the cheaper ones only serve it. But if all waiting designs are blocked,
+        and the model will not be asked for others, the run would hang. The level of the first of them then decides.
         """
         levels = [point.level for point, _ in self.queue.heads()]
         blocked = levels and not any(map(self._may_start, levels)) and not self.model.busy and not self._wanted()
         return levels[0] if blocked and self._may_start(-1) else -1
 
     def _end(self) -> bool:
+        """If the run is over, journal its `end` record with the reason. Returns whether it is over."""
         rule = self.rules.against_running(self.running.values(), 2 * _TICK) if self.running else ""
         if self.running and time.time() < self.end_by and not rule:
             return False

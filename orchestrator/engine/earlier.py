@@ -1,4 +1,4 @@
-"""What a run simulates because its study has changed: a check of the earlier results, and their front again."""
+"""What a run simulates after a change of its study: a check of the earlier results, and the designs of their front."""
 
 from collections import Counter, defaultdict
 from collections.abc import Callable, Mapping, Sequence
@@ -30,22 +30,22 @@ _MOST_REPEATED = 10  # designs of the earlier front; the model finds the rest fr
 
 
 class Checks:
-    """For each group of unchecked results, one design to simulate again. Its task has the id of that result."""
+    """The checks of earlier results: for each group, one design to simulate again, under the id of its result."""
 
     def __init__(self, recorder: Recorder) -> None:
         self._recorder, self._state = recorder, recorder.run.state
         self._losses: Counter[tuple[int, str]] = Counter()
         self.tasks: dict[int, Task] = {}
         self.designs: dict[int, Design] = {}
-        """How far each of the `tasks` has come. No journal has that, so a resume begins a check afresh."""
+        """The progress of each of the `tasks`. It is not journalled, so a resume begins a check afresh."""
         self.refresh()
 
     def refresh(self) -> None:
-        """To be called when the results have been judged afresh."""
+        """Choose the designs to check. Call this whenever the results have been judged afresh."""
         state, groups = self._state, defaultdict(list)
         for row in state.unchecked:
             groups[self._group(row)].append(row)
-        # One that may be running already stays the choice of its group.
+        # A group keeps the design that was chosen for it, since that may be running already.
         chosen = [
             next((r for r in rows if r.id in self.tasks), None) or _typical(state, rows) for rows in groups.values()
         ]
@@ -53,7 +53,7 @@ class Checks:
         self.designs = {id: self.designs.get(id) or self._design(task) for id, task in self.tasks.items()}
 
     def hear(self, ended: Ended) -> None:
-        """Take the end of a try. Without a verdict, it is to run again."""
+        """Note the end of a try. A try without a verdict will run again."""
         self._losses[ended.id, ended.case] += ended.status is Outcome.LOST
         if ended.id in self.designs and (ended.status.is_verdict or self._losses[ended.id, ended.case] >= MAX_LOSSES):
             self.designs[ended.id].add(ended)
@@ -97,11 +97,11 @@ class Checks:
         return Design(state.study.at(task.level), task, work, seeds_of(state.fact(task.id), task.seed))
 
     def _group(self, row: Evaluation) -> tuple[str, int]:
-        verdict, doubt = self._state.verdicts.get(row.id), self._state.judge.doubt(self._state.fact(row.id))
-        return (verdict.group if verdict else "") or (doubt.question if doubt else row.revision), row.level
+        verdict, mismatch = self._state.verdicts.get(row.id), self._state.judge.mismatch(self._state.fact(row.id))
+        return (verdict.group if verdict else "") or (mismatch.question if mismatch else row.revision), row.level
 
     def _compared(self, row: Evaluation, ended: Ended) -> tuple[dict[str, Any], dict[str, Any]]:
-        """The simulator's own outputs, then and now."""
+        """The simulator's own outputs, in the earlier result and in the check."""
         state, fact = self._state, self._state.fact(row.id)
         old = fact.outputs | hdf5.read_all_arrays(self._recorder.run.path / hdf5.arrays_file(row.id))
         new = ended.outputs | (hdf5.read_all_arrays(ended.image) if ended.image else {})
@@ -117,13 +117,13 @@ def seed_of(state: RunState, fact: Evaluation) -> int | None:
 
 
 def seeds_of(fact: Evaluation | None, seed: int) -> Callable[[str], int]:
-    """Gives the seed with which a case of this result was simulated, or else one that follows from `seed`."""
+    """A function that gives each case its seed in `fact`, or else a seed derived from `seed`."""
     known = {name: case.get("seed") for name, case in fact.cases.items()} if fact else {}
     return lambda case: (known.get(case) or try_seed(seed, 0, 0, case)) if case else seed
 
 
 def earlier_front(state: RunState) -> list[Record]:
-    """Points for the designs that led before the last change made priors of their results. Each is asked for once."""
+    """Points for the front of the results that the last change has made priors. Empty once they are queued."""
     since = state.changes[-2][0] if len(state.changes) > 1 else 0
     priors = [row for row in state.history if row.standing is Standing.PRIOR and not row.former_level]
     newest = next((row for row in reversed(state.history[since:]) if row.standing is Standing.PRIOR), None)
@@ -144,7 +144,7 @@ def earlier_front(state: RunState) -> list[Record]:
 
 
 def front_lacking_cases(state: RunState) -> list[tuple[Record, Evaluation]]:
-    """Points for the designs that led before a case was added, each with the result whose other cases it can reuse."""
+    """Points for the front from before a case was added, each with the result whose cases it can reuse."""
     study, rows = state.study, [row for row in state.history if row.standing is Standing.INCOMPLETE and row.cases]
     rows = [
         row for row in rows if row.id in state.evaluations and not state.verdicts.get(row.id, Verdict("keep")).stale
@@ -167,13 +167,13 @@ def front_lacking_cases(state: RunState) -> list[tuple[Record, Evaluation]]:
 
 
 def _front(state: RunState, rows: Sequence[Evaluation]) -> list[Evaluation]:
-    """As if these rows counted."""
+    """The front that these rows would have if they counted."""
     scored = [row for row in rows if row.status == "ok" and not state.study.fault(row.inputs, row.outputs)]
     return Front(state.study, [replace(row, standing=Standing.COUNTS) for row in scored]).members
 
 
 def _typical(state: RunState, rows: Sequence[Evaluation]) -> Evaluation:
-    """From the middle of their front. At its ends, a variable at a bound may hide a change."""
+    """The design to check: the middle of the rows' front. At its ends, a variable at a bound may hide a change."""
     rows = [row for row in rows if row.if_confirmed is Standing.COUNTS] or rows
     most = max(len(row.simulations()) for row in rows)  # a case that it skips would go unchecked
     rows = [row for row in rows if len(row.simulations()) == most]

@@ -8,8 +8,8 @@ from orchestrator.archive.state import RunState
 from orchestrator.archive.workdirs import WORK
 from orchestrator.study.cases import case_of
 
-_FIRST_FAILURES = 8
-_FIRST_MISSING = 3  # a misspelt objective is no matter of luck
+_MAX_FAILURES = 8
+_MAX_MISSING_OUTPUTS = 3  # fewer, since an objective with a misspelt name is missing every time
 
 
 def all_failing(state: RunState) -> bool:
@@ -23,11 +23,11 @@ def all_failing(state: RunState) -> bool:
     misspelt = all(_lacks_an_output(state, row) for row in failures)
     if state.evaluates and not misspelt:  # a scan may well begin where simulations fail
         return False
-    return len(failures) >= (_FIRST_MISSING if misspelt else _FIRST_FAILURES) * 2**state.false_starts
+    return len(failures) >= (_MAX_MISSING_OUTPUTS if misspelt else _MAX_FAILURES) * 2**state.false_starts
 
 
 def only_failures(state: RunState) -> list[Evaluation]:
-    """The failures that `all_failing` judges by. None once a simulation has succeeded at the last level."""
+    """The failures that `all_failing` counts. There are none once a simulation has succeeded at the last level."""
     if state.succeeded[state.study.truth] or (state.succeeded.total() and not state.spending.finished[-1]):
         return []
     rows = (row for row in state.evaluations.values() if row.source == "simulated" and row.status != "ok")

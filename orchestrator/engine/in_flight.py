@@ -1,4 +1,4 @@
-"""The tries that the executor has, as the driver knows them."""
+"""The tries that are queued or running, as the driver knows them."""
 
 import math
 from collections import Counter
@@ -12,7 +12,7 @@ from orchestrator.execution.protocol import Progress, Started
 
 @dataclass
 class Try:
-    """One that is queued or running. Times are Unix seconds."""
+    """One try at a simulation that is queued or running. Times are Unix seconds."""
 
     id: int
     level: int
@@ -28,7 +28,7 @@ class Try:
     values: dict[str, float] = field(default_factory=dict)
 
     def hear(self, event: Started | Progress) -> None:
-        """Take in its news."""
+        """Update the try from an event of the executor."""
         if isinstance(event, Started):
             self.start, self.note = event, ""
         elif event.values is not None:
@@ -37,11 +37,11 @@ class Try:
             self.start, self.note = None if event.queued else self.start, event.note
 
     def seconds(self, now: float) -> float:
-        """For how long it will have run by then. NaN while it is queued."""
+        """How long the try has run at the time `now`. NaN while it is queued."""
         return max(now - self.start.time, 0.0) if self.start else math.nan
 
     def shown(self, now: float) -> InFlight:
-        """As `status` lists it."""
+        """The try as `status` lists it."""
         if self.start is None:
             return InFlight(
                 self.id, "", now - self.submitted, str(self.files[LOG]), queued=True, note=self.note, case=self.case
@@ -65,21 +65,21 @@ class Running(Mapping[tuple[int, str], Try]):
     def __init__(self) -> None:
         self._tries: dict[tuple[int, str], Try] = {}
         self.designs: dict[int, int] = {}
-        """For each design that has any, how many."""
+        """For each design that has tries in flight, their number."""
         self.levels: Counter[int] = Counter()
-        """For each fidelity level, how many such designs there are."""
+        """For each fidelity level, the number of designs in flight."""
         self.tries: Counter[int] = Counter()
-        """For each fidelity level, how many tries."""
+        """For each fidelity level, the number of tries in flight."""
 
     def add(self, new: Try) -> None:
-        """It was submitted, or taken over."""
+        """Add a try that was submitted, or taken over from an earlier driver."""
         self._tries[new.id, new.case] = new
         self.levels[new.level] += new.id not in self.designs
         self.designs[new.id] = self.designs.get(new.id, 0) + 1
         self.tries[new.level] += 1
 
     def remove(self, id: int, case: str) -> Try:
-        """It has ended."""
+        """Remove a try that has ended, and return it."""
         ended = self._tries.pop((id, case))
         self.designs[id] -= 1
         self.tries[ended.level] -= 1

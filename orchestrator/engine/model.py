@@ -1,4 +1,4 @@
-"""The optimizer at work: what the model actor does, apart from Ray."""
+"""The optimizer within a run: it is restored from the journal, told the results, asked for points and saved."""
 
 import time
 import traceback
@@ -24,13 +24,13 @@ from simulators import Context
 from simulators.loading import load_object
 
 _CHECKPOINT_PAUSE = 2.0  # seconds
-_CHECKPOINT_SHARE = 0.02  # of the time that checkpoints may take
+_CHECKPOINT_SHARE = 0.02  # the share of the time that saving checkpoints may take
 _FAULTS_BEFORE_RESET = 3
 
 
 @dataclass(frozen=True, kw_only=True)
 class StudySetup(Setup):
-    """What a run builds its optimizer from. Only one that speaks to other software needs the names and files."""
+    """A `Setup` with the study's names and files. Only an optimizer that calls other software needs these."""
 
     study: Study
     context: Context
@@ -46,7 +46,7 @@ class OptimizerSpec:
 
     @classmethod
     def of(cls, config: Mapping[str, Any]) -> "OptimizerSpec":
-        """Imports nothing, so that a driver that resumes never loads torch."""
+        """The spec in a run's config. It imports nothing, so that a driver that resumes never loads torch."""
         return cls(target_of(config, "optimizer"), config["optimizer"], read_study(config))
 
     @property
@@ -74,7 +74,7 @@ class News:
 
 
 class Unseen:
-    """Follows the journal for a model that knows all that it holds now."""
+    """Tracks what the model has not been told yet. It assumes that the model knows all that is in the journal now."""
 
     def __init__(self, state: RunState, folder: Path) -> None:
         self._state, self._folder, self._results, self._asks = state, folder, len(state.history), len(state.asks)
@@ -113,7 +113,7 @@ class OptimizerLog:
     results: Results
     points: np.ndarray
     steps: list[tuple[int, int | None, int, dict[str, Any]]]
-    """For each ask: the results told before it, the points asked for, those that came of it, and the guidance."""
+    """For each ask: the number of results told before it, of points asked for and of points given, and the guidance."""
     checkpoint: bytes | None
     exact: bool
     """Whether to repeat the asks since the checkpoint, which brings a synchronous run to the very same state."""
@@ -136,7 +136,7 @@ class Proposal:
     asked: int | None
     told: int
     spent: bool
-    """No point is left in the space."""
+    """Whether every point of the space has been proposed."""
     seconds: float
     next_batch: int
     checkpoint: bytes | None = None
@@ -163,7 +163,7 @@ class Model:
         if logged.exact and not self._replay(logged):
             self._warnings.append(
                 "The optimizer did not repeat its earlier proposals, as happens on other hardware or library "
-                "versions. The run goes on, but not with the points of one never interrupted."
+                "versions. The run goes on, but with other points than an uninterrupted run would have had."
             )
             self._load(logged)
         if self._steps < len(logged.steps):
@@ -268,7 +268,7 @@ class Model:
         self._reseed()
 
     def _reseed(self) -> None:
-        """An older state of the generator would only draw again the points that were drawn since."""
+        """Seed the generator anew. The state in an older checkpoint would draw the same points again."""
         self.optimizer.rng.bit_generator.state = np.random.default_rng([self._seed, self._steps]).bit_generator.state
 
     def _checkpoint(self) -> bytes | None:

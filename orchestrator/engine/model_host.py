@@ -1,4 +1,4 @@
-"""The model in another process: its end there, and the driver's end, which rebuilds it whenever it dies."""
+"""Runs the model in a process of its own. `ModelHost` lives there, and the driver's `HostedModel` restarts it."""
 
 import functools
 import os
@@ -19,11 +19,11 @@ from simulators import Context
 log = RunLogger(__name__)
 
 _DEATHS_IN_A_ROW = 5
-_EPOCH_SEEDS = 1009  # so that an optimizer that starts afresh does not draw its first points again
+_SEED_STEP_PER_EPOCH = 1009  # so that an optimizer that starts afresh does not draw its first points again
 
 
 class ModelHost:
-    """The `Model`, in a process that is its own."""
+    """The `Model`, inside its own process."""
 
     def __init__(
         self, spec: OptimizerSpec, setup: Setup, logged: OptimizerLog, context: Context, has_gpu: bool
@@ -57,7 +57,7 @@ def _device(setting: str, has_gpu: bool) -> tuple[str, str]:
 
 
 class HostedModel:
-    """The driver's end of a `ModelHost`."""
+    """The driver's handle on a `ModelHost`. It starts the host again whenever that dies."""
 
     def __init__(self, run: RunDirectory, context: Context, backend: Backend, events: Events) -> None:
         self._backend, self._events = backend, events
@@ -65,16 +65,16 @@ class HostedModel:
         self._run, self._spec, self._context = run, OptimizerSpec.of(config), context
         self._deaths = 0
         self.busy = True
-        """Starting, or working on a proposal."""
+        """Whether the model is starting, or is working on a proposal."""
         self._start()
 
     def ask(self, n: int | None, guidance: dict[str, Any]) -> None:
-        """Tell the news and `guidance`, and have a `Proposal` of `n` points come back as an event."""
+        """Send the new results and `guidance`, and ask for `n` points. The `Proposal` comes back as an event."""
         self.busy, self._asked_at = True, time.monotonic()
         self._events.when_done(self._remote.call("step", self._unseen.take(), n, guidance), self._proposed)
 
     def restart(self) -> None:
-        """For results that were judged afresh. Not while it is `busy`."""
+        """Start a new optimizer, after the results were judged afresh. Do not call this while the model is `busy`."""
         self.close()
         self.busy = True
         self._start()
@@ -93,7 +93,9 @@ class HostedModel:
         logged = OptimizerLog.of(self._run.state, self._run.path, self._run.read_checkpoint())
         state, config = self._run.state, self._run.state.header["config"]
         budget = state.headers[state.changed_at]["config"]["budget"]
-        setup = Setup(state.study.space, config["seed"] + state.epoch * _EPOCH_SEEDS, budget, config["model"]["device"])
+        setup = Setup(
+            state.study.space, config["seed"] + state.epoch * _SEED_STEP_PER_EPOCH, budget, config["model"]["device"]
+        )
         build = functools.partial(ModelHost, self._spec, setup, logged)
         users_code = not all(reference.startswith("orchestrator.") for reference in self._spec.references)
         self._events.when_done(self._remote.start(build, self._context, needs_files=users_code), self._started)

@@ -1,13 +1,13 @@
-"""How far ahead to ask, and how long things will take, from the times seen so far."""
+"""How many points to ask for in advance, and how long things will take, from the durations seen so far."""
 
 import math
 from collections import deque
 from collections.abc import Sequence
 
 _MOST_PER_TURN = 32
-_OVERDUE = 3  # times as long as nine in ten simulations take
-_LEAST_OVERDUE = 2.0  # seconds; less may be the machine's load
-_NEGLIGIBLE = 0.005  # the share of its time that a worker may wait for the sake of a fresher model
+_OVERDUE_FACTOR = 3  # times the 90th percentile of the recent durations
+_LEAST_OVERDUE = 2.0  # seconds; a shorter delay may be due to the machine's load
+_NEGLIGIBLE_WAIT = 0.005  # the share of its time that a worker may wait for the sake of a fresher model
 
 
 class Pacing:
@@ -34,7 +34,7 @@ class Pacing:
         return _mean(self._simulations[-1])
 
     def longest(self, level: int) -> float:
-        """The seconds that a simulation at this fidelity level may take, by the recent ones. 0 before the first."""
+        """The seconds of the longest recent simulation at this fidelity level. 0 before the first."""
         return max(self._simulations[level], default=0.0)
 
     def quantile(self, level: int, share: float) -> float:
@@ -43,13 +43,13 @@ class Pacing:
         return seconds[math.ceil(share * len(seconds)) - 1]
 
     def overdue_after(self, level: int) -> float:
-        """The seconds from which a simulation has run far longer than the others."""
+        """The seconds after which a simulation counts as overdue, since it has run far longer than the others."""
         if len(self._simulations[level]) < 2:
             return math.inf
-        return max(_OVERDUE * self.quantile(level, 0.9), _LEAST_OVERDUE)
+        return max(_OVERDUE_FACTOR * self.quantile(level, 0.9), _LEAST_OVERDUE)
 
     def per_turn(self) -> list[int]:
-        """For each level, how many points make a worker's turn: more than one if it is quick beside the model."""
+        """For each level, the points in a *turn*: as many as a worker simulates during two asks, and at least one."""
         turn = min(2 * max(self._asks, default=0.0), self.typical or math.inf)
         counts = [round(turn / (_mean(seconds) or math.inf)) for seconds in self._simulations]
         return [min(max(count, 1), _MOST_PER_TURN) for count in counts]
@@ -59,9 +59,9 @@ class Pacing:
         turns = sum(count // size for count, size in zip(outstanding, self.per_turn(), strict=True))
         share = max(self._asks) / self.typical if self._asks and self.typical else 0.0
         # The stock is for the workers that come free during two asks, and a few that do so by chance.
-        stock = 0 if share < _NEGLIGIBLE else min(math.ceil(2 * workers * share + workers / 16), workers)
+        stock = 0 if share < _NEGLIGIBLE_WAIT else min(math.ceil(2 * workers * share + workers / 16), workers)
         missing = max(workers + stock - turns, 0)
-        # Where asking takes longer than simulating, the optimizer's whole batch spares asks and costs it nothing.
+        # Where asking takes longer than simulating, a whole batch of the optimizer saves asks and does it no harm.
         return max(missing, self._next_batch) if missing and share > 1 else missing
 
     def seconds_left(self, evaluations: float, workers: int) -> float | None:

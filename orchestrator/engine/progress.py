@@ -7,7 +7,7 @@ from orchestrator.archive.status import Status
 
 log = RunLogger(__name__)
 
-_VALUES = 4  # of a simulation's outputs so far, in its line
+_SHOWN_OUTPUTS = 4  # how many of a simulation's outputs so far its line shows
 _PAUSE = 5.0  # seconds between two lines
 
 
@@ -21,7 +21,7 @@ def duration(seconds: float) -> str:
 
 
 def core_hours(hours: float) -> str:
-    """With three digits, or all of a whole number."""
+    """The hours as text: with three significant digits, or as a whole number from 100 on."""
     return f"{hours:,.0f}" if hours >= 100 else f"{hours:.3g}"
 
 
@@ -35,7 +35,7 @@ def tally(status: Status, of: str = " of ") -> str:
 
 
 def progress_in_words(status: Status) -> str:
-    """The `tally` as a clause."""
+    """The `tally` with its verb, as in `12 of 100 evaluations finished`."""
     return f"{tally(status)} {'spent' if status.levels else 'finished'}"
 
 
@@ -59,7 +59,7 @@ def in_flight_lines(status: Status, most: int) -> list[str]:
     for row in rows[:most]:
         doing = f"queued for {duration(row.seconds)}" if row.queued else f"{duration(row.seconds)} on {row.host}"
         remark = "overdue: far longer than the others" if row.overdue else row.note
-        values = "".join(f", {name} = {value:.4g}" for name, value in list(row.values.items())[:_VALUES])
+        values = "".join(f", {name} = {value:.4g}" for name, value in list(row.values.items())[:_SHOWN_OUTPUTS])
         title = f"Evaluation {row.id}{row.case and f', case {row.case}'}"
         lines.append(f"{title}: {doing}{f' ({remark})' * bool(remark)}{values}, log {row.log}")
     return lines + [f"{len(rows) - most} more are in flight. `status --json` lists them all."] * (len(rows) > most)
@@ -85,7 +85,7 @@ def added_waiting(status: Status) -> str:
 
 
 class ProgressLog:
-    """A line when the results or the busy workers have changed, from the first simulation on."""
+    """Logs a line when the number of results or of busy workers has changed, from the first simulation on."""
 
     def __init__(self) -> None:
         self._said: tuple[int, int, int] | None = None

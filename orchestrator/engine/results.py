@@ -15,12 +15,13 @@ from orchestrator.optimizers.common.composite import MOST_RESULTS
 from orchestrator.optimizers.common.history import Result
 from orchestrator.study import Study, is_number
 
-_TODAYS = Standing.COUNTS, Standing.OUTSIDE
-_MOST_READ = 5 * MOST_RESULTS  # files of arrays at once. A replay of a longer synchronous run may then differ.
+_OF_TODAYS_SIMULATOR = Standing.COUNTS, Standing.OUTSIDE
+# The most files of arrays that are read at once. So the replay of a longer synchronous run may differ.
+_MOST_READ = 5 * MOST_RESULTS
 
 
 def trains(row: Evaluation) -> bool:
-    """Whether the optimizer hears of this result. An earlier simulator's failures say nothing certain of today's."""
+    """Whether the optimizer is told of this result. It is not told of an earlier simulator's failures."""
     if row.standing is Standing.COUNTS:
         return True
     placed = row.standing is not Standing.EXCLUDED and not math.isnan(sum(row.x))
@@ -29,19 +30,19 @@ def trains(row: Evaluation) -> bool:
 
 @dataclass(frozen=True)
 class Results:
-    """Results as arrays, which travel faster than objects."""
+    """n results as arrays, which are faster to send to another process than objects."""
 
     ids: np.ndarray
     x: np.ndarray
     f: np.ndarray
-    """NaN for an objective that a result lacks, and so in `g`."""
+    """The objectives, (n, n_obj). Here and in `g`, (n, n_con), a value that a result lacks is NaN."""
     g: np.ndarray
     sources: np.ndarray
-    """As in `Result`, but -1 for a failure, and for an infeasible design that has skipped a case."""
+    """The source of each result as in `Result`. It is -1 for a failure, or a design that has skipped a case."""
     terms: np.ndarray
-    """Of objects, as in `Result`."""
+    """The terms of each result as in `Result`, in an array of objects."""
     constants: np.ndarray
-    """The further coordinates of `Tolerances`."""
+    """The constants that have a tolerance, as coordinates of `Tolerances`, (n, n_constants)."""
 
     @classmethod
     def of(
@@ -57,7 +58,9 @@ class Results:
         f[ok], g[ok] = study.score([(rows[i].inputs, _scored(study, rows[i])) for i in ok])
         sources, terms = np.full(len(rows), -1), np.full(len(rows), None)
         sources[ok] = [_source(rows[i], revisions) for i in ok]
-        skipped = np.isnan(np.hstack([f, g])).any(axis=1) & np.array([row.standing in _TODAYS for row in rows], bool)
+        skipped = np.isnan(np.hstack([f, g])).any(axis=1) & np.array(
+            [row.standing in _OF_TODAYS_SIMULATOR for row in rows], bool
+        )
         sources[skipped] = -1
         if space.composite is not None and space.composite.n_terms:
             for i in (i for i in ok[-_MOST_READ:] if rows[i].level == study.truth):
@@ -72,7 +75,7 @@ class Results:
         return Results(*map(np.concatenate, zip(vars(self).values(), vars(other).values(), strict=True)))
 
     def by_id(self) -> list[Result]:
-        """The order of finishing depends on the number of workers and on chance.
+        """The results sorted by id, since the order of finishing depends on the number of workers and on chance.
 
         A design that has skipped a case comes twice: as a failure, and as a related result with the values that it has.
         """
@@ -95,14 +98,14 @@ def located(study: Study, rows: Sequence[Point | Evaluation]) -> np.ndarray:
 
 def _scored(study: Study, row: Evaluation) -> Mapping[str, Any]:
     """The outputs, with NaN for each objective and constraint that the result lacks."""
-    if row.standing in _TODAYS:
+    if row.standing in _OF_TODAYS_SIMULATOR:
         return row.outputs
     values = {name: row.outputs.get(name, row.inputs.get(name)) for name in study.scored_names}
     return {name: value if isinstance(value, bool) or is_number(value) else math.nan for name, value in values.items()}
 
 
 def _source(row: Evaluation, revisions: Mapping[str, Revision] | None) -> int:
-    """Priors belong together if they come from the same simulator, and are priors for the same reason."""
+    """0 for a result of today's simulator. Priors share a number if their simulator, level and reason are the same."""
     if row.standing is not Standing.PRIOR:
         return 0
     simulators = revisions[row.revision].simulators if revisions else row.revision

@@ -11,11 +11,11 @@ from orchestrator.config.settings import StopSettings
 from orchestrator.engine.in_flight import Try
 from orchestrator.engine.pacing import Pacing
 
-_STALL = 0.001  # a smaller relative gain of hypervolume counts as none
+_MIN_GAIN = 0.001  # a smaller relative gain of hypervolume counts as none
 
 
 class StopRules:
-    """Each method that judges returns the reason for the end, or nothing."""
+    """Applies the stopping rules. Each test returns the reason why the run must end, or an empty string."""
 
     def __init__(self, run: RunDirectory, rules: StopSettings, pacing: Pacing) -> None:
         state = run.state
@@ -33,8 +33,8 @@ class StopRules:
     def budget(self, workers: int) -> int | None:
         """The run's budget, or as much of it as the limits on time and core-hours are likely to allow.
 
-        A unit of the budget is taken to cost what it does at the fidelity level where it costs most. None if there are
-        such limits, and no simulation has been timed yet.
+        It assumes the time per unit of budget of the fidelity level where that is longest. The answer is None if there
+        are such limits, and no simulation has been timed yet.
         """
         state, pacing, left = self._state, self._pacing, self._state.left
         seconds = [pacing.quantile(level, 0.5) / cost for level, cost in enumerate(state.costs[:-1])]
@@ -49,7 +49,7 @@ class StopRules:
         return max(round(state.spending.total + left), 1)
 
     def against_starting(self, level: int, running: Collection[Try]) -> str:
-        """Whether one more simulation, beside those that run, could pass a limit."""
+        """The limit that one more simulation could pass, beside those that are running."""
         now, longest, cpus = time.time(), self._pacing.longest, self._state.cpus
         if now + longest(level) >= self._deadline:
             return self._hours()
@@ -60,7 +60,7 @@ class StopRules:
         return self._core_hours(expected + longest(level) * cpus(level))
 
     def against_running(self, running: Collection[Try], margin: float) -> str:
-        """Whether those that run would pass a limit within `margin` seconds, and so must be given up."""
+        """The limit that the running simulations would pass within `margin` seconds. They must then be ended."""
         if (soon := time.time() + margin) >= self._deadline:
             return self._hours()
         if self._rules.core_hours is None:
@@ -68,7 +68,10 @@ class StopRules:
         return self._core_hours(sum(t.seconds(soon) * self._state.cpus(t.level, t.case) for t in running if t.start))
 
     def stalled(self) -> str:
-        """Whether the last evaluations together have gained next to nothing. The initial design is not among them."""
+        """The reason to stop if the last evaluations have hardly raised the hypervolume.
+
+        The initial design is exempt.
+        """
         count, state = self._rules.stalled, self._state
         if count is not None and self._in_now < len(state.results):
             news = state.results[self._in_now :]
@@ -79,7 +82,7 @@ class StopRules:
             if start >= max(state.header["n_initial"], 1) and (reference := self._summary.reference_point.current()):
                 self._then.add(state.results[self._in_then : start])
                 self._in_then = start
-                self._stalled = self._now.hypervolume(reference) < (1 + _STALL) * self._then.hypervolume(reference)
+                self._stalled = self._now.hypervolume(reference) < (1 + _MIN_GAIN) * self._then.hypervolume(reference)
         return f"stop.stalled: the last {count} evaluations gained under 0.1% of hypervolume." * self._stalled
 
     def _counts(self, row: Evaluation) -> bool:

@@ -10,9 +10,9 @@ from orchestrator.execution.recorder import Recorder
 
 
 class WaitingLine:
-    """The cases of designs that have begun come first. Then come the user's own designs, and then the oldest.
+    """The queue of simulations: first the cases of designs that have begun, then the user's designs, then by age.
 
-    No new design begins while such a case waits at its fidelity level. One level does not hold up another.
+    No new design begins while a case of a begun one waits at its fidelity level. One level does not hold up another.
     """
 
     def __init__(self, recorder: Recorder, running: Running) -> None:
@@ -21,12 +21,12 @@ class WaitingLine:
         self._begun: dict[int, list[str | None]] = {}  # by id, the cases that can start
         self._first: dict[int, list[str | None]] = {}  # the same, for the new designs that have been a head
         self.width = max(sum(not others for others in self._state.study.graph.waits_for.values()), 1)
-        """How many simulations a new design begins with."""
+        """The number of cases that a new design can start at once."""
         for id in self._state.waiting:
             self.push(id)
 
     def push(self, id: int) -> None:
-        """Put in line what can start of a new point, or of one whose try has ended."""
+        """Queue whatever can start now of this design. Call it for a new design, and after each try that ends."""
         self._begun.pop(id, None)
         if id not in self._state.waiting:
             return
@@ -36,7 +36,10 @@ class WaitingLine:
             self._begun[id] = cases
 
     def heads(self) -> Iterator[tuple[Point, str | None]]:
-        """The first design in line for each level and case, in their order. None stands for nothing left to run."""
+        """The first design in the queue for each level and case.
+
+        The case None means that the design has none left to run.
+        """
         waiting, seen = self._state.waiting, set[tuple[int, str | None]]()
         for id in sorted(self._begun):
             for case in self._begun[id]:
@@ -59,12 +62,12 @@ class WaitingLine:
             del self._begun[point.id]
 
     def designs(self, level: int) -> int:
-        """How many of this level are in line, and have no case running."""
+        """The number of queued designs of this level that have no case running."""
         paused = (id for id in self._begun if id not in self._running.designs)
         return len(self._new[level]) + sum(self._state.waiting[id].level == level for id in paused)
 
     def simulations(self, level: int) -> int:
-        """How many of this level could start now."""
+        """The number of simulations of this level that could start now."""
         begun = sum(len(cases) for id, cases in self._begun.items() if self._state.waiting[id].level == level)
         return len(self._new[level]) * self.width + begun
 

@@ -22,14 +22,15 @@ from simulators import Context
 if TYPE_CHECKING:
     import pandas as pd
 
-_SAME = 1e-6  # in the unit cube: a result this near to a pending point is that point's, rounded on the way
+_SAME_POINT = 1e-6  # a result this close to a pending point in the unit cube is taken for that point, rounded
 
 
 class OptimizerGenerator(Generator):
-    """`settings` are those of `optimizer.KEY` in a study.
+    """One of our optimizers as a gest-api generator. `settings` are its keys under `optimizer` in a study.
 
-    `budget` is how many evaluations are planned. It is no limit, but some optimizers size their initial design by it.
-    `when` has the formula by which each conditional variable is active. An inactive one is suggested at the middle.
+    `budget` is the number of evaluations that you plan. It is not a limit, but some optimizers size their initial
+    design by it. `when` has the condition of each conditional variable. An inactive variable is suggested at the middle
+    of its range.
     """
 
     name: ClassVar[str]
@@ -58,7 +59,7 @@ class OptimizerGenerator(Generator):
         self._study = to_study(vocs, self._when)
 
     def suggest(self, num_points: int | None = None) -> list[dict[str, Any]]:
-        """Any number at any time, and never a point twice. By default, the optimizer's own batch."""
+        """Suggest any number of new points, at any time. By default it gives the optimizer's own batch."""
         size = self._study.space.size
         left = None if size is None else size - self._optimizer.history.n_seen
         if num_points is not None and num_points < 0:
@@ -70,7 +71,7 @@ class OptimizerGenerator(Generator):
         return [self._study.decode(x) | constants for x in points.tolist()]
 
     def ingest(self, results: list[dict[str, Any]]) -> None:
-        """In any order, suggested or not. One with `xopt_error` set, or with no finite value to score, has failed."""
+        """Take results in any order, suggested or not. One with `xopt_error`, or a NaN to score, counts as failed."""
         pending = self._optimizer.history.pending
         told = [self._result({name: plain(value) for name, value in row.items()}, pending) for row in results]
         if outside := sum(result is None for result in told):
@@ -79,7 +80,7 @@ class OptimizerGenerator(Generator):
         foreign = any(result.x not in history for result in inside)
         self._optimizer.tell(inside)
         if foreign:
-            # They may be an earlier session's with this seed, which would now be drawn again, but for rounding.
+            # They may come from an earlier generator with this seed, whose points would now be drawn again.
             state = np.random.default_rng([self.seed, history.n_seen]).bit_generator.state
             self._optimizer.rng.bit_generator.state = state
 
@@ -100,7 +101,7 @@ class OptimizerGenerator(Generator):
         if (point := study.encode(row)) is None:
             return None
         x = np.array(point)
-        if len(pending) and (distances := np.abs(pending - x).max(axis=1)).min() < _SAME:
+        if len(pending) and (distances := np.abs(pending - x).max(axis=1)).min() < _SAME_POINT:
             x = pending[distances.argmin()]
         if failed or study.fault({}, row):
             return Result(x, None)

@@ -24,7 +24,7 @@ Row = dict[str, Any]
 
 
 class Gest(Optimizer):
-    """The generator sees the study's own names, units, signs and constraints, and NaN for a failure's outputs."""
+    """Runs a gest-api generator. It sees the study's own names, units and signs, and NaN for a failure's outputs."""
 
     checkpoints = False  # gest-api has no way to save a generator
 
@@ -107,7 +107,7 @@ class Gest(Optimizer):
         return self._spare.pop(0) if self._spare else None
 
     def _takes_batches(self) -> bool:
-        """Xopt's genetic algorithms do, though they leave its flag unset."""
+        """Whether the generator can suggest several points at once. Xopt's genetic ones can, without saying so."""
         flagged = getattr(self._generator, "supports_batch_generation", True)
         return bool(flagged or hasattr(self._generator, "population_size"))
 
@@ -132,7 +132,7 @@ class Gest(Optimizer):
         return None
 
     def _shadowed(self, x: np.ndarray, outputs: Row) -> list[str]:
-        """The inputs that turn out to share their name with another quantity, which one dict cannot hold."""
+        """The inputs that turn out to have the name of an output. They must be renamed, since one dict holds both."""
         inputs = self._study.decode(x.tolist())
         shared = (outputs.keys() & inputs.keys()) - self._renamed.keys() - self._study.formulas.keys()
         return [
@@ -148,7 +148,7 @@ class Gest(Optimizer):
         return extras | suggestion | (outputs or dict.fromkeys(self._study.scored_names, math.nan)) | inputs
 
     def _point(self, suggestion: Mapping[str, Any]) -> np.ndarray:
-        """The nearest that the study allows."""
+        """The allowed point of the unit cube that is nearest to a suggestion."""
         x = []
         for variable in self._study.variables:
             value = plain(suggestion[self._renamed.get(variable.name, variable.name)])
@@ -167,7 +167,7 @@ class Gest(Optimizer):
 
 
 def _nameless(space: Space) -> Study:
-    """For a benchmark, which has a space and no study."""
+    """A study with made-up names for this space. A benchmark has only a space."""
     variables = []
     for j, axis in enumerate(space.axes, 1):
         if not axis.ordered or axis.levels == 1:
@@ -182,7 +182,7 @@ def _nameless(space: Space) -> Study:
 
 @contextlib.contextmanager
 def _seeded(rng: np.random.Generator) -> Iterator[None]:
-    """Generators draw from the global random states, so those follow the study's seed for the length of the block."""
+    """Seed the global random states from `rng` inside the block, since generators draw from those."""
     seed, torch = int(rng.integers(2**32)), sys.modules.get("torch")
     states = random.getstate(), np.random.get_state()
     with torch.random.fork_rng(devices=[]) if torch else contextlib.nullcontext():

@@ -1,4 +1,4 @@
-"""Between gest-api's VOCS and a study."""
+"""Converts between gest-api's VOCS and a study."""
 
 import math
 from collections.abc import Mapping
@@ -15,12 +15,12 @@ from orchestrator.study import Constraint, Study
 
 
 def plain(value: Any) -> Any:
-    """Python's own number for numpy's."""
+    """The value as a Python number, if it is a numpy number."""
     return value.item() if isinstance(value, np.generic | np.ndarray) and value.size == 1 else value
 
 
 def to_study(vocs: VOCS, when: Mapping[str, str] | None = None) -> Study:
-    """Without the constants, which may be any object. Raises `StudyError` or `ValueError`."""
+    """The study of this VOCS, without its constants, which may be any object. Raises `StudyError` or `ValueError`."""
     study, when = read_vocs(to_block(vocs)), when or {}
     refuse_unknown(when, vocs.variables, "when.")
     study = replace(study, variables=tuple(replace(v, when=when.get(v.name, "")) for v in study.variables))
@@ -47,7 +47,7 @@ def to_block(vocs: VOCS) -> dict[str, Any]:
 
 
 def to_vocs(study: Study, renamed: Mapping[str, str]) -> VOCS:
-    """gest-api knows no logarithmic scale, and few generators know integers, so both become plain ranges."""
+    """The VOCS of a study. Log scales and integers become plain ranges, since few generators or none know them."""
     return VOCS(
         variables={renamed.get(v.name, v.name): set(v.choices) or [v.low, v.high] for v in study.variables},
         objectives={o.name: "MAXIMIZE" if o.maximize else "MINIMIZE" for o in study.objectives},

@@ -155,7 +155,7 @@ def _generator(generator: dict[str, Any], study: dict[str, Any], folder: Path, n
 
 
 def _earlier_results(xopt: dict[str, Any], study: dict[str, Any], folder: Path, result: Conversion) -> None:
-    """A dump holds its results as {column: {row: value}}, rounded. Its CSV file, if there is one, has every digit."""
+    """Turn the results of a dump into a warm start. Its CSV file is preferred, since the dump is rounded."""
     data = xopt.pop("data", None)
     if data and xopt.get("data_dump_file") and (csv := folder / str(xopt["data_dump_file"])).is_file():
         result.files[Path(_EARLIER)], study["warm_start"] = csv, _EARLIER

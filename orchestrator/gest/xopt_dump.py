@@ -18,13 +18,13 @@ class Dump:
     rounded: list[str]
     """The variables, objectives and constraints that lost too many digits."""
     usable: bool = True
-    """False where a whole column did."""
+    """False if a whole column has lost too many digits."""
     emptied: int = 0
-    """How many rows had their outputs removed for it, and are now designs."""
+    """The number of rows whose outputs were removed for that reason. They are now designs."""
 
 
 def read_dump(data: Mapping[str, Mapping[Any, Any]], study: Study) -> Dump:
-    """`data` is {column: {row: value}}."""
+    """Read the `data` of a dump, which has the form {column: {row: value}}."""
     keys = sorted({key for column in data.values() for key in column}, key=lambda key: (len(str(key)), str(key)))
     rows: list[dict[str, Any]] = [{name: column.get(key) for name, column in data.items()} for key in keys]
     for row in rows:
@@ -52,9 +52,9 @@ def read_dump(data: Mapping[str, Mapping[Any, Any]], study: Study) -> Dump:
 
 
 def _small_values_matter(name: str, sizes: list[float], study: Study) -> bool:
-    """They do in an objective, and in a constraint whose limit is as small.
+    """Whether rounding small values harms this output: an objective, or a constraint with a tiny limit.
 
-    A 0.0 is taken as exact among counts, and beside a limit of 0 among values of ordinary size.
+    A 0.0 is taken as exact if all values are whole, or if the limit is 0 and the other values are of ordinary size.
     """
     if all(size.is_integer() for size in sizes):
         return False

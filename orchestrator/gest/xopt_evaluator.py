@@ -30,7 +30,7 @@ _NAMES_A_FOLDER = re.compile("path|dir|folder", re.IGNORECASE)
 def carry_evaluator(
     evaluator: dict[str, Any], folder: Path, study: dict[str, Any], files: dict[Path, Path | str], notes: list[str]
 ) -> None:
-    """Adds to `study`, `files` and `notes`. `folder` is that of the Xopt file."""
+    """Translate the evaluator, adding to `study`, `files` and `notes`. `folder` holds the Xopt file."""
     function = evaluator.pop("function").strip()
     module, _, name = function.rpartition(".")
     if not name.isidentifier() or not module or not all(part.isidentifier() for part in module.split(".")):
@@ -69,7 +69,7 @@ def carry_evaluator(
 
 
 def count(value: Any) -> int:
-    """A setting as a number above 0, also from quotes, as Xopt reads it. Anything else is 0."""
+    """A setting as a positive whole number, also from quoted text, as Xopt reads it. Anything else gives 0."""
     try:
         return max(int(float(value)), 0)
     except (TypeError, ValueError, OverflowError):
@@ -77,7 +77,7 @@ def count(value: Any) -> int:
 
 
 def _is_installed(module: str) -> bool:
-    """By its top package, since looking deeper would import that."""
+    """Whether the module's top package is installed. Looking for the module itself would import that package."""
     with contextlib.suppress(ValueError):
         return importlib.util.find_spec(module.partition(".")[0]) is not None
     return True

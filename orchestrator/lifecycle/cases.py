@@ -1,4 +1,4 @@
-"""What a plan must work out for cases and abort rules: each case's simulator, its role, and what it must give."""
+"""The part of a plan that concerns cases and abort rules: the simulator of each case, and the outputs it must give."""
 
 from collections.abc import Mapping
 from dataclasses import replace
@@ -17,7 +17,7 @@ from simulators.base import Role
 
 
 def with_backends(cases: Mapping[str, dict[str, Any]], tree: Mapping[str, Any], folder: Path) -> dict[str, Any]:
-    """A case with another `backend` gets all the settings of that one, so that the config alone describes it."""
+    """The cases, with all default settings filled in for each that names another `backend`."""
     own, found = read_choices(tree["defaults"], "The study")["simulator"], dict(cases)
     known = options("simulator", folder) if any("backend" in case for case in cases.values()) else {}
     for name, case in cases.items():
@@ -32,7 +32,7 @@ def with_backends(cases: Mapping[str, dict[str, Any]], tree: Mapping[str, Any], 
 
 
 def case_context(context: Context, study: Study, case: str, beam_codes: Mapping[str, bool]) -> Context:
-    """With what the study needs of this case's simulator. `beam_codes` says which of the cases track a bunch."""
+    """`context`, plus what the study needs from this case's simulator. `beam_codes` marks the beam codes' cases."""
     watched = frozenset(name for names in rules_for(study, case).values() for name in names)
     context = replace(context, watched=watched, optional=study.of_case(case).optional_names)
     if not case:
@@ -58,21 +58,23 @@ def refuse_unwatched(study: Study, simulators: Mapping[Kind, Simulator]) -> None
             lacking[rule] = lacking.get(rule, (missing[0], list(given or ()))) if missing else None
     for rule in study.abort:
         if rule not in lacking:
-            raise StudyError(f"abort.{rule} uses outputs of several cases. It may use one case and those before it.")
+            raise StudyError(
+                f"abort.{rule} uses outputs of several cases. A rule may use one case and the cases before that."
+            )
         if (lack := lacking[rule]) is not None:
             name, given_names = lack
-            advice = suggestion(name, given_names) if given_names else " A program's are those of simulator.outputs."
+            advice = suggestion(name, given_names) if given_names else " For a program, list it in simulator.outputs."
             raise StudyError(
                 f"abort.{rule} uses '{name}', which is not among the outputs of a running simulation.{advice}"
             )
 
 
 def refuse_unused(study: Study, unused: Mapping[str, set[str]]) -> None:
-    """`unused` has the inputs that each case ignores. One that all its cases ignore is probably misspelt."""
+    """Raise a `StudyError` for an input that no case uses. `unused` holds the inputs that each case ignores."""
     for name in (*(variable.name for variable in study.variables), *study.constants):
         needs_a_use = name not in study.optional_names or ":" in name
         if needs_a_use and all(name in names for names in unused.values()):
-            raise StudyError(f"No case uses '{name}'. Map it to a parameter under the `simulator.parameters` of one.")
+            raise StudyError(f"No case uses '{name}'. Map it to a parameter under `simulator.parameters` of a case.")
     for case in study.cases:
         for name in case.constants.keys() & unused[case.name] - study.of_case(case.name).optional_names:
             raise StudyError(

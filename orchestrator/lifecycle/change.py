@@ -1,4 +1,4 @@
-"""From the config that a resume asks for to the one record that changes the run, so that a kill leaves old or new."""
+"""Works out the journal record for a change of the study. It is one line, so a kill leaves the old or the new study."""
 
 import functools
 from collections.abc import Iterator, Mapping, Sequence
@@ -11,24 +11,24 @@ from orchestrator.archive.journal import Record
 from orchestrator.archive.revision import Revision
 from orchestrator.archive.standing import Judge, Verdict, earlier_record
 from orchestrator.archive.state import RunState
-from orchestrator.config.settings import STUDY_KEYS, Word
+from orchestrator.config.settings import STUDY_KEYS, EarlierResults
 from orchestrator.lifecycle import earlier
 from orchestrator.lifecycle.reparse import Reread
 from orchestrator.study import Study
 
 SEARCH_KEYS = ("optimizer", "mode", "batch_size", "seed")
-"""A change of these leaves the results as they are, and starts the optimizer afresh."""
+"""A change of these keys starts the optimizer afresh, and leaves the results as they are."""
 
 
 @dataclass
 class Change:
-    """What a resume is to journal, and to say."""
+    """The records that a resume must write, and the lines that it prints."""
 
     records: list[Record] = field(default_factory=list)
     lines: list[str] = field(default_factory=list)
     alters_results: bool = False
     arrays: dict[int, bytes] = field(default_factory=dict)
-    """By id, the files of arrays that are to be saved first."""
+    """By id, the files of arrays that must be saved before the records."""
 
 
 def plan_change(
@@ -36,12 +36,12 @@ def plan_change(
     folder: Path,
     header: Record,
     files: Sequence[Path],
-    word: Word | None,
+    word: EarlierResults | None,
     reread: Mapping[int, Reread],
 ) -> Change:
-    """`header` is the new `study` record, and `files` its simulator's. `reread` is what a reparse found.
+    """The change from the run's study to the one in `header`. Raises `StudyError` if it is not possible.
 
-    Raises a `StudyError` for what cannot be honoured.
+    `files` are the new simulator's files, `word` is `earlier_results`, and `reread` is what `--reparse` has found.
     """
     today, old, new = Revision.of(header), state.header["config"], header["config"]
     lines = [f"{key} was {_shown(was)}, and is now {_shown(now)}." for key, was, now in differences(old, new)]
@@ -51,8 +51,8 @@ def plan_change(
         records = [header] if (new, header["copies"]) != (old, state.header["copies"]) else []
         if word is None or not (meant := state.earlier or _imported_or_all(state)):
             return Change(records, lines)
-        record = earlier_record(_by_the_users_word(state, word, meant), meant)
-        return Change([_one([*records, record, _NEW_REFERENCE])], lines, True)
+        record = earlier_record(_chosen_verdicts(state, word, meant), meant)
+        return Change([_as_one_record([*records, record, _NEW_REFERENCE])], lines, True)
 
     facts = [
         replace(fact, **reread[fact.id].fields) if fact.id in reread else fact
@@ -73,7 +73,7 @@ def plan_change(
     if word or _goals(today.study) != _goals(state.study):
         records.append(_NEW_REFERENCE)
     costs = {level.name: cost for level, cost in zip(state.study.levels, state.costs, strict=False)}
-    keys = dict.fromkeys(key for key, _, _ in differences(old, new) if key.startswith(_DEFINING))
+    keys = dict.fromkeys(key for key, _, _ in differences(old, new) if key.startswith(_STUDY_DEFINING_KEYS))
     words = ", ".join(keys) or ("the simulator's files" if not same_study else "outputs read again")
     change = {"type": "change", "words": words, "costs": costs, "jobs": _lasting_jobs(state, judge), "records": records}
     return Change([change], lines, True, {id: each.image for id, each in reread.items() if each.image})
@@ -90,25 +90,29 @@ def differences(old: Mapping[str, Any], new: Mapping[str, Any], prefix: str = ""
 
 
 _NEW_REFERENCE = {"type": "reference", "point": None}
-_DEFINING = (*STUDY_KEYS, *SEARCH_KEYS, "simulator")
+_STUDY_DEFINING_KEYS = (*STUDY_KEYS, *SEARCH_KEYS, "simulator")
 
 
-def _one(records: list[Record]) -> Record:
+def _as_one_record(records: list[Record]) -> Record:
     return {"type": "add", "name": "", "records": records}
 
 
 def _verdicts(
-    state: RunState, judge: Judge, facts: Sequence[Evaluation], word: Word | None, reread: Mapping[int, Reread]
+    state: RunState,
+    judge: Judge,
+    facts: Sequence[Evaluation],
+    word: EarlierResults | None,
+    reread: Mapping[int, Reread],
 ) -> tuple[dict[int, Verdict | None], list[int] | None]:
-    """Those that change, and the ids of which `earlier_results` speaks from now on, if these are new.
+    """The verdicts that change, and the ids to which `earlier_results` applies from now on, or None if unchanged.
 
-    It speaks of the results that were trusted so far. Those that an earlier change has made priors stay priors.
+    `earlier_results` applies to the results that were trusted so far. The priors of an earlier change stay priors.
     """
     carried_over, group = functools.cache(earlier.carried_over), f"study {len(state.headers)}"
     verdicts: dict[int, Verdict | None] = {}
-    trusted, doubted, same_solver = [], [], state.judge.today.solvers == judge.today.solvers
+    trusted, newly_mismatched, same_solver = [], [], state.judge.today.solvers == judge.today.solvers
     for fact in facts:
-        verdict, before, now = state.verdicts.get(fact.id), state.judge.doubt(fact), judge.doubt(fact)
+        verdict, before, now = state.verdicts.get(fact.id), state.judge.mismatch(fact), judge.mismatch(fact)
         after = carried_over(verdict, before, now, group)
         # After a reparse, a simulator that differs only in how it reads its outputs is the same one.
         if fact.id in reread and after and after.group == group and now and now.only_simulator and same_solver:
@@ -117,15 +121,15 @@ def _verdicts(
             verdicts[fact.id] = after
         if verdict is None or verdict.word in ("keep", "check"):
             trusted.append(fact.id)
-            doubted += [fact.id] * (now is not None and now != before)
+            newly_mismatched += [fact.id] * (now is not None and now != before)
     if word is None:
-        return verdicts, doubted or None
-    ids = doubted or ([] if word in ("keep", "check") else trusted) or state.earlier
-    return verdicts | _by_the_users_word(state, word, ids), ids
+        return verdicts, newly_mismatched or None
+    ids = newly_mismatched or ([] if word in ("keep", "check") else trusted) or state.earlier
+    return verdicts | _chosen_verdicts(state, word, ids), ids
 
 
-def _by_the_users_word(state: RunState, word: Word, ids: Sequence[int]) -> dict[int, Verdict | None]:
-    return {id: earlier.by_the_users_word(word, state.verdicts.get(id)) for id in ids if id in state.evaluations}
+def _chosen_verdicts(state: RunState, word: EarlierResults, ids: Sequence[int]) -> dict[int, Verdict | None]:
+    return {id: earlier.chosen_verdict(word, state.verdicts.get(id)) for id in ids if id in state.evaluations}
 
 
 def _imported_or_all(state: RunState) -> list[int]:
@@ -138,7 +142,7 @@ def _goals(study: Study) -> tuple[Any, ...]:
 
 
 def _lasting_jobs(state: RunState, judge: Judge) -> list[int]:
-    """The designs whose batch jobs in flight, and whose finished cases, simulate just what the new study would."""
+    """The designs whose running jobs and finished cases stay valid, since the new study simulates the same."""
     lasting, key = [], str(len(state.headers) - 1)
     current = [job["id"] for job in state.jobs.values() if "obsolete" not in job]
     if state.study.cases and not set(state.study.output_names).issuperset(judge.today.study.output_names):

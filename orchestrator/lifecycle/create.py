@@ -29,7 +29,7 @@ _PACKAGES = ("pareto-orchestrator", "numpy", "scipy", "torch", "ray", "h5py", "m
 
 @contextlib.contextmanager
 def new_run(plan: Plan) -> Iterator[RunDirectory]:
-    """Nothing is written until the whole study has passed its checks."""
+    """Validate the plan, create its run directory, and yield it. Nothing is written if a check fails."""
     settings = plan.settings
     if settings.run_dir:
         refuse_occupied(Path(settings.run_dir))

@@ -28,7 +28,7 @@ MAX_NUMBERS = 100_000
 
 
 def read_curves(config: dict[str, Any], context: Context) -> None:
-    """Give each such constant of `config` the `numbers` that its file holds now."""
+    """Read the file of each constant that is a column of a table, and store its `numbers` in `config`."""
     for key, entry in _entries(config):
         for field in ("file", "column"):
             entry[field] = yaml12.as_typed(entry[field])
@@ -42,12 +42,12 @@ def read_curves(config: dict[str, Any], context: Context) -> None:
 
 
 def curve_sources(config: Mapping[str, Any]) -> list[tuple[str, str]]:
-    """The file and the column of each such constant."""
+    """The file and the column of each constant that is read from a table."""
     return [(entry["file"], entry["column"]) for _, entry in _entries(config)]
 
 
 def anchored(override: Override, folder: Path) -> Override:
-    """A file that the command line names is relative to the current `folder`, and not to the study's."""
+    """The override, with the `file` of a constant taken from the current `folder` if it exists there."""
     if re.fullmatch(r"(.+\.)?constants\..+\.file", override.key) and isinstance(override.value, str):
         in_folder = absolute(override.value, folder)
         return replace(override, value=str(in_folder)) if in_folder.is_file() else override
@@ -58,7 +58,7 @@ def anchored(override: Override, folder: Path) -> Override:
 
 
 def refuse_mappings_in_formulas(study: Study) -> None:
-    """A mapping with a misspelt `file` or `column` would otherwise fail every evaluation."""
+    """Raise a `StudyError` if a formula uses a mapping, as after a misspelt `file` or `column`."""
     for formula in study.parsed.by_name.values():
         for name in (name for name in formula.names if isinstance(study.constants.get(name), dict)):
             form = "{file: profile.csv, column: sigma_x}"
@@ -66,7 +66,7 @@ def refuse_mappings_in_formulas(study: Study) -> None:
 
 
 def _entries(config: Mapping[str, Any]) -> Iterator[tuple[str, dict[str, Any]]]:
-    """Each with its key. What is malformed is left for `read_study` to refuse."""
+    """The key and the entry of each constant from a table. Malformed ones are left for `read_study` to refuse."""
     blocks = {"vocs": config.get("vocs")}
     for group in ("fidelity", "cases"):
         if isinstance(config.get(group), dict):
@@ -79,7 +79,7 @@ def _entries(config: Mapping[str, Any]) -> Iterator[tuple[str, dict[str, Any]]]:
 
 
 def _column(path: Path, name: str) -> list[float]:
-    """Empty cells may follow the last number, since the columns of a table may differ in length."""
+    """The numbers in one column. Empty cells may follow the last one, since columns may differ in length."""
     table = read_table(path, [name], keep_empty=True)
     for warning in table.warnings:
         log.warning("%s", warning)

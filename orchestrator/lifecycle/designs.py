@@ -38,10 +38,10 @@ class Selection:
 
 @dataclass(frozen=True)
 class Design:
-    """One to simulate."""
+    """One design that `evaluate` is to simulate."""
 
     values: dict[str, Any]
-    """Of all variables, and of the constants that it sets itself."""
+    """The value of every variable, and of each constant that this design sets itself."""
     level: int
     origin: int | None = None
     """The id in the source run of the evaluation that it was made from."""
@@ -55,9 +55,9 @@ def select(
     fixed: Collection[str],
     seed: int,
 ) -> list[Design]:
-    """In the order of their rows. `front` is that of `run`.
+    """The designs that `selection` asks for, in the order in which they get their ids.
 
-    `fixed` names the constants that the command line sets, and a file cannot.
+    `front` is the front of `run`. `fixed` names the constants that the command line sets, so that a file cannot.
     """
     if (selection.front or selection.ids) and run is None:
         raise StudyError("--front and --at take their designs from a run. Give a run directory, not a study file.")
@@ -121,7 +121,7 @@ def _of_row(row: Evaluation | Point, study: Study) -> Design:
 
 
 def _checked(variable: Variable, value: Any, where: str) -> Any:
-    """A range does not bind, but the kind of value does."""
+    """The value in the variable's type. It may lie outside the range, but must be of the right kind."""
     if value is None:
         raise StudyError(f"{where} has no value of the variable '{variable.name}'.")
     if value in variable.choices:
@@ -145,7 +145,7 @@ def _number(text: str) -> float:
 
 
 def _like(others: Sequence[Any], value: float) -> float:
-    """Among integers a whole number stays one, since a deck may not take `32.0` for a count."""
+    """`value` as an int if it is whole and the `others` are ints, since a deck may not accept `32.0` for a count."""
     return int(value) if value == int(value) and all(isinstance(other, int) for other in others) else value
 
 
@@ -158,7 +158,7 @@ def _scan(text: str, study: Study) -> tuple[str, list[Any]]:
         raise StudyError(f"--scan {text}: N must be a whole number from 1 to {MAX_DESIGNS:,}.")
     low, high, count = Fraction(repr(numbers[0])), Fraction(repr(numbers[1])), int(numbers[2])
     if count == 1 and low != high:
-        raise StudyError(f"--scan {text}: one value cannot reach from LOW to HIGH. Raise N, or make them equal.")
+        raise StudyError(f"--scan {text}: one value cannot reach from LOW to HIGH. Raise N, or make LOW equal HIGH.")
     variables = {variable.name: variable for variable in study.variables}
     if name not in variables and name not in study.constants:
         hint = suggestion(name, [*variables, *study.constants])
@@ -179,7 +179,7 @@ def _scan(text: str, study: Study) -> tuple[str, list[Any]]:
 
 
 def _sampled(designs: Sequence[Design], study: Study, count: int, seed: int) -> list[Design]:
-    """With normal errors, as `explain --at` assumes them."""
+    """`count` copies of each design, with normal errors whose standard deviations are the tolerances."""
     constants = [Variable(name, tolerance=size) for name, size in study.constant_tolerances.items()]
     variables, rng = [v for v in (*study.variables, *constants) if v.tolerance], np.random.default_rng(seed)
     if not variables:

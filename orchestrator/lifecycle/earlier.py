@@ -1,4 +1,4 @@
-"""What must be known of earlier results before a new study can judge them, for a change and for an import alike."""
+"""Finds what a new study must know to judge earlier results, after a change or an import."""
 
 import json
 import re
@@ -10,8 +10,8 @@ import numpy as np
 
 from orchestrator.archive import hdf5
 from orchestrator.archive.evaluation import Evaluation
-from orchestrator.archive.standing import Doubt, Judge, Verdict
-from orchestrator.config.settings import Word
+from orchestrator.archive.standing import Judge, Mismatch, Verdict
+from orchestrator.config.settings import EarlierResults
 from orchestrator.errors import StudyError
 from orchestrator.study import Study, is_number
 from orchestrator.tables.progress import tracked
@@ -20,9 +20,10 @@ _CHUNK = 200  # facts whose arrays are in memory at once
 
 
 def unread_inputs(names: Iterable[str], config: Mapping[str, Any], study: Study, files: Iterable[Path]) -> list[str]:
-    """Those of these inputs that the simulator evidently does not read, since none of its files or settings names them.
+    """The inputs among `names` that the simulator does not read, since none of its files or settings has them.
 
-    That is evidence only where they do name its variables. Otherwise it gets its inputs in a way that we cannot see.
+    This is evidence only if the files or settings do name the variables. Otherwise the simulator gets its inputs in a
+    way that we cannot see, and the list is empty.
     """
     parts = [part.get("simulator") for key in ("fidelity", "cases") for part in (config.get(key) or {}).values()]
     texts = [json.dumps([config["simulator"], parts], ensure_ascii=False).encode(errors="replace")]
@@ -30,7 +31,7 @@ def unread_inputs(names: Iterable[str], config: Mapping[str, Any], study: Study,
     texts = [text.replace(b"\0", b"").lower() for text in texts]  # UTF-16 too
 
     def is_named(name: str) -> bool:
-        """A beam code's `Q1:K1` stands in its deck in parts, or not at all."""
+        """A name with signs always counts as read, since a deck may hold `Q1:K1` in parts or not at all."""
         word = name.encode(errors="replace").lower()
         pattern = re.compile(rb"(?<![a-z0-9_])" + re.escape(word) + rb"(?![a-z0-9_])")
         return not re.fullmatch(rb"\w+", word) or any(word in text and pattern.search(text) for text in texts)
@@ -41,8 +42,8 @@ def unread_inputs(names: Iterable[str], config: Mapping[str, Any], study: Study,
     return sorted(name for name in set(names) if not is_named(name))
 
 
-def carried_over(verdict: Verdict | None, before: Doubt | None, now: Doubt | None, group: str) -> Verdict | None:
-    """A fact's verdict under a new study. All that counted under the old one form `group`, which one check settles."""
+def carried_over(verdict: Verdict | None, before: Mismatch | None, now: Mismatch | None, group: str) -> Verdict | None:
+    """A fact's verdict under a new study. The facts that counted so far form `group`, and share one check."""
     if before == now or (verdict is not None and verdict.word == "ignore"):
         return verdict
     if now is None:
@@ -54,8 +55,8 @@ def carried_over(verdict: Verdict | None, before: Doubt | None, now: Doubt | Non
     return Verdict("check", verdict.group, verdict.stale) if verdict.group else verdict
 
 
-def by_the_users_word(word: Word, verdict: Verdict | None) -> Verdict:
-    """The outputs that a check has found to differ are known to differ, unless the user says `keep`."""
+def chosen_verdict(word: EarlierResults, verdict: Verdict | None) -> Verdict:
+    """The verdict for `earlier_results=word`. Outputs that differed in a check stay stale, except on `keep`."""
     return Verdict(word, "", verdict.stale if verdict and word != "keep" else ())
 
 
@@ -73,7 +74,7 @@ def require_previous(study: Study, facts: Iterable[Evaluation], whose: str) -> N
 def array_scores(
     judge: Judge, facts: Sequence[Evaluation], folder: Path, images: Mapping[int, bytes | None] | None = None
 ) -> dict[int, dict[str, Any]]:
-    """By id, the values of today's formulas that only the arrays in `folder` can give. Readers then need no array.
+    """By id, the values of today's formulas that need the arrays in `folder`. They go into the journal.
 
     `images` are files that are about to replace those in `folder`.
     """

@@ -1,4 +1,4 @@
-"""Making the run directory of a run that simulates given designs. They are all among its first records."""
+"""Creates the run directory for `evaluate`. All its designs are among the first records of the journal."""
 
 import contextlib
 import copy
@@ -38,7 +38,7 @@ log = logging.getLogger(__name__)
 
 @contextlib.contextmanager
 def run_of_designs(source: Path, overrides: Sequence[str], selection: Selection) -> Iterator[RunDirectory]:
-    """`source` is a study file or a run directory. Nothing is written until all has passed its checks."""
+    """Create and yield the run. `source` is a study file or a run. Nothing is written if a check fails."""
     changes = [parse_override(argument) for argument in overrides]
     for change in changes:
         if change.within("optimizer", "warm_start"):
@@ -70,7 +70,7 @@ def run_of_designs(source: Path, overrides: Sequence[str], selection: Selection)
 
 
 def _front_and_yields(path: Path, state: RunState | None, selection: Selection) -> tuple[list[Evaluation], Record]:
-    """The source run's front if it is wanted; and if that run is robust, the predicted yields by id."""
+    """The source run's front, if it is needed, and the predicted yields by id if that run is robust."""
     if state is None or not (selection.front or selection.ids):
         return [], {}
     if not state.study.robust:
@@ -80,7 +80,7 @@ def _front_and_yields(path: Path, state: RunState | None, selection: Selection) 
 
 
 def _plan_of_run(path: Path, state: RunState, overrides: Sequence[str]) -> Plan:
-    """By the run's own copies. Only a file that it has no copy of is read where it lies."""
+    """The plan of an existing run, from its own copies of the files. Other files are read where they are."""
     config, first = copy.deepcopy(state.header["config"]), Source(**state.header["source"])
     own, changes = Copies(**state.header["copies"]), [parse_override(argument) for argument in overrides]
     for file in own.damaged_copies(path):
@@ -104,7 +104,7 @@ def _sets(change: Override, constant: str) -> bool:
 
 
 def _without_search(config: dict[str, Any], count: int, changes: Sequence[Override]) -> dict[str, Any]:
-    """A config must name an optimizer, so it names the simplest. It is never started."""
+    """The config without the settings of a search. It names the optimizer `random`, which is never started."""
     choices = [{"optimizer": "random"} if "optimizer" in entry else entry for entry in config["defaults"]]
     optimizer = yaml12.plain(yaml12.read(data_folder("conf") / "optimizer" / "random.yaml"))
     typed = {change.key for change in changes}  # the study's own limits were meant for its search
@@ -115,7 +115,7 @@ def _without_search(config: dict[str, Any], count: int, changes: Sequence[Overri
 
 
 def _records(study: Study, narrow: Study, designs: Sequence[Design]) -> list[Record]:
-    """A design that breaks a known constraint is never simulated. It keeps its row, as a failure."""
+    """The first records: an `ask` with all the designs, and a failure for each that breaks a known constraint."""
     points: list[Record] = []
     refused = []
     for id, design in enumerate(designs):
@@ -130,16 +130,16 @@ def _records(study: Study, narrow: Study, designs: Sequence[Design]) -> list[Rec
         name = study.broken_constraint(refused[0].inputs)
         remedy = f"To simulate them all the same, add '~vocs.constraints.{name}'."
         if len(refused) == len(designs):
-            raise StudyError(f"Every design breaks a known constraint, the first that on '{name}'. {remedy}")
+            raise StudyError(f"Every design breaks a known constraint. The first breaks the one on '{name}'. {remedy}")
         log.warning(
-            "%d of the %d designs break a known constraint, the first that on '%s'. They count as failed. %s",
+            "%d of the %d designs break a known constraint, such as the one on '%s'. They count as failed. %s",
             *(len(refused), len(designs), name, remedy),
         )
     return [{"type": "ask", "told": 0, "asked": 0, "points": points}, *(row.record() for row in refused)]
 
 
 def _origins(path: Path, state: RunState, designs: Sequence[Design]) -> Record:
-    """The source run may be gone when this one ends, so the outputs to compare with are recorded."""
+    """The source run's id and outputs for each design. They are recorded, since that run may be gone by the end."""
     rows = [state.evaluations[id] for id in {design.origin for design in designs} if id in state.evaluations]
     old = {str(row.id): row.outputs for row in rows if row.status == "ok"}
     return {"run": str(path), "origins": [design.origin for design in designs], "old": old}

@@ -59,7 +59,7 @@ def execute(
 def _drive(
     recorder: Recorder, function: Function | None, events: Events, show: Callable[[Status], None] | None
 ) -> bool:
-    """Returns whether batch jobs were left running."""
+    """Start the cluster and the model, and run the driver's loop. Returns whether batch jobs were left running."""
     run = recorder.run
     config = run.state.header["config"]
     if config["simulator"].get("function") == CALLABLE and function is None:

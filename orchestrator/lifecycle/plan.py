@@ -48,25 +48,25 @@ class Plan:
 
     source: Source
     config: dict[str, Any]
-    """Complete, so that it alone describes the run."""
+    """The complete config, which describes the run without any other file."""
     settings: Settings
     study: Study
     context: Context
     simulators: dict[Kind, Simulator]
-    """One for each fidelity level and case."""
+    """The simulator of each fidelity level and case."""
 
     @property
     def simulator(self) -> Simulator:
-        """That of the last fidelity level, in a study without cases."""
+        """The simulator of the last fidelity level, in a study without cases."""
         return self.simulators[self.study.truth, ""]
 
     def units(self) -> dict[str, str]:
-        """Of the outputs that have one, at the last fidelity level."""
+        """The unit of each output that has one, at the last fidelity level."""
         last = {case: each for (level, case), each in self.simulators.items() if level == self.study.truth}
         return {f"{case}{case and '.'}{name}": u for case, each in last.items() for name, u in each.units().items()}
 
     def check(self, *, here: bool) -> int:
-        """Everything that can be known without an evaluation. Returns the size of the initial design.
+        """Make every check that needs no evaluation, and return the size of the initial design.
 
         `here` says that the simulations will run on this machine.
         """
@@ -108,12 +108,12 @@ class Plan:
         return [Path(file) for file, _ in curve_sources(self.config)]
 
     def copies(self, revision: int, at: Callable[[Path], Path] = Path) -> Copies:
-        """Those that the run is to take of its `files` and `tables`. Each is read `at` that path."""
+        """The copies that the run must take of its `files` and `tables`. `at` maps a path to where it can be read."""
         return describe_copies(self.files(), self.context.folder, revision, at, self.tables())
 
 
 def make_plan(source: Source, extra: Mapping[str, Any] | None = None, function: Function | None = None) -> Plan:
-    """`extra` holds keys to merge over the study file's; `function` replaces its simulator."""
+    """Read and validate a study. `extra` holds keys to merge over its file. `function` replaces its simulator."""
     if function is not None:
         source = Source(source.study, ["simulator=function", *source.overrides], source.cwd)
     return plan_of(compose(source, extra), source, function)
@@ -122,7 +122,7 @@ def make_plan(source: Source, extra: Mapping[str, Any] | None = None, function: 
 def plan_of(
     composed: Composed, source: Source, function: Function | None = None, context: Context | None = None
 ) -> Plan:
-    """`context` leads to a run's copies of the files, in place of those beside the study."""
+    """Validate a composed config. With `context`, a run's copies of the files are used in place of the originals."""
     tree = composed.tree
     if function is not None:
         tree["simulator"]["function"] = CALLABLE
@@ -132,7 +132,7 @@ def plan_of(
     settings = read_settings(tree)
     context = replace(context or Context(source.folder), cpus=settings.simulator.cpus)
     if function is None and tree["simulator"].get("function") == CALLABLE:  # a resume is handed it later
-        function = _absent
+        function = _function_not_passed
     with _as_study_error():
         if Path(source.cwd) != source.folder:
             composed = replace(composed, overrides=[anchored(each, Path(source.cwd)) for each in composed.overrides])
@@ -156,7 +156,7 @@ def plan_of(
         settings.reference_point or (), [objective.name for objective in study.objectives], "reference_point."
     )
     checked = settings.model_dump(exclude={"simulator", "earlier_results"})
-    tree.pop("earlier_results", None)  # it speaks of one import or change, and not of later ones
+    tree.pop("earlier_results", None)  # it applies to one import or change, and not to later ones
     checked["seed"] = secrets.randbelow(2**31) if settings.seed is None else settings.seed
     backends = {kind: type(simulator) for kind, simulator in simulators.items()}
     common = [_backend(tree, context) if cases else backends[level, ""] for level in range(study.truth + 1)]
@@ -184,13 +184,13 @@ def assignments(
             with _at_level(study, level, case):
                 settings = read_settings(own)
                 work, told = settings.simulator, case_context(context, study.at(level), case, beam_codes)
-                spec = simulator_spec(own, replace(told, cpus=work.cpus), _if_its(function, own, config))
+                spec = simulator_spec(own, replace(told, cpus=work.cpus), _function_for(function, own, config))
             found.append(Assignment(run, spec, study.at(level), settings.timeout, work.keep, work.scratch, case))
     return found
 
 
-def _if_its(function: Function | None, own: Mapping[str, Any], config: Mapping[str, Any]) -> Function | None:
-    """The callable of the study's `config`, unless a level or a case has `own` settings that name another."""
+def _function_for(function: Function | None, own: Mapping[str, Any], config: Mapping[str, Any]) -> Function | None:
+    """`function`, unless the level or case whose settings are `own` names another function than the study does."""
     return function if own["simulator"].get("function") == config["simulator"].get("function") else None
 
 
@@ -207,7 +207,7 @@ def simulator_spec(config: Mapping[str, Any], context: Context, function: Functi
 
 
 def cluster_block(block: Mapping[str, Any]) -> dict[str, Any]:
-    """Checked, and fit to be saved."""
+    """The validated `cluster` block, in a form that can be saved."""
     with _as_study_error():
         return spelled(type(build_cluster(block)), block)
 
@@ -237,26 +237,26 @@ def _warn_of_overridden(composed: Composed, levels: Mapping[str, Mapping[str, An
 
 
 def _own_vocs(tree: dict[str, Any], context: Context, function: Function | None) -> dict[str, Any] | None:
-    """Those that the simulator brings along. Of the first case only the inputs count, since outputs name their case."""
+    """The `vocs` that the simulator brings along, if any. With cases, only the inputs of the first case are taken."""
     case, config = next(iter(case_configs(_last_level(tree) | {"vocs": {}}).items()))
     if not case:
         return simulator_spec(config, context, function).build().vocs()
     try:
         context = replace(context, cpus=read_settings(config).simulator.cpus)
-        own = simulator_spec(config, context, _if_its(function, config, tree)).build().vocs()
+        own = simulator_spec(config, context, _function_for(function, config, tree)).build().vocs()
     except (SettingsError, StudyError) as error:
         raise StudyError(f"In the case {case!r}: {error}") from None
     return own and {key: own[key] for key in ("variables", "constants") if key in own}
 
 
 def _last_level(tree: dict[str, Any]) -> dict[str, Any]:
-    """With the simulator's settings of the last level, which may hold some that it cannot be built without."""
+    """The tree with the last level's simulator settings, since the simulator may need them to be built."""
     last = [None, *tree["fidelity"].values()][-1] if isinstance(tree.get("fidelity"), dict) else None
     own = last.get("simulator") if isinstance(last, dict) else None
     return tree | {"simulator": merge(tree["simulator"], own)} if isinstance(own, dict) else tree
 
 
-def _absent(inputs: Mapping[str, Any], **kwargs: Any) -> Mapping[str, Any]:
+def _function_not_passed(inputs: Mapping[str, Any], **kwargs: Any) -> Mapping[str, Any]:
     raise SettingsError("this run's simulator is a Python callable, which was not passed")
 
 

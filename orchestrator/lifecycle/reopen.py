@@ -33,14 +33,14 @@ def reopened_run(
     reparse: bool = False,
     keep_stop_request: bool = False,
 ) -> Iterator[RunDirectory]:
-    """Lock an existing run, apply the changes that are asked for, and yield it. One that is refused alters nothing."""
+    """Lock an existing run, apply the requested changes, and yield it. A refused change alters nothing."""
     refuse_second_job(absolute(path))
     with RunDirectory.open(absolute(path), keep_stop_request=keep_stop_request) as run:
         with logging_to(run.path / LOG):
             state, recorder = run.state, Recorder(run)
             request = read_request(run.path, state, overrides, study, as_recorded=as_recorded)
             if request.header["config"] != state.header["config"] or request.copies is not None or reparse:
-                collect(recorder, and_tidy=True)  # what is on its way belongs to the old study
+                collect(recorder, and_tidy=True)  # results that are not journalled yet belong to the old study
                 recorder.take_inbox()
             change = _plan(run.path, state, request, reparse=reparse)
             recorder.change_study(change.records)
@@ -86,7 +86,7 @@ def _retry_failures(recorder: Recorder) -> None:
 
 
 def _refuse_lower_budget(state: RunState, request: Request) -> None:
-    """Measured costs may have risen after the fact, which is no fault of the user's."""
+    """Refuse a new budget below what is spent. An unchanged one may be exceeded if measured costs rise."""
     if state.left < 0 and request.lowers_budget:
         raise StudyError(f"budget is {state.budget}, but {state.spending.total:g} evaluations have already finished.")
 

@@ -27,18 +27,18 @@ log = logging.getLogger(__name__)
 
 @dataclass(frozen=True)
 class Reread:
-    """What one result is to have from now on."""
+    """The outputs of one result, as they were read again."""
 
     fields: dict[str, Any]
-    """Those of its `Evaluation` that are replaced."""
+    """The fields of its `Evaluation` that are replaced, with their new values."""
     stale: tuple[str, ...]
     """The outputs that it had, and that were not read again."""
     image: bytes | None
-    """Its file of arrays, if that changes."""
+    """The bytes of its file of arrays, if that changes."""
 
 
 def reparse_outputs(state: RunState, folder: Path, header: Record, context: Context) -> dict[int, Reread]:
-    """By id. Only simulations that ran to their end are read, since the files of others may be cut short."""
+    """The new outputs by id. Only simulations that ran to their end are read, since files may be cut short."""
     today, found, failures = Revision.of(header), dict[int, Reread](), Counter[str]()
     facts = list(map(state.fact, state.evaluations))
     facts = [fact for fact in facts if ran_to_its_end(fact, state.revisions[fact.revision].study.at(fact.level))]
@@ -72,7 +72,7 @@ def _kept(fact: Evaluation, case: str) -> str:
 
 
 def _merged(state: RunState, folder: Path, fact: Evaluation, outputs: dict[str, Any]) -> Reread:
-    """It stays a result of its own revision, with that one's formulas."""
+    """The fact's outputs, updated by the new ones. It keeps its own revision, and that revision's formulas."""
     study, path = state.revisions[fact.revision].study.at(fact.level), folder / hdf5.arrays_file(fact.id)
     old = study.parsed.without_formulas(fact.outputs)
     stored = study.parsed.with_all_outputs([fact.inputs], [old | outputs], [fact.outputs])[0]

@@ -18,7 +18,7 @@ from orchestrator.config.compose import Composed, Source, absolute, compose, mer
 from orchestrator.config.groups import GROUPS, read_choices
 from orchestrator.config.normalize import give_keys, normalize_vocs
 from orchestrator.config.overrides import Override, parse_override
-from orchestrator.config.settings import STUDY_KEYS, Word, read_earlier_results, read_settings
+from orchestrator.config.settings import STUDY_KEYS, EarlierResults, read_earlier_results, read_settings
 from orchestrator.config.suggest import refuse_unknown
 from orchestrator.config.vocs import read_study
 from orchestrator.errors import StudyError
@@ -35,24 +35,27 @@ from simulators import Context, SettingsError
 log = logging.getLogger(__name__)
 
 RUN_KEYS = ("budget", "workers", "timeout", "retries", "grace", "reference_point", "stop", "model", "cluster")
-"""They say how a run is carried out, and leave its study as it is."""
+"""The keys that say how a run is carried out. A change of them leaves the study as it is."""
 _OF_THE_STUDY = (*STUDY_KEYS, "simulator", *SEARCH_KEYS)
 _OF_THE_SIMULATIONS = ("simulator", "fidelity", "cases", "abort")
-_FIXED = {"run_dir": "A run directory can simply be moved.", "warm_start": "To import results, use `orchestrate add`."}
+_UNCHANGEABLE = {
+    "run_dir": "A run directory can simply be moved.",
+    "warm_start": "To import results, use `orchestrate add`.",
+}
 _AS_RECORDED = "To carry on with the run's own copies, add --as-recorded."
 
 
 @dataclass(frozen=True)
 class Request:
-    """Checked, and not yet journalled."""
+    """What a resume asks for, validated but not yet journalled."""
 
     header: Record
-    """The `study` record that the run is to go by."""
+    """The `study` record that the run will have from now on."""
     copies: Copies | None
-    """Those that are to be taken first, if any."""
+    """The copies of the study's files that must be taken first, if any."""
     files: list[Path]
     """Where the simulator's files can be read now."""
-    word: Word | None
+    word: EarlierResults | None
     """`earlier_results`, if it was given."""
     moves_reference_point: bool
     lowers_budget: bool
@@ -61,7 +64,7 @@ class Request:
 def read_request(
     path: Path, state: RunState, overrides: Sequence[str], study: Path | None, *, as_recorded: bool
 ) -> Request:
-    """Nothing is written."""
+    """Work out and validate what a resume asks for. Nothing is written."""
     header = {key: value for key, value in state.header.items() if key not in ("n", "crc")}
     recorded, own, source = header["config"], Copies(**header["copies"]), Source(**header["source"])
     config, plan = copy.deepcopy(recorded), None
@@ -101,7 +104,7 @@ def read_request(
 
 
 def changed_config(path: Path, overrides: Sequence[str]) -> dict[str, Any]:
-    """The config that a resume would go by, as far as it says where and how the run is carried out."""
+    """The run's config with the changes of `RUN_KEYS` that a resume would make. Other changes are left out."""
     state = RunState.read(path)
     config: dict[str, Any] = copy.deepcopy(state.header["config"])
     changes = _edits_of_config(path, state) + [parse_override(argument) for argument in overrides]
@@ -110,7 +113,7 @@ def changed_config(path: Path, overrides: Sequence[str]) -> dict[str, Any]:
 
 
 def apply_changes(changes: Sequence[Override], config: dict[str, Any], source: Source) -> None:
-    """To a recorded config, in place. Checks the `RUN_KEYS`."""
+    """Apply overrides to a recorded config, in place, and validate the `RUN_KEYS`."""
     picks = [change for change in changes if change.key in GROUPS and not isinstance(change.value, dict)]
     for pick in picks:
         if str(pick.value) != _choices(config)[pick.key]:
@@ -119,8 +122,8 @@ def apply_changes(changes: Sequence[Override], config: dict[str, Any], source: S
             _choose(config, pick.key, str(pick.value), tree[pick.key])
     for change in (change for change in changes if change not in picks):
         refuse_unknown([top := change.key.split(".")[0]], {*config, *RUN_KEYS, *_OF_THE_STUDY, "earlier_results"})
-        if top in _FIXED and change.value != config[top]:
-            raise StudyError(f"{top} cannot change on a resume. {_FIXED[top]}")
+        if top in _UNCHANGEABLE and change.value != config[top]:
+            raise StudyError(f"{top} cannot change on a resume. {_UNCHANGEABLE[top]}")
         if change.key in GROUPS:
             config[top] = merge(config[top], change.value)
         else:
@@ -149,7 +152,7 @@ def _make_room(change: Override, vocs: dict[str, Any]) -> None:
 
 
 def _without_tolerances(config: Mapping[str, Any]) -> list[Any]:
-    """The keys of the study, as far as a change of them must be checked against the simulator and the optimizer."""
+    """The parts of a config whose change must be checked against the simulator and the optimizer."""
     blocks = [config.get(key) for key in (*_OF_THE_SIMULATIONS, *SEARCH_KEYS)]
     return [meaning(read_study(config)), curve_sources(config), *blocks]
 
@@ -157,7 +160,7 @@ def _without_tolerances(config: Mapping[str, Any]) -> list[Any]:
 def _validated(
     config: dict[str, Any], changes: Sequence[Override], source: Source, own: Context | None
 ) -> tuple[Plan, bool]:
-    """By the run's `own` copies if they have all the files that are needed. Also returns whether they have not.
+    """The plan of `config`, and whether new copies must be taken, since the run's `own` lack a needed file.
 
     Paths on this command line are relative to the current folder.
     """
@@ -173,9 +176,10 @@ def _validated(
 
 
 def _take_study(header: Record, study: Path, overrides: Sequence[str], config: dict[str, Any]) -> Plan:
-    """The file says what the study is. Of the `RUN_KEYS`, it gives those that were edited since it was last read.
+    """Put the study file's keys into `config`, and return its plan.
 
-    The run's first command line still applies, unless this one picks another simulator.
+    Of the `RUN_KEYS`, only those are taken that were edited since the file was last read. The overrides of the run's
+    first command still apply, except those of the simulator if this command picks another one.
     """
     first = Source(**header["source"])
     own = [argument for argument in overrides if parse_override(argument).within("simulator")]
@@ -231,7 +235,10 @@ def _edits_of_config(path: Path, state: RunState) -> list[Override]:
 
 
 def _refuse_edits(path: Path, header: Record, config: dict[str, Any], *, originals: bool) -> None:
-    """The study file's tolerances go into `config`. They are no edit, unless that file is robust."""
+    """Raise a `StudyError` if the run's copies or, with `originals`, the study's own files have been edited.
+
+    New tolerances in the study file are copied into `config`. They count as an edit only in a robust study.
+    """
     source, copies, last = Source(**header["source"]), Copies(**header["copies"]), _baseline(header)
     remedy = f"To use it from here on, resume with `--study {source.study or 'STUDY.yaml'}`."
     for file in copies.damaged_copies(path):
@@ -245,7 +252,7 @@ def _refuse_edits(path: Path, header: Record, config: dict[str, Any], *, origina
         keys = ["simulator", *STUDY_KEYS] if _unordered(old) != _unordered(plan.study) else _OF_THE_SIMULATIONS
         then, today = ({key: each.get(key) or {} for key in keys} for each in (last, plan.config))
         for key, was, now in differences(then, today):
-            if _matters(key, last["simulator"]):
+            if _is_edit(key, last["simulator"]):
                 raise StudyError(
                     f"{source.study} was edited: {key} was {was}, and is now {now}. {remedy} {_AS_RECORDED} "
                     f"To leave this run as it is, start a new one with warm_start={path}."
@@ -261,8 +268,8 @@ def _refuse_edits(path: Path, header: Record, config: dict[str, Any], *, origina
             log.warning("The study's budget is now %d. To extend the run, pass budget=%d.", *[plan.settings.budget] * 2)
 
 
-def _matters(key: str, simulator: Mapping[str, Any]) -> bool:
-    """Not a setting that a new release has added, nor the timeout or resources of a fidelity level or case."""
+def _is_edit(key: str, simulator: Mapping[str, Any]) -> bool:
+    """Whether a changed key is an edit. New settings of a release, and timeouts or resources of a part, are not."""
     parts = key.split(".")
     if parts[0] == "simulator":
         return len(parts) > 2 or parts[-1] in (*simulator, *resources.KEYS)
@@ -275,7 +282,7 @@ def _read_again(source: Source, last: Mapping[str, Any]) -> Plan | None:
     try:
         return make_plan(source)
     except StudyError as error:
-        log.warning("The study cannot be read as it is now, so the run goes by its own record of it: %s", error)
+        log.warning("The study cannot be read as it is now, so the run uses its own record of it: %s", error)
         return None
 
 
@@ -285,7 +292,7 @@ def _unordered(study: Study) -> tuple[Any, ...]:
 
 
 def _in_old_meaning(config: dict[str, Any], recorded: Mapping[str, Any], path: Path) -> dict[str, Any]:
-    """The first release ignored `dtype` and did not sort numeric choices. Its variables stay so until they change."""
+    """Keep the recorded `vocs` of a run from the first release, which ignored `dtype` and did not sort choices."""
     as_recorded = read_study(recorded)
     as_typed = read_study({**recorded, "vocs": normalize_vocs(recorded["vocs"])})
     if meaning(as_recorded) == meaning(as_typed) or meaning(read_study(config)) != meaning(as_typed):

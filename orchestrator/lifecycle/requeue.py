@@ -18,9 +18,9 @@ from orchestrator.lifecycle.reopen import reopened_run
 log = logging.getLogger(__name__)
 
 IDLE_ALLOCATIONS = 3
-"""The job does not requeue itself after this many in a row in which no evaluation finished."""
+"""The job stops requeueing itself after this many allocations in a row in which no evaluation finished."""
 IDLE_STARTS = 10
-"""Nor does it work on after this many, where it is the scheduler that requeues it, for preemption or a failed node."""
+"""The same limit where the scheduler requeues the job, after a preemption or the failure of a node."""
 _NO_PROGRESS = (
     "No evaluation finished in {} allocations in a row, so the job has given up. "
     "Submit the run again with a longer cluster.time, or with a timeout that fits into it."
@@ -28,7 +28,7 @@ _NO_PROGRESS = (
 
 
 def work_in_job(path: Path) -> bool:
-    """Returns whether the job was requeued."""
+    """Carry on the run inside a Slurm job. Returns whether the job was requeued."""
     if not (id := os.environ.get(SLURM.id_variable)):
         raise StudyError("This command is for the script of a batch job. Use `orchestrate submit`.")
     with reopened_run(path, as_recorded=True, keep_stop_request=True) as run:
@@ -63,17 +63,17 @@ def work_in_job(path: Path) -> bool:
 
 
 def goes_on(ending: Record, job: SlurmJob | None, *, progress: bool) -> bool:
-    """Whether a job whose run ended like this should requeue itself. Slurm would also revive a cancelled one."""
+    """Whether a job whose run ended like this should requeue itself. A job that the user has cancelled must not."""
     if ending["state"] == "finished" or ending.get("all_failed") or job is None:
         return False
     if job.state != "RUNNING":
         return job.reason == "TimeLimit"
-    # A failure after progress is the machine's, not the study's. If it is not, the next allocation shows that.
+    # A failure after some progress is probably the machine's fault. If not, the next allocation will show that.
     return job.preempted or ran_out_of_time(ending) or (ending["state"] == "failed" and progress)
 
 
 def _count_start(job: Job | None, id: str, finished: int) -> Job:
-    if job is None or (job.cluster, job.id) != ("slurm", id):  # it was submitted by hand, or unheard
+    if job is None or (job.cluster, job.id) != ("slurm", id):  # submitted by hand, or sbatch never answered
         job = Job("slurm", id)
     idle = job.idle + 1 if finished == job.finished else 1
     return replace(job, starts=job.starts + 1, idle=idle, finished=finished)

@@ -17,7 +17,7 @@ from orchestrator.archive.journal import Record
 from orchestrator.archive.revision import Revision
 from orchestrator.archive.standing import Judge, Verdict, as_fields
 from orchestrator.archive.state import RunState
-from orchestrator.config.settings import Word
+from orchestrator.config.settings import EarlierResults
 from orchestrator.config.suggest import suggestion
 from orchestrator.engine.earlier import seed_of
 from orchestrator.errors import StudyError
@@ -34,16 +34,19 @@ _CHUNK = 1000  # rows whose formulas are evaluated together
 
 @dataclass
 class Import:
-    """Gathers sources for the study of `header`, whose simulator has these `files`. `label` begins each message."""
+    """Reads earlier results for the study of `header`, whose simulator has these `files`.
+
+    `label` starts each message.
+    """
 
     header: Record
     files: Sequence[Path]
     label: str = "Warm start"
-    word: Word = "check"
+    word: EarlierResults = "check"
     _results: list[Record] = field(default_factory=list)
     _designs: list[Record] = field(default_factory=list)
     _sources: list[Record] = field(default_factory=list)
-    _names: set[str] = field(default_factory=set)  # the inputs of which it matters whether the simulator reads them
+    _names: set[str] = field(default_factory=set)  # the inputs to pass to `unread_inputs`
     _seen: set[str] = field(default_factory=set)
 
     def __post_init__(self) -> None:
@@ -51,9 +54,10 @@ class Import:
         self._study = self._today.study
 
     def read(self, sources: Sequence[Path]) -> list[Record]:
-        """A single run's ids stay. `PATH:LEVEL` gives a fidelity level to the rows that have none.
+        """The journal records for these tables and runs. If the only source is a run, its ids are kept.
 
-        A result with arrays names their file under `arrays_from`, for `copy_arrays`.
+        `PATH:LEVEL` gives a fidelity level to the rows that have none. A result with arrays names their file under
+        `arrays_from`, for `copy_arrays`.
         """
         for source in sources:
             path, level = self._with_level(source)
@@ -82,11 +86,11 @@ class Import:
         return Path(before), level
 
     def _verdict(self, carried: Verdict | None) -> Record:
-        """What its own run had found to be a prior stays one, unless the user ignores it all."""
+        """The `verdict` field of an imported result. A prior of the source run stays one, unless all are ignored."""
         overruled = self.word == "ignore" or (
             self.word != "check" and (carried is None or carried.word in ("check", "keep"))
         )
-        verdict = earlier.by_the_users_word(self.word, carried) if overruled else carried
+        verdict = earlier.chosen_verdict(self.word, carried) if overruled else carried
         return {"verdict": as_fields(verdict)} if verdict else {}
 
     def _read_run(self, folder: Path, level: str | None) -> None:
@@ -106,10 +110,10 @@ class Import:
         ]
         for fact in tracked(facts, len(facts), "Reading the run"):
             if (identity := repr((fact.inputs, fact.started, fact.status, fact.host))) in self._seen:
-                continue  # another source has it from the same origin
+                continue  # an earlier source holds the same simulation
             self._seen |= {identity} if fact.started == fact.started else set()
             verdict = earlier.carried_over(
-                state.verdicts.get(fact.id), state.judge.doubt(fact), judge.doubt(fact), name
+                state.verdicts.get(fact.id), state.judge.mismatch(fact), judge.mismatch(fact), name
             )
             seed = seed_of(state, fact)
             there = replace(fact, revision=f"{name}-{fact.revision}", origin=f"{folder}:{fact.id}", seed=seed)
@@ -175,12 +179,12 @@ class Import:
             for name in _other_constants(row, self._study):
                 found.setdefault((name, row.outputs is None), []).append(row.number)
         for (name, designs), lines in found.items():
-            kind, fate = ("designs", "They take the study's.") if designs else ("results", "")
+            kind, fate = ("designs", "They take the study's value.") if designs else ("results", "")
             what = f"{len(lines)} {kind} have another value of the constant '{name}'"
             log.warning("%s: %s: %s. %s", self.label, what, listed_numbers("line", lines), fate)
 
     def _from_row(self, x: list[float], row: Row, path: Path) -> Record:
-        """Our own export says which rows did not count. They do not count here either."""
+        """The record of one row. A row that did not count in the `export` that it comes from does not count here."""
         study, outputs = self._study, row.outputs or {}
         lacking = row.standing == Standing.INCOMPLETE and not set(study.scored_names) <= {*outputs, *row.inputs}
         fault = study.fault(row.inputs, outputs) if row.status == "ok" and not lacking else row.error
@@ -214,7 +218,7 @@ def tally(records: Sequence[Record]) -> str:
 
 
 def _at_level(revision: Revision, name: str | None) -> Revision:
-    """With its last fidelity level, or its only one, under this name."""
+    """The revision with its last fidelity level, or its only one, renamed to `name`."""
     levels = list((revision.config["fidelity"] or {"": {}}).items())
     if name is None or name == levels[-1][0]:
         return revision
@@ -223,7 +227,7 @@ def _at_level(revision: Revision, name: str | None) -> Revision:
 
 
 def _index(study: Study, row: Row) -> int:
-    """A design that names no level is simulated at the last."""
+    """The index of the row's fidelity level. A row that names none gets the last level."""
     return next((k for k, level in enumerate(study.levels) if level.name == row.level), study.truth)
 
 
@@ -232,13 +236,13 @@ def _other_constants(row: Row, study: Study) -> list[str]:
 
 
 def _on_steps(row: Row, x: list[float], study: Study) -> Row:
-    """With the exact decimals of the steps."""
+    """The row with each stepped variable set to the exact decimal of its step."""
     exact = {v.name: v.decode(u) for v, u in zip(study.variables, x, strict=True) if v.step}
     return replace(row, inputs=row.inputs | exact) if exact else row
 
 
 def _completed(rows: list[Row], study: Study) -> list[Row]:
-    """With the study's formulas. One whose outputs a row lacks keeps the row's value.
+    """The rows with the study's formulas. A formula whose outputs a row lacks keeps the row's own value.
 
     A design takes the study's constants, and a result keeps its own.
     """
@@ -246,7 +250,7 @@ def _completed(rows: list[Row], study: Study) -> list[Row]:
     inputs = study.with_all_formulas([row.inputs | constants for row, constants in zip(rows, own, strict=True)])
     given = [row.outputs or {} for row in rows]
     outputs = study.parsed.with_all_outputs(inputs, list(map(study.parsed.without_formulas, given)), given)
-    # A table may lack the column of a case, so its own value of a formula over all cases counts for more.
+    # A table may lack the column of a case, so its own value of a formula over all cases has priority.
     over_cases = [name for name in study.formulas if study.parsed.over_cases.keys() & study.parsed.used_by([name])]
     outputs = [found | {n: row[n] for n in over_cases if n in row} for found, row in zip(outputs, given, strict=True)]
     numbers = [{name: value for name, value in found.items() if not isinstance(value, np.ndarray)} for found in outputs]
@@ -257,7 +261,7 @@ def _completed(rows: list[Row], study: Study) -> list[Row]:
 
 
 def _why_left_out(row: Row, study: Study) -> str:
-    """For a row outside the study. A result stays if it has a value of each variable."""
+    """Why a row outside the study is left out, or ''. A result is kept if it has a value for each variable."""
     inactive = study.activity.of_rows([row.inputs])[0]
     for variable in (variable for variable in study.variables if variable.name not in inactive):
         name, value = variable.name, row.inputs[variable.name]

@@ -1,7 +1,7 @@
-"""The study of a run of given designs, which is widened until it holds them all.
+"""Widens the ranges of the study for `evaluate`, until they hold all the given designs.
 
-So each of its results lies within the study that produced it, as in any other run. A constant that the designs set
-becomes a variable.
+Each result then lies within the study that produced it, as in any other run. A constant that the designs set becomes a
+variable.
 """
 
 import copy
@@ -35,7 +35,7 @@ def widened(config: Mapping[str, Any], study: Study, designs: Sequence[Design]) 
 
 
 def keep_designs(config: dict[str, Any], recorded: Mapping[str, Any], *, from_file: bool) -> None:
-    """For a resume, which may change all but the designs. A study file's ranges do not bind now either."""
+    """For a resume of `evaluate`: keep the recorded budget and variables, and refuse a change of the variables."""
     if config["budget"] != recorded["budget"] and not from_file:
         log.warning(NO_BUDGET)
     config["budget"], own = recorded["budget"], recorded["vocs"]["variables"]

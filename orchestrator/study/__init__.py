@@ -1,4 +1,4 @@
-"""What is searched: variables, objectives and constraints, and the judge of a result."""
+"""The problem to solve: its variables, objectives and constraints, and the test of whether a result can be scored."""
 
 from orchestrator.study.cases import Case
 from orchestrator.study.study import Constraint, Level, Objective, Study

@@ -18,19 +18,21 @@ from orchestrator.study.variables import Variable
 
 
 class Activity:
-    """An inactive variable has no value in another's `when`, so a comparison with it does not hold."""
+    """Tells which variables of a design are active. A `when` that compares with an inactive variable is false."""
 
     def __init__(self, variables: Sequence[Variable], constants: Mapping[str, Any]) -> None:
         self._variables = {variable.name: variable for variable in variables}
         formulas = {v.name: _parsed(v, self._variables, constants) for v in variables if v.when}
         self.used = list(dict.fromkeys(name for formula in formulas.values() for name in formula.names))
-        """The variables and constants that decide."""
+        """The variables and constants that any `when` uses."""
         self.parents = [name for name in self.used if name in self._variables]
         given = {"pi": CONSTANTS["pi"], "e": CONSTANTS["e"]} | dict(constants)
         self._constants = {name: as_values(given[name]) for name in self.used if name not in self._variables}
         try:
             order = graphlib.TopologicalSorter({name: formula.names for name, formula in formulas.items()})
-            self._steps = {n: list(map(_lenient, formulas[n].steps)) for n in order.static_order() if n in formulas}
+            self._steps = {
+                n: list(map(_with_missing_as_false, formulas[n].steps)) for n in order.static_order() if n in formulas
+            }
         except graphlib.CycleError as error:
             cycle = error.args[1][::-1]
             raise StudyError(
@@ -38,7 +40,10 @@ class Activity:
             ) from None
 
     def inactive(self, values: Values, n: int) -> dict[str, np.ndarray]:
-        """For each conditional variable, where it is inactive among `n` designs. `values` has the `parents`."""
+        """For each conditional variable, a mask (n,) of the designs where it is inactive.
+
+        `values` has the `parents`.
+        """
         values, found = self._constants | dict(values), {}
         for name, steps in self._steps.items():
             truth = np.nan_to_num(first_entries(program.evaluate(steps, values)))
@@ -57,7 +62,7 @@ class Activity:
         return [[name for name, rows in found.items() if rows[i]] for i in range(len(designs))]
 
     def with_defaults(self, designs: Sequence[Row]) -> Sequence[Row]:
-        """With the value that the simulator gets for each inactive variable."""
+        """The designs, with each inactive variable set to the value that the simulator gets for it."""
         if not self._steps:
             return designs
         pairs = zip(designs, self.of_rows(designs), strict=True)
@@ -69,7 +74,9 @@ def _parsed(variable: Variable, variables: Mapping[str, Variable], constants: Ma
     formula = Formula(key, variable.when, key)
     for name in formula.names:
         if name not in (*variables, *constants, "pi", "e"):
-            formula.refuse(name, f"'{name}' is no variable or constant. A condition cannot use outputs or formulas.")
+            formula.refuse(
+                name, f"'{name}' is not a variable or a constant. A condition cannot use outputs or formulas."
+            )
     options = {n: variables[n].choices if n in variables else [constants.get(n)] for n in formula.names}
     texts = {name: [value for value in values if isinstance(value, str)] for name, values in options.items()}
     formula.refuse_arithmetic_on([name for name, own in texts.items() if own])
@@ -77,11 +84,11 @@ def _parsed(variable: Variable, variables: Mapping[str, Variable], constants: Ma
         choices = [text for own in texts.values() for text in own]
         for step in formula.steps:
             if isinstance(step, Constant) and step.kind is str and step.value[0] not in choices:
-                raise StudyError(f"{key} compares with '{step.value[0]}', which is none of the choices {choices}.")
+                raise StudyError(f"{key} compares with '{step.value[0]}', which is not one of the choices {choices}.")
     return formula
 
 
-def _lenient(step: Step) -> Step:
+def _with_missing_as_false(step: Step) -> Step:
     """In `a or b`, a part without a value counts as false, so that the other part can still hold."""
     either = OPERATORS[ast.Or]
     if isinstance(step, Apply) and step.operation is either:

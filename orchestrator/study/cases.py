@@ -18,19 +18,19 @@ class Case:
 
     name: str
     constants: Mapping[str, Any] = field(default_factory=dict)
-    """Only those that it sets itself."""
+    """The constants that this case sets itself, without those of the study."""
     after: tuple[str, ...] = ()
     when: str = ""
 
 
 @dataclass
 class Remaining:
-    """The cases of a design that have not succeeded. Those that still wait for others are in none of these lists."""
+    """The cases of a design that have not succeeded yet. A case that still waits for another is in no list."""
 
     ready: list[str] = field(default_factory=list)
     skipped: list[str] = field(default_factory=list)
     undefined: list[str] = field(default_factory=list)
-    """Their `when` has no value, although all that it waits for has succeeded."""
+    """The cases whose `when` has no value, although all the cases that they wait for have succeeded."""
 
 
 def case_of(output: str) -> str:
@@ -63,9 +63,9 @@ class CaseGraph:
             cycle = " waits for ".join(error.args[1][::-1])
             raise StudyError(f"cases: these wait for each other in a cycle, by `after` or `when`: {cycle}.") from None
         self.followers: dict[str, list[str]] = {name: [] for name in self.by_name}
-        """For each case, those that get its files."""
+        """For each case, the cases that name it in `after`, and so get its files."""
         self.earlier: dict[str, tuple[str, ...]] = {}
-        """For each case, those that it comes `after`, also through others."""
+        """For each case, all the cases that it comes `after`, directly or through others."""
         for name in self.order:
             after = self.by_name[name].after
             self.earlier[name] = tuple(dict.fromkeys(each for one in after for each in (*self.earlier[one], one)))
@@ -73,7 +73,7 @@ class CaseGraph:
                 self.followers[one].append(name)
 
     def remaining(self, inputs: Row, outputs: Row, done: Collection[str]) -> Remaining:
-        """`outputs` are those of the cases that have succeeded, which are `done`."""
+        """Sort the cases that are not `done`. `outputs` holds the outputs of the `done` cases, which have succeeded."""
         found, skipped = Remaining(), set[str]()
         for name in (name for name in self.order if name not in done):
             if skipped.isdisjoint(self.by_name[name].after):
@@ -90,7 +90,7 @@ class CaseGraph:
         return found
 
     def skipped(self, inputs: Row, outputs: Row) -> list[str] | None:
-        """The cases that a finished design has skipped. None if it lacks any other, whose outputs are then unknown."""
+        """The cases that a finished design has skipped, or None if a case is missing for another reason."""
         done = self.by_name.keys() & set(map(case_of, outputs))
         skipped = self.remaining(inputs, outputs, done).skipped if len(done) < len(self.by_name) else []
         return skipped if len(done) + len(skipped) == len(self.by_name) else None
@@ -100,7 +100,7 @@ class CaseGraph:
         return self.skipped(inputs, outputs) is not None
 
     def without_skipped(self, inputs: Row, outputs: Row) -> dict[str, Any]:
-        """The outputs of another study's result, without those of the cases that this one would have skipped."""
+        """The outputs of another study's result, without the cases that this study would have skipped."""
         skipped = set[str]()
         for name in self.order:
             if not skipped.isdisjoint(self.waits_for[name]) or self._holds(name, inputs, outputs) is False:

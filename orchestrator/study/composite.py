@@ -24,14 +24,14 @@ SMOOTH = {
     curves.FUNCTIONS["trapezoid"][0]: "trapezoid",
     operations.join: "join",
 }
-"""The operations that a surrogate can apply to its samples, with the names by which it knows them."""
+"""The operations that a surrogate can apply to its samples, each with its name in a `Composite`."""
 _MONOTONIC = {"Add", "Sub", "Mult", "Div", "USub", "UAdd", "sqrt", "exp", "log", "log10", "log2", "degrees", "radians"}
-_MOST_NODES = 300  # each costs the search a tensor operation
+_MAX_NODES = 300  # each costs the search a tensor operation
 
 Kind = Literal["constant", "known", "term"]
 _KINDS: tuple[Kind, ...] = "constant", "known", "term"
 Column = tuple[str, float, float]
-"""A scored name, and the sign and the limit that turn its value into an objective or a constraint."""
+"""The name of an objective or constraint, with the sign and the limit in `sign * (value - limit)`."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -46,11 +46,14 @@ class _Part:
     operands: tuple["_Part", ...] = ()
     size: int = 1
     plain: bool = True
-    """Whether it is one term, or a monotonic function of one. A warp serves as well as the formula then."""
+    """Whether it is one term, or a monotonic function of one. The surrogate then models it directly, with a warp."""
 
 
 class Decomposition:
-    """Of the formulas among the objectives and constraints. `known_values` gives the named inputs at points."""
+    """The objectives and constraints that are formulas, split into terms and operations.
+
+    `known_values(x, names)` gives the values of these inputs at the points `x`, (n, n_var).
+    """
 
     def __init__(
         self,
@@ -70,7 +73,7 @@ class Decomposition:
         found = {}
         for index, (name, sign, limit) in columns.items():
             part = self._parts.get(name)
-            if part is not None and (part.kind != "term" or (not part.plain and part.size <= _MOST_NODES)):
+            if part is not None and (part.kind != "term" or (not part.plain and part.size <= _MAX_NODES)):
                 margin = self._add("Sub", self._node(part), self._number(limit))
                 found[index] = self._add("Mult", margin, self._number(sign))
         constants = tuple(value[0] for value in self._evaluate("constant", np.full((1, len(variables)), 0.5)))
@@ -84,7 +87,7 @@ class Decomposition:
         return [output for name in self._names("term") for output in self._formulas.outputs_of(name)]
 
     def terms(self, inputs: Mapping[str, Any], outputs: Mapping[str, Any]) -> Terms:
-        """Of one result, from its inputs and the simulator's own outputs, arrays included."""
+        """The terms of one result, from its inputs and the simulator's outputs. A term that is not finite is empty."""
         values = self._formulas.values_of(inputs, outputs, self._names("term"))
         found = (program.evaluate(steps, values).ravel() for steps in self._leaves["term"])
         return tuple(term if np.isfinite(term).all() else term[:0] for term in found)
@@ -128,7 +131,7 @@ class Decomposition:
         return self._leaf("constant", [Constant(np.full(1, value), float)])
 
     def _leaf(self, kind: Kind, steps: Sequence[Step]) -> int:
-        """A name that several formulas use is one leaf."""
+        """Add a leaf, and return the index of its node. A name that several formulas use gets only one leaf."""
         leaves = self._leaves[kind]
         if len(steps) == 1 and isinstance(steps[0], Name):
             for index, other in enumerate(leaves):

@@ -21,10 +21,10 @@ class Condition:
         used = {name: formulas.by_name[name] for name in formulas.used_by(self.names) if name in formulas.by_name}
         self._formulas = Formulas(used | {key: formula}, variables, constants)
         self.outputs = self._formulas.outputs_of(key)
-        """Those that it needs, also through other formulas."""
+        """The simulator's outputs that the condition needs, directly or through other formulas."""
 
     def values(self, inputs: Row, outputs: Sequence[Row]) -> list[bool | None]:
-        """For one design's inputs and each of these rows. None where an output is missing or NaN."""
+        """Whether the condition holds for each row of `outputs` of one design. None if an output is missing or NaN."""
         if self.outputs:
             found = self._formulas.with_all_outputs([inputs] * len(outputs), outputs, [{}] * len(outputs))
         else:

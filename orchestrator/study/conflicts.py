@@ -1,4 +1,4 @@
-"""Known constraints that leave no design, and a design among those that they leave."""
+"""Finds a design that meets the known constraints, or names the constraints that conflict."""
 
 from dataclasses import replace
 
@@ -10,7 +10,10 @@ from orchestrator.study.study import Constraint, Study
 
 
 def allowed_point(study: Study, share: float = 0.5) -> list[float]:
-    """The point at this share of every range, or else an allowed one well inside. Raises `StudyError` if none is."""
+    """The point at this share of every range, or else a point well inside the known constraints.
+
+    Raises `StudyError` if the known constraints allow no point.
+    """
     x, region = np.full((1, len(study.variables)), share), study.space.region
     if region is not None and not region.allows(x)[0]:
         if _is_empty(study):
@@ -29,7 +32,7 @@ def _is_empty(study: Study) -> bool:
 
 
 def _explain(study: Study) -> str:
-    """Each constraint is dropped in turn, for good if the others still conflict (Chinneck's deletion filter)."""
+    """The message that names a smallest set of conflicting constraints, found by Chinneck's deletion filter."""
     needed = [c for c in study.constraints if c.name in study.known_names]
     for constraint in list(needed):
         others = [c for c in needed if c != constraint]

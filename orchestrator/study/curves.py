@@ -22,7 +22,7 @@ def index(values: np.ndarray, positions: np.ndarray) -> np.ndarray:
 
 
 def slicing(given: Sequence[bool]) -> Operation:
-    """`values[start:stop:step]`. `given` says which of the three are operands. All designs must share them."""
+    """The operation `values[start:stop:step]`. `given` says which bounds it takes, each the same for all designs."""
 
     def apply(values: np.ndarray, *bounds: np.ndarray) -> np.ndarray:
         numbers = iter(map(_whole_number, bounds))
@@ -77,4 +77,4 @@ FUNCTIONS: dict[str, tuple[Operation, Container[int]]] = {
     "interp": (_interpolate, (3,)),
     "trapezoid": (_trapezoid, (1, 2)),
 }
-"""Each with the numbers of arguments that it takes."""
+"""By name, each function and the numbers of arguments that it takes."""

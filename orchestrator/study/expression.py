@@ -15,7 +15,7 @@ from orchestrator.study.program import Apply, Constant, Name, Step
 
 MAX_LENGTH = 10_000
 MAX_DEPTH = 2_500
-"""Each term of a sum is one level of Python's tree. Python's own limit is near 3,000, and depends on the caller."""
+"""The deepest syntax tree. Each term of a sum adds a level, and Python's own limit is near 3,000."""
 
 _FUNCTIONS = operations.FUNCTIONS | curves.FUNCTIONS
 _TOKEN = re.compile(r"""("[^"]*"|'[^']*')|(?<![\w.])(?:(?:outputs\.)?`[^`]+`|[^\W\d]\w*(?:\.\w+)*)""")
@@ -26,7 +26,7 @@ _TOO_DEEP = f"It is nested too deeply, or chains more than {MAX_DEPTH:,} terms. 
 
 @dataclass(frozen=True)
 class Formula:
-    """Its `steps` lead from the values of its `names` to its own."""
+    """A parsed formula. Its `steps` compute its value from the values of its `names`."""
 
     name: str
     text: str
@@ -41,17 +41,17 @@ class Formula:
 
     @property
     def steps(self) -> Sequence[Step]:
-        """For the functions of `program`."""
+        """The formula in postfix order, as the functions of `program` take it."""
         return self._parsed.steps
 
     @property
     def names(self) -> Collection[str]:
-        """What it uses, `outputs.` and all."""
+        """The names that the formula uses, as they are written, with any `outputs.` in front."""
         return self._parsed.places.keys()
 
     @property
     def compared_names(self) -> Collection[str]:
-        """Those of `names` that it only compares for equality, and that may therefore be text."""
+        """The names that the formula only compares for equality, and whose values may therefore be text."""
         return self._parsed.places.keys() - self._parsed.as_numbers.keys()
 
     def refuse(self, name: str, reason: str) -> NoReturn:
@@ -110,7 +110,7 @@ class _Parser:
         return self._source(node).replace("`", "")
 
     def _compile(self, tree: ast.expr) -> None:
-        """Walks the tree with a list of its own, on which an operation waits below its operands."""
+        """Turn the tree into `steps`. It keeps a stack of its own, since a long sum is too deep for recursion."""
         waiting: list[tuple[ast.expr, int, Apply | None]] = [(tree, 0, None)]
         may_be_text: set[ast.expr] = set()
         while waiting:
@@ -163,20 +163,20 @@ class _Parser:
     def _operation(self, node: ast.expr, depth: int) -> tuple[Apply, list[ast.expr]]:  # noqa: RET503
         match node:
             case ast.UnaryOp(ast.Not(), operand):
-                return Apply(OPERATORS[ast.Not], 1, _truth, discrete=True), [operand]
+                return Apply(OPERATORS[ast.Not], 1, _always_bool, discrete=True), [operand]
             case ast.UnaryOp(op, operand) if type(op) in OPERATORS:
-                return Apply(OPERATORS[type(op)], 1, _whole), [operand]
+                return Apply(OPERATORS[type(op)], 1, _int_unless_float), [operand]
             case ast.BinOp(left, op, right) if type(op) in OPERATORS:
-                kind = _real if isinstance(op, ast.Div) else _whole
+                kind = _always_float if isinstance(op, ast.Div) else _int_unless_float
                 return Apply(OPERATORS[type(op)], 2, kind, isinstance(op, ast.FloorDiv)), [left, right]
             case ast.BoolOp(op, parts):
-                return Apply(OPERATORS[type(op)], len(parts), _truth, discrete=True), parts
+                return Apply(OPERATORS[type(op)], len(parts), _always_bool, discrete=True), parts
             case ast.IfExp(test, body, orelse):
-                return Apply(operations.choose, 3, _either), [test, body, orelse]
+                return Apply(operations.choose, 3, _as_branches), [test, body, orelse]
             case ast.List(parts) | ast.Tuple(parts) if parts and depth:
-                return Apply(operations.join, len(parts), _whole), parts
+                return Apply(operations.join, len(parts), _int_unless_float), parts
             case ast.Compare(left, ops, rights) if all(type(op) in OPERATORS for op in ops):
-                return Apply(operations.comparison(ops), len(ops) + 1, _truth, discrete=True), [left, *rights]
+                return Apply(operations.comparison(ops), len(ops) + 1, _always_bool, discrete=True), [left, *rights]
             case ast.Call(ast.Name() as function, arguments, []):
                 return self._call(function, len(arguments)), arguments
             case ast.Subscript(_, ast.Tuple()):
@@ -185,11 +185,11 @@ class _Parser:
                 bounds = [bound for bound in (start, stop, step) if bound]
                 self._note_names_in_slice(bounds)
                 operation = curves.slicing([bound is not None for bound in (start, stop, step)])
-                return Apply(operation, 1 + len(bounds), _first), [array, *bounds]
+                return Apply(operation, 1 + len(bounds), _as_first_operand), [array, *bounds]
             case ast.Subscript(array, position):
-                return Apply(curves.index, 2, _first), [array, position]
+                return Apply(curves.index, 2, _as_first_operand), [array, position]
             case _:
-                self.refuse(node.col_offset, "There is only arithmetic, comparisons, functions, indices and if-else.")
+                self.refuse(node.col_offset, "Use only arithmetic, comparisons, functions, indices and if-else.")
 
     def _note_names_in_slice(self, bounds: Sequence[ast.AST]) -> None:
         waiting = list(bounds)
@@ -205,7 +205,7 @@ class _Parser:
     def _call(self, node: ast.Name, count: int) -> Apply:
         name = self._name(node).removeprefix("math.")
         if name in REDUCTIONS and count:
-            return Apply(REDUCTIONS[name], count, _whole if name in ("min", "max", "sum") else _real)
+            return Apply(REDUCTIONS[name], count, _int_unless_float if name in ("min", "max", "sum") else _always_float)
         if name not in _FUNCTIONS and name not in REDUCTIONS:
             names = ", ".join(sorted([*_FUNCTIONS, *REDUCTIONS]))
             self.refuse(node.col_offset, f"There is no function '{name}'. There are: {names}.")
@@ -213,25 +213,25 @@ class _Parser:
         if function is None or count not in counts:
             self.refuse(node.col_offset, f"{name} cannot take {count} argument{'s' * (count != 1)}.")
         if name in ("floor", "ceil", "trunc", "int", "round", "len"):
-            return Apply(function, count, _real if count == 2 else lambda _: int, discrete=True)
-        return Apply(function, count, _whole if name == "abs" else _real)
+            return Apply(function, count, _always_float if count == 2 else lambda _: int, discrete=True)
+        return Apply(function, count, _int_unless_float if name == "abs" else _always_float)
 
 
-def _truth(_: Sequence[type]) -> type:
+def _always_bool(_: Sequence[type]) -> type:
     return bool
 
 
-def _first(kinds: Sequence[type]) -> type:
+def _as_first_operand(kinds: Sequence[type]) -> type:
     return kinds[0]
 
 
-def _real(_: Sequence[type]) -> type:
+def _always_float(_: Sequence[type]) -> type:
     return float
 
 
-def _whole(kinds: Sequence[type]) -> type:
+def _int_unless_float(kinds: Sequence[type]) -> type:
     return float if float in kinds else int
 
 
-def _either(kinds: Sequence[type]) -> type:
-    return bool if set(kinds[1:]) == {bool} else _whole(kinds[1:])
+def _as_branches(kinds: Sequence[type]) -> type:
+    return bool if set(kinds[1:]) == {bool} else _int_unless_float(kinds[1:])

@@ -22,10 +22,10 @@ _BARE_CONSTANTS = ("pi", "e")  # a bare `tau` is more likely a simulator's outpu
 
 
 class Formulas:
-    """`known` and `derived` each list formulas after those that they use.
+    """All the formulas of a study. In `known` and `derived`, each comes after the formulas that it uses.
 
-    `cases.NAME` is the array of the outputs `CASE.NAME` that a row has. It has no value in a row that lacks one of the
-    `cases` for another reason than that it was skipped, which `has_all_cases(inputs, outputs)` tells.
+    `cases.NAME` is the array of the outputs `CASE.NAME` that a row has. It has no value in a row that lacks a case
+    which was not skipped. `has_all_cases(inputs, outputs)` is false for such a row.
     """
 
     def __init__(
@@ -38,9 +38,9 @@ class Formulas:
     ) -> None:
         self.by_name = {name: Formula(name, text) if isinstance(text, str) else text for name, text in texts.items()}
         self.known: list[Formula] = []
-        """Those of the inputs alone."""
+        """The formulas that use only inputs, and so are known before a simulation."""
         self.derived: list[Formula] = []
-        """Those that use outputs."""
+        """The formulas that use outputs."""
         examples = {v.name: v.choices or (v.decode(0.0),) for v in variables} | {n: (v,) for n, v in constants.items()}
         for name in examples.keys() & texts.keys():
             raise StudyError(f"'{name}' is both a formula and a variable or constant. Rename one.")
@@ -82,13 +82,13 @@ class Formulas:
         return found
 
     def outputs_of(self, name: str, *, optional: bool = True) -> list[str]:
-        """The simulator's outputs that this formula uses. Those that `cases.NAME` gathers are `optional`."""
+        """The simulator's outputs that this formula uses. Unless `optional`, not those that `cases.NAME` gathers."""
         used = (used for used in self.used_by([name]) if self._is_output(used))
         used = (each for each in used if optional or each not in self.over_cases)
         return list(dict.fromkeys(n for each in used for n in self.over_cases.get(each, [each.removeprefix(OUTPUT)])))
 
     def on_arrays(self, inputs: Values, names: Collection[str]) -> dict[str, np.ndarray]:
-        """`inputs`, and the known formulas among `names`, which must include all that those use."""
+        """`inputs` plus the values of the known formulas in `names`. `names` must include all that they use."""
         values = self._numbers | dict(inputs) | self._curves
         for formula in self.known:
             if formula.name in names:
@@ -119,7 +119,7 @@ class Formulas:
     ) -> list[dict[str, Any]]:
         """`with_outputs` for many results at once. A formula whose outputs are absent keeps its `given` value.
 
-        `complete` vouches that no case is missing from the rows, as for a model's samples of only the outputs in use.
+        `complete` skips the test for missing cases. It is for a model's samples, which have only the outputs in use.
         """
         found = [{self.stored_name(name): unwrapped(value) for name, value in row.items()} for row in outputs]
         if not self.derived:
@@ -138,7 +138,7 @@ class Formulas:
         return found
 
     def values_of(self, inputs: Row, outputs: Row, names: Iterable[str]) -> dict[str, np.ndarray]:
-        """These names of one result, as `program.evaluate` takes them. An output that is absent is NaN."""
+        """The values of these names in one result, as `program.evaluate` takes them. An absent output is NaN."""
         used = self.used_by(names)
         values = self.on_arrays({name: as_values(inputs[name]) for name in used if name in self._inputs}, used)
         values |= {name: as_values(_output(name, outputs)) for name in used if self._is_output(name)}
@@ -173,7 +173,7 @@ class Formulas:
 
     @cached_property
     def _needed(self) -> dict[str, None]:
-        """All that the derived formulas use."""
+        """All the names that the derived formulas use."""
         return self.used_by(formula.name for formula in self.derived)
 
     def _is_output(self, name: str) -> bool:
@@ -182,7 +182,7 @@ class Formulas:
     def _derive(
         self, values: dict[str, np.ndarray], absent: dict[str, np.ndarray], rows: Sequence[tuple[dict[str, Any], Row]]
     ) -> None:
-        """Put the derived formulas into the first of each pair of `rows`, or else the second's values for them."""
+        """Write the derived formulas into each `(found, given)` of `rows`. One that lacks an output is `given`."""
         errors: dict[str, list[LengthError]] = {}
         for formula in self.derived:
             name, lacking = formula.name, np.zeros(len(rows), bool)
@@ -214,7 +214,7 @@ class Formulas:
 
 
 def _output(name: str, outputs: Row) -> Any:
-    """`GROUP/PATH` is an array within an output of several."""
+    """The output of this name, or `_ABSENT`. `GROUP/PATH` names an array within a group of arrays."""
     bare = name.removeprefix(OUTPUT)
     if bare in outputs:
         return outputs[bare]
@@ -223,7 +223,7 @@ def _output(name: str, outputs: Row) -> Any:
 
 
 def _gathered(names: Sequence[str], outputs: Row) -> Any:
-    """The values of those of these outputs that are there, as one list. Arrays are joined end to end."""
+    """The values of these outputs as one list, without the absent ones. Arrays are joined end to end."""
     values = [value for name in names if (value := _output(name, outputs)) is not _ABSENT]
     parts = [value.ravel().tolist() if isinstance(value, np.ndarray) else [value] for value in values]
     return [value for part in parts for value in part] if values else _ABSENT

@@ -1,7 +1,7 @@
-"""The operators and functions of formulas, on a number for each of n designs, (n,), or an array for each, (n, k).
+"""The operators and functions of formulas. An operand has the shape (n,) for n designs, or (n, k) if it is an array.
 
-Where Python would raise, as for 1/0, the value is NaN. So is all that is computed from it, comparisons included, but
-for a branch that is not taken.
+Where Python would raise an error, as for 1/0, the value is NaN. Whatever is computed from NaN is NaN too, comparisons
+included. Only a NaN in a branch that is not taken has no effect.
 """
 
 import ast
@@ -26,7 +26,7 @@ class LengthError(ValueError):
 
 
 def as_number(values: np.ndarray) -> np.ndarray:
-    """NaN in place of text."""
+    """The values, with NaN in place of any text."""
     if values.dtype != object:
         return values
     return np.reshape([np.nan if isinstance(value, str) else value for value in values.flat], values.shape)
@@ -50,12 +50,12 @@ def comparison(ops: Sequence[ast.cmpop]) -> Operation:
 
 
 def as_array(values: np.ndarray) -> np.ndarray:
-    """(n, k), with a number as an array of one."""
+    """The values in the shape (n, k). A number becomes an array of length 1."""
     return values if values.ndim == 2 else values[:, None]
 
 
 def aligned(*operands: np.ndarray) -> Sequence[np.ndarray]:
-    """A number goes with every entry of an array. An array of one number does not, though numpy would let it."""
+    """The operands in shapes that broadcast. Arrays must be equally long: unlike in numpy, 1 is no exception."""
     lengths = {operand.shape[1] for operand in operands if operand.ndim == 2}
     if len(lengths) > 1:
         raise LengthError(f"combines arrays of different lengths, {min(lengths)} and {max(lengths)}")
@@ -71,6 +71,8 @@ def _any(*truths: np.ndarray) -> np.ndarray:
 
 
 def _strict(function: Operation) -> Operation:
+    """The function, changed to give NaN wherever an operand is NaN or its result is not finite."""
+
     def apply(*given: np.ndarray) -> np.ndarray:
         operands = aligned(*given)
         result = np.asarray(function(*operands), dtype=float)
@@ -79,10 +81,10 @@ def _strict(function: Operation) -> Operation:
     return apply
 
 
-def _decimal(result: np.ndarray, size: np.ndarray) -> np.ndarray:
-    """The short decimal that `result` misses only by the rounding of numbers of this `size`, if there is one.
+def _nearest_decimal(result: np.ndarray, size: np.ndarray) -> np.ndarray:
+    """`result`, or the short decimal that differs from it only by the round-off of numbers of this `size`.
 
-    Otherwise steps of 0.3 and 0.1 would lie less than 0.2 apart, and shares of 0.7 and 0.3 leave a remainder.
+    Without this, 0.3 - 0.1 would be less than 0.2, and 1 - 0.7 - 0.3 would not be 0.
     """
     power = _POWERS[np.frexp(size)[1] + 1100]
     short = np.rint(result * power) / power
@@ -92,14 +94,14 @@ def _decimal(result: np.ndarray, size: np.ndarray) -> np.ndarray:
 def _adding(function: Operation) -> Operation:
     def apply(*operands: np.ndarray) -> np.ndarray:
         a, b = aligned(*operands)
-        return _decimal(function(a, b), np.abs(a) + np.abs(b))
+        return _nearest_decimal(function(a, b), np.abs(a) + np.abs(b))
 
     return apply
 
 
 def _scaling(function: Operation) -> Operation:
-    """Of operands that are aligned already."""
-    return lambda *operands: _decimal(result := function(*operands), np.abs(result))
+    """The function, with its result passed through `_nearest_decimal`. Its operands must be aligned already."""
+    return lambda *operands: _nearest_decimal(result := function(*operands), np.abs(result))
 
 
 def _aligning(function: Operation) -> Operation:
@@ -121,13 +123,13 @@ def _floor_divide(a: np.ndarray, b: np.ndarray) -> np.ndarray:
 def _remainder(function: Operation) -> Operation:
     def apply(a: np.ndarray, b: np.ndarray) -> np.ndarray:
         rest = function(a, b)
-        return np.where(_divides(a, b), 0.0, _decimal(rest, np.abs(a) + np.abs(rest)))
+        return np.where(_divides(a, b), 0.0, _nearest_decimal(rest, np.abs(a) + np.abs(rest)))
 
     return apply
 
 
 def _reducing(function: Operation) -> Operation:
-    """Over the entries of one array, or over several operands."""
+    """A reduction over the entries of one array, or else over several operands."""
 
     def apply(first: np.ndarray, *others: np.ndarray) -> np.ndarray:
         stack = np.stack(np.broadcast_arrays(*aligned(first, *others)), axis=-1) if others else as_array(first)
@@ -137,19 +139,19 @@ def _reducing(function: Operation) -> Operation:
 
 
 def _sum(stack: np.ndarray, axis: int) -> np.ndarray:
-    return _decimal(stack.sum(axis=axis), np.abs(stack).sum(axis=axis))
+    return _nearest_decimal(stack.sum(axis=axis), np.abs(stack).sum(axis=axis))
 
 
 def _mean(stack: np.ndarray, axis: int) -> np.ndarray:
-    return _decimal(stack.mean(axis=axis), np.abs(stack).mean(axis=axis))
+    return _nearest_decimal(stack.mean(axis=axis), np.abs(stack).mean(axis=axis))
 
 
 def _log(x: np.ndarray, *base: np.ndarray) -> np.ndarray:
     return np.log(x) / np.log(np.where(base[0], base[0], np.nan)) if base else np.log(x)
 
 
-def _each(function: Callable[..., float]) -> Operation:
-    """For what numpy lacks, or rounds otherwise than Python."""
+def _entrywise(function: Callable[..., float]) -> Operation:
+    """Apply a Python function entry by entry, where numpy has no such function or rounds differently."""
 
     def one(*numbers: float) -> float:
         try:
@@ -192,13 +194,13 @@ _PLAIN: dict[str, tuple[Operation, Container[int]]] = {
     **{name: (getattr(np, name), (1,)) for name in _OF_ONE.split()},
     **{name: (_scaling(getattr(np, name)), (1,)) for name in ("sqrt", "cbrt", "degrees")},
     **{name: (getattr(np, name), (2,)) for name in ("atan2", "copysign")},
-    **{name: (_each(getattr(math, name)), (1,)) for name in ("erf", "erfc", "gamma", "lgamma")},
+    **{name: (_entrywise(getattr(math, name)), (1,)) for name in ("erf", "erfc", "gamma", "lgamma")},
     "pow": (_scaling(np.power), (2,)),
     "fmod": (_remainder(np.fmod), (2,)),
     "int": (np.trunc, (1,)),
-    "round": (_each(lambda x, digits=0: round(x, int(digits))), (1, 2)),
+    "round": (_entrywise(lambda x, digits=0: round(x, int(digits))), (1, 2)),
     "log": (_scaling(_log), (1, 2)),
     "hypot": (_scaling(lambda *sides: reduce(np.hypot, sides)), range(2, 10**6)),
 }
 FUNCTIONS = {name: (_strict(function), counts) for name, (function, counts) in _PLAIN.items()}
-"""Each with the numbers of arguments that it takes."""
+"""By name, each function and the numbers of arguments that it takes."""

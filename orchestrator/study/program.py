@@ -37,7 +37,7 @@ class Apply:
     operation: Operation
     count: int
     kind: Callable[[Sequence[type]], type]
-    """From the operands' Python types to that of the result."""
+    """Gives the Python type of the result from the types of the operands."""
     discrete: bool = False
     """Whether the result takes separate values even where the operands are continuous."""
 
@@ -46,7 +46,7 @@ Step = Name | Constant | Apply
 
 
 def evaluate(steps: Sequence[Step], values: Values, errors: list[LengthError] | None = None) -> np.ndarray:
-    """An array that does not fit an operation gives NaN, and adds to `errors`."""
+    """The value of the formula. An array that does not fit an operation gives NaN, and adds an entry to `errors`."""
 
     def load(step: Name | Constant) -> np.ndarray:
         if isinstance(step, Constant):
@@ -66,7 +66,7 @@ def evaluate(steps: Sequence[Step], values: Values, errors: list[LengthError] | 
 
 
 def kind(steps: Sequence[Step], kinds: Mapping[str, type]) -> type:
-    """`bool`, `int` or `float`: what Python would give for names of these kinds."""
+    """The type of the formula's value, `bool`, `int` or `float`, if its names have these types."""
 
     def load(step: Name | Constant) -> type:
         return step.kind if isinstance(step, Constant) else kinds.get(step.name, float)
@@ -75,7 +75,7 @@ def kind(steps: Sequence[Step], kinds: Mapping[str, type]) -> type:
 
 
 def is_discrete(steps: Sequence[Step], names: Collection[str]) -> bool:
-    """Whether the result takes separate values, given that these names do."""
+    """Whether the formula takes only separate values, such as whole numbers, if these names do."""
 
     def load(step: Name | Constant) -> bool:
         return isinstance(step, Constant) or step.name in names

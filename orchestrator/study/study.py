@@ -35,7 +35,7 @@ class Objective:
 
 @dataclass(frozen=True)
 class Constraint:
-    """Holds from `low` to `high`, both included."""
+    """A quantity that must lie between `low` and `high`, both included."""
 
     name: str
     low: float = -math.inf
@@ -61,7 +61,7 @@ class Study:
     constants: Mapping[str, Any] = field(default_factory=dict)
     formulas: Mapping[str, str] = field(default_factory=dict)
     levels: tuple[Level, ...] = ()
-    """Cheapest first. `constants` are then those of the last."""
+    """The fidelity levels, cheapest first. `constants` then holds the constants of the last level."""
     cases: tuple[Case, ...] = ()
     abort: Mapping[str, str] = field(default_factory=dict)
     robust: float | None = None
@@ -69,7 +69,7 @@ class Study:
     constant_tolerances: Mapping[str, float] = field(default_factory=dict, compare=False)
 
     def __getstate__(self) -> dict[str, Any]:
-        """Without what is cached, which refers back to the study."""
+        """Pickle only the fields, since the cached properties refer back to the study."""
         return {each.name: getattr(self, each.name) for each in fields(self)}
 
     @property
@@ -93,7 +93,7 @@ class Study:
 
     @cached_property
     def case_names(self) -> tuple[str, ...]:
-        """A study without cases has one simulation for each design, whose name is empty."""
+        """The names of the cases. A study without cases has a single case, whose name is empty."""
         return tuple(case.name for case in self.cases) or ("",)
 
     @cached_property
@@ -109,7 +109,7 @@ class Study:
 
     @cached_property
     def case_formulas(self) -> tuple[str, ...]:
-        """The formulas of constants that only cases have. Each is an input of those cases, and has no column."""
+        """The formulas that use constants which only cases set. They are inputs of those cases, and no columns."""
         own = {name for case in self.cases for name in case.constants}
         return tuple(f.name for f in self.parsed.derived if own and own.issuperset(self.parsed.outputs_of(f.name)))
 
@@ -160,7 +160,7 @@ class Study:
 
     @cached_property
     def uncertain(self) -> UncertainConstants:
-        """None of the constants, unless the study is robust."""
+        """The constants that have a tolerance. There are none unless the study is robust."""
         names = self.constant_tolerances if self.robust else ()
         return UncertainConstants({name: self.constants[name] for name in names}, self.constant_tolerances)
 
@@ -192,7 +192,7 @@ class Study:
 
     @cached_property
     def optional_names(self) -> frozenset[str]:
-        """The inputs that have a use even if the simulator has none for them."""
+        """The inputs that the simulator need not read, since a formula uses them or they are scored formulas."""
         used = {name for formula in self.parsed.by_name.values() for name in formula.names}
         return frozenset(used.union(self.formulas.keys() & set(self.scored_names)).intersection(self.input_names))
 
@@ -202,7 +202,7 @@ class Study:
         return self.with_formulas(values | dict(self.constants))
 
     def with_formulas(self, inputs: Mapping[str, Any]) -> dict[str, Any]:
-        """The variables and constants `inputs`, and the formulas of those alone."""
+        """`inputs`, which holds the variables and constants, plus the values of the formulas of inputs alone."""
         return self.with_all_formulas([inputs])[0]
 
     def with_all_formulas(self, designs: Sequence[Mapping[str, Any]]) -> list[dict[str, Any]]:
@@ -217,7 +217,7 @@ class Study:
         return dict(inputs) | {name: curve.numbers.tolist() for name, curve in curves.items()}
 
     def broken_constraint(self, inputs: Mapping[str, Any]) -> str:
-        """The name of a known constraint that these inputs break, or nothing."""
+        """The name of a known constraint that these inputs break, or an empty string."""
         known = (c for c in self.constraints if c.name in self.known_names)
         return next((c.name for c in known if not c.low <= inputs[c.name] <= c.high), "")
 
@@ -229,10 +229,10 @@ class Study:
         return None if None in x else [u for u in x if u is not None]
 
     def fault(self, inputs: Mapping[str, Any], outputs: Mapping[str, Any], shadowed: Collection[str] = ()) -> str:
-        """Why these outputs cannot be scored, or nothing. This is the one place where a result is judged.
+        """Why this result cannot be scored, or an empty string. This is the one place where a result is judged.
 
-        `shadowed` names the inputs that the simulator is known to return as outputs too. They may not stand in for
-        a missing output.
+        `shadowed` names the inputs that the simulator is known to return as outputs too. If such an output is missing,
+        the input must not be scored in its place.
         """
         for name in self.scored_names:
             if name not in outputs and (name not in inputs or name in shadowed):
@@ -252,7 +252,7 @@ class Study:
         return ""
 
     def case_fault(self, case: str, outputs: Mapping[str, Any]) -> str:
-        """What `fault` would find in these outputs of one case, as far as that does not depend on the other cases."""
+        """`fault` for the outputs of one case. It makes only the tests that need no other case."""
         for name in (name for name in self._required if case_of(name) == case):
             if name not in outputs and name.partition("/")[0] not in outputs:
                 return self.lacking(name, outputs)
@@ -274,9 +274,10 @@ class Study:
         return next((case for case in map(case_of, used) if case in (skipped or ())), "")
 
     def score(self, rows: Sequence[tuple[Mapping[str, Any], Mapping[str, Any]]]) -> tuple[np.ndarray, np.ndarray]:
-        """Minimised objectives and constraint margins (at most 0 where met) of faultless (inputs, outputs) pairs.
+        """The objectives `f`, (n, n_obj), and constraint margins `g`, (n, n_con), of n pairs of inputs and outputs.
 
-        An infeasible design has NaN for what a skipped case would have given.
+        No pair may have a `fault`. `f` is to be minimised, and `g` is at most 0 where a constraint is met. An
+        infeasible design has NaN for what a skipped case would have given.
         """
         columns = {
             name: np.array([outputs[name] if name in outputs else inputs.get(name) for inputs, outputs in rows], float)
@@ -294,7 +295,7 @@ class Study:
         return values | {o.name: o.sign * value for o, value in zip(self.objectives, f.tolist(), strict=True)}
 
     def lacking(self, name: str, outputs: Mapping[str, Any]) -> str:
-        """Why `name` is not among these outputs."""
+        """The message for an objective or constraint `name` that these outputs do not provide."""
         returned = self.parsed.without_formulas(outputs)
         needed = self.parsed.outputs_of(name, optional=False) if name in self.formulas else [name]
         needed += [used for used in self.parsed.used_by([name]) if used in self.parsed.over_cases]
@@ -320,9 +321,9 @@ class Study:
     def values_at(
         self, x: np.ndarray, names: Collection[str] | None = None, *, nearest: bool = False
     ) -> dict[str, np.ndarray]:
-        """These variables, or all, as formulas take them.
+        """The values of the variables `names`, or of all, at the points `x`, (n, n_var), as formulas take them.
 
-        A point may lie beyond the cube or between its cells. With `nearest`, it stands for the nearest valid design.
+        A point may lie outside the unit cube or between two steps. With `nearest`, the nearest valid design is taken.
         """
         values = self._columns(x, names, nearest=nearest)
         if conditional := [v for v in self.variables if v.when and v.name in values]:
@@ -374,5 +375,8 @@ class Study:
 
     @cached_property
     def _limits(self) -> list[tuple[str, float, float]]:
-        """Those of the known constraints come last. In a robust study the surrogate has them too, for the yield."""
+        """The name, sign and limit of each column of `g`. The known constraints come last.
+
+        A robust study has them among the modelled constraints too, since they count towards the yield.
+        """
         return [side for side in self._sides if self.robust or side[0] not in self.known_names] + self._known_limits

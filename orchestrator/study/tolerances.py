@@ -14,7 +14,10 @@ _PROBE_ERROR = 2.0  # standard deviations: large beside the model's error, and s
 
 
 def moved(variable: Variable, values: np.ndarray, errors: np.ndarray) -> np.ndarray:
-    """A variable on a log scale stays above a tenth of its value, and an integer stays whole."""
+    """`values` with these errors added, which are in standard deviations.
+
+    A variable on a log scale stays above a tenth of its value, and an integer stays whole.
+    """
     found = np.maximum(
         values + variable.tolerance * errors, np.where(variable.log & (values > 0), values / 10, -np.inf)
     )
@@ -32,7 +35,7 @@ class UncertainConstants:
     tolerances: Mapping[str, float]
 
     def probe(self, id: int) -> dict[str, float]:
-        """The values with which the point of this id is simulated, if it is a probe."""
+        """The values of these constants for the evaluation `id` if it is a probe, or else an empty dict."""
         if not self.nominal or (id + 1) % _PROBE_EVERY:
             return {}
         turns = id // _PROBE_EVERY + np.random.default_rng(id).integers(2, size=len(self.nominal))
@@ -41,11 +44,11 @@ class UncertainConstants:
         return {name: value + error * self.tolerances[name] for (name, value), error in errors}
 
     def differing(self, inputs: Mapping[str, Any]) -> list[str]:
-        """Those that have another number than their own in these inputs."""
+        """The names of the constants that do not have their nominal value in these inputs."""
         return [name for name, value in self.nominal.items() if is_number(inputs.get(name)) and inputs[name] != value]
 
     def coordinates(self, designs: Sequence[Mapping[str, Any]]) -> np.ndarray:
-        """As `Tolerances` has them, (n, n_constants)."""
+        """The constants of each design as coordinates of `Tolerances`, (n, n_constants). 0.5 is the nominal value."""
         rows = [{**self.nominal, **{name: row[name] for name in self.differing(row)}} for row in designs]
         values = np.reshape([list(row.values()) for row in rows], (len(rows), len(self.nominal)))
         return np.asarray(0.5 + (values - list(self.nominal.values())) / self._widths)

@@ -13,13 +13,13 @@ Row = Mapping[str, Any]
 
 
 class NoValue(float):
-    """NaN, with the reason for the evaluation's error message."""
+    """A NaN that remembers why a formula has no value, for the error message of the evaluation."""
 
     reason: str
 
     @classmethod
     def since(cls, error: ValueError) -> "NoValue":
-        """For a formula in which this error arose."""
+        """The value of a formula in which this error arose."""
         value = cls("nan")
         value.reason = str(error)
         return value
@@ -36,14 +36,14 @@ class Curve(str):
 
     @classmethod
     def of(cls, numbers: np.ndarray) -> "Curve":
-        """From finite floats, (k,)."""
+        """The curve of these finite floats, (k,)."""
         curve = cls(f"array[{len(numbers)}]:{hashlib.sha256(numbers.astype('<f8').tobytes()).hexdigest()[:12]}")
         curve.numbers = numbers
         return curve
 
 
 def as_column(values: Sequence[Any]) -> np.ndarray:
-    """A number or text for each design: (n,). Anything else is NaN."""
+    """One number or text for each design, as an array (n,). Any other value becomes NaN."""
     cells = [v if isinstance(v, str) else float(v) if isinstance(v, bool) or is_number(v) else np.nan for v in values]
     return np.array(cells, dtype=object if any(isinstance(v, str) for v in cells) else float)
 
@@ -65,7 +65,7 @@ def _stacked(values: Sequence[Any]) -> np.ndarray:
 
 
 def by_shape(columns: Mapping[str, Sequence[Any]]) -> Iterator[tuple[list[int], dict[str, np.ndarray]]]:
-    """Each set of rows whose arrays agree in length, with its part of the columns. Without arrays there is one set."""
+    """Group the rows by the lengths of their arrays. Yields the indices of each group, and its part of `columns`."""
     groups: dict[tuple[int | None, ...], list[int]] = {}
     for i, row in enumerate(zip(*columns.values(), strict=True)):
         groups.setdefault(tuple(map(_length, row)), []).append(i)
@@ -74,12 +74,12 @@ def by_shape(columns: Mapping[str, Sequence[Any]]) -> Iterator[tuple[list[int], 
 
 
 def first_entries(values: np.ndarray) -> np.ndarray:
-    """A number for each design, (n,), also from an array of one."""
+    """One number for each design, (n,). From arrays, (n, k), it takes the first entry."""
     return values if values.ndim == 1 else values[:, 0]
 
 
 def plain(values: np.ndarray, kind: type, n: int) -> list[Any]:
-    """A formula's value for each of `n` designs, as a number of this kind if it is whole. A longer array is a list."""
+    """A formula's value for each of `n` designs, as Python numbers or lists. Whole numbers get the type `kind`."""
     values = values[:, 0] if values.shape[1:] == (1,) else values
     values = np.broadcast_to(values, (n, *values.shape[1:]))
     found: list[Any] = values.tolist()
@@ -91,7 +91,7 @@ def plain(values: np.ndarray, kind: type, n: int) -> list[Any]:
 
 
 def unwrapped(value: Any) -> Any:
-    """The number in an array of one, and any other output as it is."""
+    """The number in an array of length 1. Any other value is returned as it is."""
     if isinstance(value, np.ndarray) and value.size == 1 and value.dtype.kind in "biuf":
         return value.item() if value.dtype.kind in "bi" else float(value.item())
     return value

@@ -32,17 +32,17 @@ class Variable:
     previous: Any = None
     """Its value in the earlier results that do not record one."""
     when: str = ""
-    """The formula by which it is active, if it is conditional."""
+    """For a conditional variable, the formula that is true where the variable is active."""
     default: Any = None
 
     @cached_property
     def inactive_value(self) -> Any:
-        """What the simulator gets while it is inactive."""
+        """The value that the simulator gets while this variable is inactive."""
         return self.decode(0.5) if self.default is None else self.default
 
     @cached_property
     def axis(self) -> Axis:
-        """How optimizers see it: continuous, or with so many levels."""
+        """The variable as optimizers see it: continuous, or with a number of discrete levels."""
         if self.choices:
             numeric = all(map(is_number, self.choices))
             return Axis(len(self.choices), ordered=numeric and list(self.choices) == sorted(self.choices))
@@ -120,12 +120,12 @@ class Variable:
 
     @cached_property
     def _as_whole_numbers(self) -> tuple[int, int, int]:
-        """`low` and `step` as they were typed, over a common denominator. Python rounds their quotient correctly."""
+        """`low` and `step` as exact fractions: their two numerators, and their common denominator."""
         low, step = Fraction(repr(self.low)), Fraction(repr(self.step or 1))
         denominator = math.lcm(low.denominator, step.denominator)
         return int(low * denominator), int(step * denominator), denominator
 
 
 def is_number(value: Any) -> bool:
-    """Whether `value` is a finite number that a float can hold. A truth value is none."""
+    """Whether `value` is a finite number that a float can hold. True and False do not count."""
     return isinstance(value, int | float) and not isinstance(value, bool) and abs(value) <= 1.7e308

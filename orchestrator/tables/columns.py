@@ -1,4 +1,4 @@
-"""Which column of a table holds each of a study's names, as this program, Optuna and others head them."""
+"""Finds the column for each name of a study, also under the headings that Optuna and other programs write."""
 
 import logging
 import re
@@ -14,7 +14,7 @@ from orchestrator.tables.text import fold
 log = logging.getLogger(__name__)
 
 LEVEL = "fidelity"
-"""In a study with fidelity levels, the heading of their names."""
+"""The heading of the column that names each row's fidelity level."""
 _INPUT_PREFIXES = ("inputs.", "params_", "", "user_attrs_")
 _OUTPUT_PREFIXES = ("outputs.", "values_", "value_", "", "user_attrs_")
 _OPTUNA_OWN = ("number", "duration", "state")
@@ -22,7 +22,7 @@ _OPTUNA_OWN = ("number", "duration", "state")
 
 @dataclass(frozen=True)
 class Headings:
-    """By the study's name. A constant or an output with no column is absent."""
+    """For each name of the study, the heading of its column. A constant or output without a column is absent."""
 
     inputs: dict[str, str]
     outputs: dict[str, str]
@@ -34,7 +34,7 @@ class Headings:
 
 
 def input_names(study: Study) -> list[str]:
-    """The variables and constants. A formula of those alone is computed afresh."""
+    """The inputs that are read from a table: the variables and constants. Formulas are computed again."""
     return [name for name in study.input_names if name not in study.formulas]
 
 
@@ -46,7 +46,7 @@ def result_names(study: Study) -> list[str]:
 
 
 def aliases(study: Study) -> list[str]:
-    """The headings that may stand for the study's names, apart from those names."""
+    """The other headings that may stand for the study's names, such as `params_NAME`."""
     own = {fold(name) for name in (*input_names(study), *result_names(study))}
     found = [prefix + name for prefix in _INPUT_PREFIXES for name in input_names(study)]
     found += [prefix + name for prefix in _OUTPUT_PREFIXES for name in result_names(study)]
@@ -54,7 +54,10 @@ def aliases(study: Study) -> list[str]:
 
 
 def find_headings(table: Table, study: Study) -> Headings:
-    """Raises StudyError for a table that lacks a variable, or has only some of the objectives and constraints."""
+    """Match the columns with the study's names.
+
+    Raises `StudyError` for a table that lacks a variable, or has only some of the objectives and constraints.
+    """
     optuna = any(f"params_{variable.name}" in table for variable in study.variables)
     own = {*input_names(study), *result_names(study)}
 
@@ -96,7 +99,7 @@ def _numbered(count: int) -> list[str]:
 
 
 def _optuna_objectives(table: Table, study: Study, named: dict[str, str]) -> dict[str, str]:
-    """Optuna numbers its objectives, unless it was given their names."""
+    """The heading of each objective that Optuna has numbered, as in `values_0`, and not named."""
     names = [objective.name for objective in study.objectives]
     numbered = [name for name in table.header if re.fullmatch(r"value|values_\d+", name)]
     if not numbered or all(name in named for name in names):

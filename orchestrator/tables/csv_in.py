@@ -20,7 +20,7 @@ from orchestrator.tables.text import MAX_BYTES, fold, read_text
 
 MAX_ROWS = 1_000_000
 HEADER_LINES = 200
-"""How far down the header may stand."""
+"""The header must be among this many first lines."""
 
 _SEPARATORS = "\t,;|"  # a tab first, so that the 1,5 of a table with a single column stays whole
 _BLANKS = ""  # stands for any run of spaces and tabs, as between the columns of Dakota and numpy
@@ -31,9 +31,9 @@ _LINE = re.compile(r"[^\r\n]*+(?:\r\n?|\n)|[^\r\n]+")
 
 @dataclass(frozen=True)
 class Table:
-    """Rows count from 0. A column is asked for by the study's name for it, or by any name in `others`.
+    """The cells of a file, as text. Rows count from 0. Ask for a column by the study's name, or one of `others`.
 
-    Cells are judged only when they are read, so nothing in an unused column is an error.
+    A cell is parsed only when it is read, so nothing in an unused column is an error.
     """
 
     path: Path
@@ -76,7 +76,7 @@ class Table:
         return replace(self, lines=[self.lines[row] for row in rows], _columns=columns, _notations={}, _roles={})
 
     def text(self, row: int, name: str) -> str | None:
-        """None for a blank or NaN."""
+        """The text of one cell, or None if it is blank or NaN."""
         return _text(self._columns[self._index(name)][row])
 
     def texts(self, name: str) -> list[str | None]:
@@ -84,7 +84,7 @@ class Table:
         return [_text(cell) for cell in self._columns[self._index(name)]]
 
     def number(self, row: int, name: str) -> float:
-        """NaN for a missing value; 1 and 0 for true and false, as in Xopt's `xopt_error`."""
+        """The number in one cell. A missing value is NaN, and true and false are 1 and 0, as in `xopt_error`."""
         index = self._index(name)
         try:
             return parse_number(self._columns[index][row], self._roles_in(index))
@@ -167,7 +167,7 @@ def read_table(
         if row is None:
             warnings.append(f"{path}, line {line}: the file ends inside this row, so it is left out as cut off.")
             break
-        if row == cells:  # of files joined end to end
+        if row == cells:  # a repeated header, from files that were joined end to end
             continue
         size = len(row)
         if size > width and "".join(row[width:]).strip():
@@ -205,7 +205,7 @@ def read_table(
 
 
 def listed_numbers(noun: str, numbers: Iterable[int]) -> str:
-    """Such as `line 3`, or `line 3, line 7 to line 9`."""
+    """The numbers as text, with ranges, as in `line 3, line 7 to line 9`."""
     ranges: list[list[int]] = []
     for number in sorted(numbers):
         if ranges and number == ranges[-1][1] + 1:
@@ -226,7 +226,7 @@ def _listed(names: Sequence[str]) -> str:
     return ", ".join(shown[:20]) + (", …" if len(shown) > 20 else "")
 
 
-@lru_cache(maxsize=2**14)  # each name that is looked for meets every heading
+@lru_cache(maxsize=2**14)  # every heading is compared with each name that is looked for
 def _key(name: str) -> str:
     return fold(name).lstrip("# ")  # numpy's savetxt writes its header as a comment
 
@@ -237,7 +237,7 @@ def _lines(text: str) -> Iterator[str]:
 
 
 def _refuse_too_many_rows(path: Path, text: str) -> None:
-    """Before any parsing. Empty rows, of which a spreadsheet may save a million, and quoted line breaks are free."""
+    """Count the rows before parsing them. Empty rows do not count: a spreadsheet may save a million."""
     if max(text.count("\n"), text.count("\r")) <= MAX_ROWS:
         return
     filled = re.finditer(r"[^\s,;|][^\r\n]*", re.sub(r'"[^"]*"', "quoted", text))
@@ -261,7 +261,7 @@ def _find_header(path: Path, text: str, names: Sequence[str], aliases: Sequence[
                 best, found = score, (skip, separator)
         if found and best[0] == len(keys):
             break
-    if found is None:  # only now, or a title that mentions the names would pass for the header
+    if found is None:  # spaces are tried last, or a title that mentions the names would be taken for the header
         scores = [len(keys & {_key(cell) for cell in _aligned_header(line)}) for line in head]
         if max(scores):  # the last of equals, as a title stands above the header
             repeated = _aligned_header(head[max(range(len(head)), key=lambda skip: (scores[skip], skip))])
@@ -282,7 +282,7 @@ def _aligned_header(line: str) -> list[str]:
 
 
 def _aligned_records(path: Path, text: str, skip: int) -> Iterator[tuple[int, list[str] | None]]:
-    """`_records` for columns between blanks, where an empty cell cannot be seen and would shift all that follow."""
+    """`_records` for columns separated by spaces. A short row is an error, since an empty cell is invisible."""
     header: list[str] = []
     for line, content in enumerate(islice(_lines(text), skip, None), skip + 1):
         cells = content.split()
@@ -334,7 +334,7 @@ def _records(path: Path, text: str, separator: str, skip: int) -> Iterator[tuple
 
 
 def _match(header: Sequence[str], names: Sequence[str], place: str) -> dict[str, int]:
-    """The column of each name that has one. Exact spellings are served first, so `Q` and `q` can both be there."""
+    """The column of each name that has one. An exact spelling has priority, so `Q` and `q` can both be columns."""
     matched: dict[str, int] = {}
     for spelling in (str, _key):
         taken = set(matched.values())

@@ -1,4 +1,4 @@
-"""Tables as CSV that loses no digit, and in which a spreadsheet finds nothing to run."""
+"""Writes CSV that keeps every digit, and in which a spreadsheet takes no text for a formula."""
 
 import math
 import re
@@ -26,13 +26,16 @@ def csv_text(header: Sequence[str], rows: Iterable[Iterable[object]]) -> str:
 
 
 def unguard(cell: str) -> str:
-    """The text that a cell stands for: without padding, or exactly as `write_csv` was given it."""
+    """The text of a cell, without padding and without the apostrophe that `write_csv` may have put in front."""
     text = cell.lstrip()
     return text[1:] if text.startswith("'") and _needs_guard(text[1:]) else text.rstrip()
 
 
 def _needs_guard(text: str) -> bool:
-    """Would a spreadsheet run it, or a reader change it? Apostrophes are looked past, so that a guard can be undone."""
+    """Whether the text needs an apostrophe in front, since a spreadsheet would run it or a reader change it.
+
+    Apostrophes that it begins with are ignored, so that `unguard` can tell ours from the user's.
+    """
     text = text.lstrip("'")
     if text.startswith(_FORMULA_STARTS):
         return not _NEGATIVE_NUMBER.fullmatch(text)

@@ -1,7 +1,7 @@
 """Numbers as spreadsheets in any locale write them.
 
-Only one spelling has two readings: a single point or comma before exactly three digits, as in 1.234 or 12,500.
-Every other number speaks for itself, and is evidence of how that one is meant.
+Only one spelling is ambiguous: a single point or comma before exactly three digits, as in 1.234 or 12,500. Every other
+number has one reading, and shows what the mark means in the ambiguous ones.
 """
 
 import math
@@ -32,7 +32,7 @@ _FORTRAN = re.compile(r"(?<=[\d.])d(?=[-+]?\d+$)")
 
 
 def _whole_line(pattern: str) -> dict[str, re.Pattern[str]]:
-    """`pattern` for each mark M, with O the other one, to search a column that has a cell on each line."""
+    """For each mark, `pattern` as a regex for a whole line. `M` in it stands for that mark, and `O` for the other."""
     return {
         mark: re.compile(
             r"^[^\S\n]*[-+\u2212]?(?:" + pattern.replace("M", f"[{mark}]").replace("O", f"[{other}]") + r")[^\S\n]*$",
@@ -50,7 +50,7 @@ _SHOWS_THOUSANDS = _whole_line(r"[1-9]\d{0,2}M\d{3}(?:(?:M\d{3})+(?:O\d*)?|O\d*)
 
 @dataclass(frozen=True)
 class Notation:
-    """The marks that some cell of a column uses beyond doubt."""
+    """The decimal marks and thousands marks that some cell of a column uses unambiguously."""
 
     decimal: frozenset[str]
     thousands: frozenset[str]
@@ -74,8 +74,8 @@ class Notation:
 def roles(column: Notation, table: Iterable[Notation], separator: str) -> dict[str, Role]:
     """What each mark means in 1.234 or 1,234, where that is clear. A wrong guess would be off by a factor of 1000.
 
-    The column decides, or else the table, or else the custom that goes with the separator. A mark counts as a
-    thousands separator only in a column that shows it to be one.
+    The column's other cells decide, or else the other columns. Without evidence, the decimal mark is a comma in a file
+    with semicolons, and else a point. A mark separates thousands only in a column that shows this clearly.
     """
     marks = (
         column.decimal_marks()
@@ -107,7 +107,7 @@ def parse_numbers(cells: Sequence[str], known: Mapping[str, Role]) -> list[float
 
 
 def parse_number(cell: str, known: Mapping[str, Role]) -> float:
-    """NaN for a missing value, 1 and 0 for true and false. Raises ValueError with the problem and the remedy."""
+    """The number in a cell. A missing value is NaN, and true and false are 1 and 0. Raises `ValueError`."""
     text = cell.strip()
     mark = text[-4:-3]
     if (mark not in _OTHER or known.get(mark) == "decimal") and "_" not in text and text.isascii():

@@ -1,4 +1,4 @@
-"""How far a long import has come. It goes to the log, which a terminal shows as a bar."""
+"""The progress of a long import. It goes to the log, and a terminal shows it as a bar."""
 
 import logging
 import time
@@ -14,7 +14,7 @@ _REPORTS = 10  # at most, for one stage
 
 
 def tracked(items: Iterable[T], total: int, stage: str) -> Iterator[T]:
-    """The `total` items in turn. A log record tells the stage in words, and has its finished part as `share`."""
+    """Yield the `total` items, and log the progress. Each log record has the finished fraction as `share`."""
     due, step, reported = time.monotonic() + _PAUSE, total / _REPORTS, 0
     for done, item in enumerate(items, 1):
         yield item

@@ -32,7 +32,7 @@ _BOOKKEEPING = re.compile(
     r"|id|index|unnamed: \d+|xopt_.*|number|values?(_\d+)?|datetime_.*|duration|system_attrs_.*|trial_index|arm_name|"
     r"generation_.*|is_feasible|(status_)?reason|standing|origin|eval_id|interface"
 )
-_FATES = {"predicted": "left out, since a surrogate gave the values", "unfinished": "taken as designs to simulate"}
+_TREATMENTS = {"predicted": "left out, since a surrogate gave the values", "unfinished": "taken as designs to simulate"}
 _STANDINGS = ("prior", "incomplete", "excluded")
 _INTERVAL_ENDS = (".low", ".high")  # as `predict` heads them
 _FIXED_POINT = re.compile(r"[-+]?\d+[.,](\d{2,})")
@@ -45,7 +45,7 @@ class Row:
     number: int
     """Its line in the table."""
     inputs: dict[str, Any]
-    """None stands for a missing value."""
+    """The variables and constants. None stands for a missing value."""
     outputs: dict[str, Any] | None
     """None for a design that is yet to be simulated."""
     status: str = "ok"
@@ -53,13 +53,13 @@ class Row:
     level: str | None = None
     """The name of its fidelity level, where the source gives one."""
     standing: str = ""
-    """What our own export says of it, unless it counted."""
+    """The `standing` that a file from `export` gives the row. Empty if the row counted."""
 
 
 def read_rows(
     path: Path, study: Study, output_units: Mapping[str, str], default_level: str | None = None
 ) -> Iterator[Row]:
-    """Raises StudyError for what is unclear, and logs a warning for what is left out or assumed.
+    """Yield the results and designs in a table. What is unclear raises `StudyError`, and what is left out is logged.
 
     `default_level` is the fidelity level of rows that name none.
     """
@@ -121,7 +121,7 @@ def read_designs(path: Path, study: Study) -> list[Row]:
 def _inputs(
     table: Table, study: Study, headings: Headings, marks: list[Mark], levels: Sequence[str | None]
 ) -> dict[str, list[Any]]:
-    """A constant that has no column has its value at the row's level."""
+    """The column of each variable and constant. A constant without a column has its value at the row's level."""
     inputs = {v.name: _values(table, headings.inputs[v.name], v, marks) for v in study.variables}
     if any(variable.when for variable in study.variables):
         inputs = _with_defaults(table, study, headings, marks, inputs)
@@ -136,7 +136,7 @@ def _inputs(
 def _with_defaults(
     table: Table, study: Study, headings: Headings, marks: list[Mark], inputs: dict[str, list[Any]]
 ) -> dict[str, list[Any]]:
-    """The cell of a conditional variable may be empty where that is inactive."""
+    """Fill in the inactive variables, whose cells may be empty. An empty cell of an active one is an error."""
     rows = study.activity.with_defaults(
         [dict(zip(inputs, row, strict=True)) for row in zip(*inputs.values(), strict=True)]
     )
@@ -179,7 +179,7 @@ def _levels(table: Table, study: Study, headings: Headings) -> list[str | None]:
 
 
 def _other_columns(table: Table, headings: Headings) -> list[tuple[str, Sequence[str]]]:
-    """Without the further outputs of our own export, in which `status` has the last word on them."""
+    """The unused columns that may mark a failure. In a file from `export`, further outputs never do."""
     rest = table.rest(headings.used)
     if table.header[:2] != ("id", "status") or not set(dict(rest).get("status", "?")) <= _OUR_STATUSES:
         return rest
@@ -188,7 +188,7 @@ def _other_columns(table: Table, headings: Headings) -> list[tuple[str, Sequence
 
 
 def _of_our_export(table: Table, study: Study, headings: Headings) -> tuple[dict[str, list[Any]], list[str]]:
-    """Its further outputs, which follow those that the study uses, and each row's `standing` unless that counts."""
+    """For a file from `export`: the outputs that the study does not use, and the `standing` of each row."""
     standings = [""] * len(table)
     if "standing" in table and "reason" in table and "standing" not in headings.used:
         standings = [text if text in _STANDINGS else "" for text in map(str.strip, table.cells("standing"))]
@@ -204,7 +204,7 @@ def _of_our_export(table: Table, study: Study, headings: Headings) -> tuple[dict
 
 
 def _predictions(table: Table, intervals: list[Sequence[str]], marks: list[Mark]) -> set[int]:
-    """The rows that have an interval beside an output. Each is judged alone, since a table may hold results too."""
+    """The rows that have NAME.low or NAME.high beside an output. A table may mix such predictions with results."""
     rows = {row for cells in intervals for row, cell in enumerate(cells) if not is_missing(cell)}
     if lines := [table.lines[row] for row in rows if marks[row].status == "ok"]:
         log.warning(
@@ -221,7 +221,7 @@ def _report_marks(table: Table, marks: list[Mark]) -> None:
         if mark.status != "ok":
             found.setdefault((mark.status, mark.column), []).append(line)
     for (status, column), lines in found.items():
-        fate = _FATES.get(status, "imported as such")
+        fate = _TREATMENTS.get(status, "imported as such")
         where = listed_numbers("line", lines)
         log.warning("%s, %s: marked as %s in the column %r, and %s.", table.path, where, status, column, fate)
 
@@ -246,7 +246,7 @@ def _warn_of_other_columns(table: Table, headings: Headings, rest: list[tuple[st
 
 
 def _warn_of_rounded_zeros(table: Table, heading: str, marks: list[Mark]) -> None:
-    """A column with a fixed number of decimals shows 0.0000 for all that is smaller."""
+    """Warn of zeros in a column with a fixed number of decimals, where any small value looks like 0."""
     cells = {line: cell.strip() for line, cell, mark in zip(table.lines, table.cells(heading), marks, strict=True)
              if mark.status == "ok" and not is_missing(cell)}  # fmt: skip
     zeros = [line for line, cell in cells.items() if not cell.strip("+-0.,")]
@@ -258,7 +258,7 @@ def _warn_of_rounded_zeros(table: Table, heading: str, marks: list[Mark]) -> Non
 
 
 def _outputs(table: Table, heading: str, marks: list[Mark]) -> list[Any]:
-    """A word such as FAILED in place of a number is added to `marks`. A failed row may hold anything."""
+    """The numbers of an output's column. A word such as FAILED goes into `marks`. A failed row may hold anything."""
     with contextlib.suppress(StudyError):
         return list(table.numbers(heading).tolist())
     values = [math.nan] * len(table)
@@ -274,7 +274,7 @@ def _outputs(table: Table, heading: str, marks: list[Mark]) -> list[Any]:
 
 
 def _texts_or_numbers(table: Table, heading: str) -> list[Any]:
-    """NaN for an empty cell. A word such as `none` stays text."""
+    """A column of numbers and text. An empty cell is NaN, and a word such as `none` stays text."""
     values: list[Any] = [math.nan if text is None else text for text in table.texts(heading)]
     for row in range(len(table)):
         with contextlib.suppress(StudyError):
@@ -293,7 +293,7 @@ def _values(table: Table, heading: str, variable: Variable, marks: list[Mark]) -
 
 
 def _choice(table: Table, row: int, heading: str, text: str, choices: tuple[Any, ...]) -> Any:
-    """What matches no choice comes back as text, and its row then lies outside the study."""
+    """The choice that a cell means. A cell that matches none is returned as text, and its row is outside the study."""
     if text in choices:
         return text
     alike = [choice for choice in choices if fold(yaml12.as_typed(choice)) == fold(text)]
@@ -336,5 +336,5 @@ def _constant(table: Table, row: int, heading: str, own: Any) -> Any:
 
 
 def _same(own: float, number: float) -> bool:
-    """Dakota keeps ten digits. Whole numbers, such as seeds, must be equal."""
+    """Whether two numbers agree to the ten digits that Dakota keeps. Whole numbers, such as seeds, must be equal."""
     return own == number or (own % 1 != 0 and math.isclose(own, number, rel_tol=1e-9))

@@ -34,7 +34,7 @@ _SUCCESS_COLUMN = re.compile(r"(is |sim |run |job )?(ok|success(ful)?|succeeded|
 
 @dataclass(frozen=True, slots=True)
 class Mark:
-    """What a row says of itself, and the column and the text that say it."""
+    """The status of a row, with the column and the cell's text that gave it."""
 
     status: Status = "ok"
     column: str = ""
@@ -42,7 +42,7 @@ class Mark:
 
 
 def read_marks(table: Table, columns: Iterable[tuple[str, Sequence[str]]]) -> list[Mark]:
-    """One for each row, from these (name, cells). Any column that says failure outweighs all others.
+    """The mark of each row, from these pairs of name and cells. A failure in any column outweighs all others.
 
     Raises StudyError for a word of unknown meaning, unless its row has failed anyway.
     """
@@ -94,7 +94,10 @@ def _reading(name: str, cells: set[str]) -> Callable[[str], Status]:
 
 
 def _status(cell: str) -> Status:
-    """A number is unknown: 0 is success to a shell, and failure to many a solver."""
+    """The meaning of a cell in a status column.
+
+    A number is unknown: 0 is success to a shell, but not to all solvers.
+    """
     words, number = _words(cell), _number(cell)
     if _is_blank(cell) or _OK.fullmatch(words):
         return "ok"
@@ -108,7 +111,7 @@ def _status(cell: str) -> Status:
 
 
 def _failure_flag(cell: str) -> Status:
-    """True, a code other than 0, or a message."""
+    """The meaning of a cell in a column such as `error`. True, a code other than 0 or a message is a failure."""
     words = _words(cell)
     fine = _is_blank(cell) or _number(cell) == 0 or words in ("no", "n", "f", "no error") or _OK.fullmatch(words)
     return "ok" if fine else "failed"
@@ -133,7 +136,7 @@ def _number(cell: str) -> float | None:
 
 
 def _words(text: str) -> str:
-    """Without case, punctuation, and the class name before the member of an enumeration."""
+    """The text in lower case, without punctuation and without a class name as in `TrialState.FAIL`."""
     return " ".join(re.findall(r"[^\W_]+", re.sub(r"^\w*(state|status)\.", "", fold(text[:200]))))
 
 

@@ -30,7 +30,7 @@ _SAMPLE_LINES = 1000
 
 
 def fold(name: str) -> str:
-    """A name without what people do not count as a difference: case, padding, and kinds of space or accent."""
+    """A name in the form in which it is compared: without case and padding, and with Unicode's variants unified."""
     return " ".join(unicodedata.normalize("NFKC", name).translate(_INVISIBLE).casefold().split())
 
 
@@ -45,7 +45,7 @@ def read_text(path: Path, expected: Iterable[str]) -> tuple[str, str | None]:
     if encoding := named if mark else _unmarked_utf16(data):
         return data.removeprefix(mark).decode(encoding, errors="replace"), None
     try:
-        return codecs.getincrementaldecoder("utf-8")().decode(data), None  # bears a last character cut in half
+        return codecs.getincrementaldecoder("utf-8")().decode(data), None  # accepts a last character cut in half
     except UnicodeDecodeError:
         encoding = _code_page(data, expected)
     guess = f"{path} is not in UTF-8 and was read as Windows-1252. If its text looks wrong, save it as 'CSV UTF-8'."
@@ -53,7 +53,7 @@ def read_text(path: Path, expected: Iterable[str]) -> tuple[str, str | None]:
 
 
 def _unmarked_utf16(data: bytes) -> str | None:
-    """In UTF-16 every digit and separator has a zero byte, always on the same side."""
+    """The encoding of UTF-16 without a byte-order mark, or None. Every other byte of its digits is zero."""
     head = data[:4096].rstrip(b"\0")
     even, odd = head[0::2].count(0), head[1::2].count(0)
     if max(even, odd) * 10 <= len(head):

@@ -62,7 +62,7 @@ def without_unit(table: Table, heading: str) -> Table:
 
 
 def _unit(text: str) -> str:
-    """Without brackets, with one spelling of micro, and empty where there is none."""
+    """The unit without brackets and with `u` for micro. Empty if the text names no unit."""
     text = unicodedata.normalize("NFKC", text).strip()
     text = (text[1:-1].strip() if text[:1] + text[-1:] in ("[]", "()") else text).replace("\u03bc", "u")
     return "" if text in _NO_UNIT or (is_missing(text) and text != "nA") else text

@@ -294,7 +294,7 @@ def test_a_job_is_gone_only_if_slurm_answers_without_it(cli, slurm, squeue, stat
 
 
 def test_a_submission_without_an_answer_keeps_its_run_and_is_never_made_twice(cli, slurm, tmp_path, monkeypatch):
-    monkeypatch.setattr("orchestrator.api.submit._LOOKS", 1)
+    monkeypatch.setattr("orchestrator.api.submit._QUEUE_SEARCHES", 1)
     slurm.write("sbatch", "echo 'sbatch: error: Socket timed out on send/recv operation' >&2; exit 1")
     slurm.write("squeue", "exit 1")
     assert f"`orchestrate submit {tmp_path}/run` looks for it" in cli("submit", *STUDY, code=1).err

@@ -50,8 +50,8 @@ def test_a_known_constraint_sees_the_default_of_an_inactive_variable():
     [
         ({"when": "b > 0"}, "in the cycle"),
         ({"when": "a > 0"}, "in the cycle a -> a"),
-        ({"when": "stress > 0"}, "a.when: 'stress' is no variable or constant"),
-        ({"when": "kind == 'slott'"}, "'slott', which is none of the choices"),
+        ({"when": "stress > 0"}, "a.when: 'stress' is not a variable or a constant"),
+        ({"when": "kind == 'slott'"}, "'slott', which is not one of the choices"),
         ({"when": "kind > 1"}, "'kind' is text"),
         ({"when": "kind = 1"}, "a.when: This is not a valid expression"),
         ({"when": True}, "must be a formula"),
