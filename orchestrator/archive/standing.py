@@ -43,10 +43,7 @@ class Verdict:
 
     word: EarlierResults
     group: str = ""
-    """The facts that one check decides on, at each fidelity level.
-
-    A prior keeps its group if the check failed to run.
-    """
+    """The facts that share one check at each fidelity level. A prior keeps it if that check could not be made."""
     stale: tuple[str, ...] = ()
     """The outputs that differed in a check, when the study did not use them."""
 
@@ -193,11 +190,8 @@ class _LevelChange:
                 *(f"had the input '{name}'" for name in self._dropped),
             ]
             question = repr((self._simulators, self._dropped, [(n, before[n], now[n]) for n in names]))
-            self._mismatches[key] = (
-                Mismatch(words[0], question, not self._dropped_variables, not (names or self._dropped))
-                if words
-                else None
-            )
+            checkable, only_simulator = not self._dropped_variables, not (names or self._dropped)
+            self._mismatches[key] = Mismatch(words[0], question, checkable, only_simulator) if words else None
         return self._mismatches[key]
 
     def inputs(self, facts: Sequence[Evaluation]) -> tuple[list[dict[str, Any]], list[str]]:

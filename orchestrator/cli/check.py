@@ -80,9 +80,8 @@ def _arrays(trial: "Trial") -> dict[str, str]:
     found, shown = read_all_arrays(trial.outcome.image) if trial.outcome.image else {}, {}
     for name in trial.outcome.arrays:
         members = [path.removeprefix(f"{name}/") for path in found if path.startswith(f"{name}/")]
-        listed = ", ".join(members[:_SHOWN_ARRAYS]) + f" and {len(members) - _SHOWN_ARRAYS} more" * (
-            len(members) > _SHOWN_ARRAYS
-        )
+        more = len(members) - _SHOWN_ARRAYS
+        listed = ", ".join(members[:_SHOWN_ARRAYS]) + f" and {more} more" * (more > 0)
         shown[name] = array_in_words(found[name]) if name in found else f"(arrays: {listed})"
     return shown
 

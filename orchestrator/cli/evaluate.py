@@ -18,7 +18,7 @@ def evaluate(
     ] = None,
     scan: Annotated[
         list[str] | None,
-        typer.Option(metavar="NAME=LOW:HIGH:N", help="Scan an input in N even steps. Several scans make a grid."),
+        typer.Option(metavar="NAME=LOW:HIGH:N", help="Scan N evenly spaced values of an input. Several make a grid."),
     ] = None,
     samples: Annotated[
         int | None,

@@ -47,7 +47,7 @@ def test_bounds_are_numbers_however_typed(tmp_path):
         (variables("gap: [0, 1]\n  constants: {mesh:16}"), ["mesh:16", "space"]),
         (variables("gap: [0, 1]\n  constants: {gap: 1}"), ["gap", "both"]),
         (variables("gap: [0, 1]\n  constraints: {c: [LESS_THEN, 1]}"), ["constraints.c", "LESS_THAN"]),
-        (variables("gap: [0, 1]\n  constraints: {c: [BOUNDS, 2, 1]}"), ["constraints.c", "not below"]),
+        (variables("gap: [0, 1]\n  constraints: {c: [BOUNDS, 2, 1]}"), ["constraints.c", "is above the upper"]),
         (variables("gap: [0, 1]\n  constraints: {c: [LESS_THAN]}"), ["constraints.c"]),
         (variables("gap: [0, 1]\n  constriants: {}"), ["vocs.constriants", "'constraints'"]),
         (variables("gap: [0, 1]").replace("MINIMIZE", "MINIMZE"), ["objectives.f", "MINIMIZE"]),

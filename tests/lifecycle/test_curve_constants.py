@@ -80,6 +80,16 @@ def test_a_new_curve_that_the_simulator_reads_makes_priors(cli, tmp_path):
     assert calls(tmp_path)[-1]["measured"] == SECOND
 
 
+def test_add_does_not_take_the_heading_of_a_table_for_a_use_by_the_simulator(cli, tmp_path):
+    (tmp_path / "data").mkdir()
+    study = write_study(tmp_path, BODY, VOCS.replace("column: size", "column: measured"), budget=1)
+    for seed, target in enumerate([FIRST, SECOND]):
+        (tmp_path / "data/profile.csv").write_text("\n".join(map(str, ["measured", *target, ""])))
+        cli("run", study, f"run_dir=run{seed}", f"seed={seed}")
+    cli("add", "run1", "run0")
+    assert_scored_with(rows(cli, "run1"), SECOND, 2)
+
+
 def test_a_file_on_the_command_line_is_relative_to_the_current_folder(cli, tmp_path):
     write_table(tmp_path, SECOND)
     (tmp_path / "study").mkdir()
