@@ -14,6 +14,8 @@ from orchestrator.tables.status import failure_word
 log = logging.getLogger(__name__)
 
 _VALUE = re.compile(r"(?!1(/.*)?$|10\^)\W?[.,]?\d|[-+]?inf|true|false|#", re.IGNORECASE)  # but 1 and 1/s are units
+# Without other columns to go by, a unit must begin with a letter, as in `mm`, `1/s` or `m^2`, and hold no number.
+_LONE_UNIT = re.compile(r"(1/)?([^\W\d]|[%°])(?!.*[\s.,=<>~:]\d).*")
 _LEFT_OUT = "%s, line %d: left out as a row of units (%s). No number is converted."
 _NO_UNIT = ("", "-", "--", "\u2013", "\u2014")
 
@@ -54,8 +56,8 @@ def without_units(table: Table, study: Study, headings: Headings, output_units: 
 def without_unit(table: Table, heading: str) -> Table:
     """The table without its first row, if this column has a unit there. For a column that is read alone."""
     cell = table.cells(heading)[0].strip() if len(table) else ""
-    is_word = bool(_unit(cell)) and not _VALUE.match(_unit(cell)) and not re.search(r"[\s.,=<>~]\d", cell)
-    if not (is_word or (cell and cell.strip("[]()") in _NO_UNIT)) or failure_word(cell) != "ok":
+    is_unit = _LONE_UNIT.fullmatch(unit := _unit(cell)) and not _VALUE.match(unit) and failure_word(cell) == "ok"
+    if not cell or not (is_unit or cell.strip("[]()") in _NO_UNIT):
         return table
     log.warning(_LEFT_OUT, table.path, table.lines[0], cell)
     return table.select(range(1, len(table)))

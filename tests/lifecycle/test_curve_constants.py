@@ -119,12 +119,12 @@ def test_a_bad_table_is_refused_before_the_run(cli, tmp_path, table, change, wor
     assert not (tmp_path / "run").exists()
 
 
-@pytest.mark.parametrize("table", ["s,size\nm,[mm]\n1,2\n2,4\n", "size\n-\n2\n4\n\n", "size\n\n2\n\n4\n\n"])
+@pytest.mark.parametrize("table", ["s,size\nm,[1/s]\n0,1\n2,4\n", "size\n-\n1\n4\n\n", "size\n\n1\n\n4\n\n"])
 def test_a_row_of_units_and_double_spacing_are_no_part_of_a_curve(tmp_path, table):
     (tmp_path / "data").mkdir()
     (tmp_path / "data/profile.csv").write_text(table)
     study = make_plan(Source(str(write_study(tmp_path, BODY, VOCS)))).study
-    assert study.constants["measured"].numbers.tolist() == [2, 4]
+    assert study.constants["measured"].numbers.tolist() == [1, 4]
 
 
 def test_each_fidelity_level_may_have_its_own_curve(tmp_path):
