@@ -4,6 +4,7 @@ import logging
 from collections.abc import Sequence
 from pathlib import Path
 
+from orchestrator.analysis.quantity import counted
 from orchestrator.api.add import hand_over, with_inbox
 from orchestrator.errors import StudyError
 
@@ -22,6 +23,6 @@ def exclude(folder: Path, ids: Sequence[int], reason: str = "", *, undo: bool = 
             raise StudyError(f"Evaluation {id} was not taken out by `orchestrate exclude`.{remedy}")
     ids = list(dict.fromkeys(ids))
     taken = hand_over(folder, [{"type": "exclude", "ids": ids, "reason": reason, "undo": undo}])
-    log.info("%d evaluations are %s.", len(ids), "taken back in" if undo else "excluded")
+    log.info("%s %s.", counted(len(ids), "evaluation"), "taken back in" if undo else "excluded")
     if not taken:
         log.info("The run's driver does this at its next step, or else at the next `resume`.")

@@ -20,7 +20,7 @@ class Spending:
         self.core_seconds = [0.0] * count
         """For each level, the core-seconds of all tries, failed and interrupted ones included."""
         self.at_former_levels = 0.0
-        """The part of the budget that went to levels which the study has no more."""
+        """The part of the budget that went to levels which the study no longer has."""
         self._timed: Counter[int] = Counter()
         self._timed_seconds = [0.0] * count
 

@@ -184,7 +184,7 @@ class _LevelChange:
             now = {name: _definition(new, name, new.constants) for name in self.maybe_read}
             names = [name for name in self.maybe_read if before[name] != now[name]]
             words = [
-                *(f"depends on '{name}', which the study has no more" for name in self._dropped_variables),
+                *(f"depends on '{name}', which the study no longer has" for name in self._dropped_variables),
                 *["comes from another simulator"] * (self._simulators[0] != self._simulators[1]),
                 *(f"had {'another' if name in old.input_names else 'no'} input '{name}'" for name in names),
                 *(f"had the input '{name}'" for name in self._dropped),
@@ -204,7 +204,8 @@ class _LevelChange:
         if study.known_names and (self.changed or today):
             inputs = study.with_all_formulas(inputs)
         binding = [name for name in (*constants, *study.known_names) if name not in (*free, *study.uncertain.nominal)]
-        others = [f"comes from the level '{self.former}', which the study has no more" * bool(self.former)] * len(facts)
+        gone = f"comes from the level '{self.former}', which the study no longer has" if self.former else ""
+        others = [gone] * len(facts)
         then = {case.name: case.constants for case in self.old.cases}
         for case in (case for case in study.cases if case.name in then):
             for name, was in then[case.name].items():

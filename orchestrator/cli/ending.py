@@ -11,6 +11,7 @@ _COLUMNS = 9
 
 def conclude(run_dir: Path) -> int:
     """Show the front and where the results are. Returns the exit status."""
+    from orchestrator.analysis.quantity import counted
     from orchestrator.api.reader import front_columns
     from orchestrator.archive.state import RunState
     from orchestrator.archive.status import left_off_in_words
@@ -35,7 +36,7 @@ def conclude(run_dir: Path) -> int:
         names = list(dict.fromkeys(["id", *scored, *(variables if len(scored + variables) < _COLUMNS else [])]))
         rows = sorted({round(i * (size - 1) / (_ROWS - 1)) for i in range(_ROWS)})
         shown = f"; here are {len(rows)} of them" if len(rows) < size else ""
-        say(f"The front has {size} evaluations{shown}:")
+        say(f"The front has {counted(size, 'evaluation')}{shown}:")
         print_table(for_people(run_dir, state, {name: [columns[name][i] for i in rows] for name in names}))
         print(end="", flush=True)
     elif not ending.get("all_failed") and not verdict:

@@ -10,6 +10,7 @@ from pathlib import Path
 import h5py
 import pytest
 
+from orchestrator.archive.evaluation import Standing
 from orchestrator.config import yaml12
 from orchestrator.config.settings import WorkSettings
 from simulators import Context
@@ -18,7 +19,11 @@ from tests.support import archived, by_id, journalled
 
 FORMATS = sorted((Path(__file__).parents[1] / "runs").glob("format-*"))
 # For each: the evaluations that are finished, failed and imported; a larger budget, and the evaluations that it gives.
-EXPECTED = {"format-1": ([13, 4, 1], 24, range(25, 26)), "format-2": ([15, 1, 1], 12, range(19, 29))}
+EXPECTED = {
+    "format-1": ([13, 4, 1], 24, range(25, 26)),
+    "format-2": ([15, 1, 1], 12, range(19, 29)),
+    "format-3": ([12, 1, 2], 14, range(16, 17)),
+}
 
 
 @pytest.mark.parametrize("fixture", FORMATS, ids=lambda path: path.name)
@@ -66,6 +71,38 @@ def test_a_run_with_levels_formulas_and_added_rows_that_still_wait_opens_whole_a
     added = [("fine", 0.7, 2.525, 1.4), ("coarse", 1.5, 7, 3), ("fine", 2.5, 8.125, 5), ("fine", 3.5, 11.125, 7)]
     assert [found.count(row) for row in added] == [1] * 4
     assert archived(run)["source"].count("imported") == 3 and not list((run / "inbox").iterdir())
+
+
+def test_a_changed_run_with_a_curve_and_an_abort_rule_can_be_changed_back(cli, tmp_path):
+    """Its simulator was edited and checked. Then `load`, the target curve and a range changed, and 5 was excluded."""
+    run = Path(shutil.copytree(Path(__file__).parents[1] / "runs/format-3/run", tmp_path / "run"))
+    status = json.loads(cli("status", run, "--json").out)
+    assert (status["aborted"]["diverged"]["count"], set(status["left_off"])) == (1, set(Standing) - {"counts"})
+
+    back = ["vocs.constants.load=2", "vocs.constants.measured.column=first", "vocs.variables.gap.range=[0.5,4]"]
+    cli("resume", run, *back, "earlier_results=keep")
+    rows = list(csv.DictReader(io.StringIO(cli("export", run).out)))
+    assert [row["standing"] for row in rows] == ["counts"] * 4 + ["prior", "excluded"] + ["prior"] * 8
+    for row in rows[:4]:
+        gap = float(row["gap"])
+        assert float(row["misfit"]) == pytest.approx((gap - 1) ** 2 + (2 * gap - 2) ** 2)
+        assert float(row["cost"]) == pytest.approx(2 / gap + float(row["depth"] or 0))
+
+
+def test_a_run_that_stopped_between_two_cases_opens_whole_and_resumes(cli, tmp_path):
+    """The case `mesh` of design 3 has finished. Its file waits in work/cases for the two cases after it."""
+    fixture = Path(__file__).parents[1] / "runs/format-3"
+    run = Path(shutil.copytree(fixture / "cases", tmp_path / "run"))
+    export = (fixture / "cases.csv").read_text()
+    assert cli("export", run).out == export
+
+    assert "checkpoint" not in cli("resume", run).err
+    after = cli("export", run).out
+    assert after.startswith(export)
+    last = list(csv.DictReader(io.StringIO(after)))[-1]
+    assert (last["id"], last["status"]) == ("3", "ok")
+    assert float(last["worst"]) == pytest.approx(120 / float(last["height"]))
+    assert [record["case"] for record in journalled(run, "case") if record["id"] == 3] == ["mesh", "down", "side"]
 
 
 def test_a_run_with_unsorted_choices_and_an_ignored_dtype_keeps_the_meaning_of_its_points(cli, tmp_path):
