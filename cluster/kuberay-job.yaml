@@ -49,6 +49,6 @@ spec:
               - name: worker
                 image: registry.example.org/pareto-orchestrator:latest
                 env:
-                  - {name: RAY_memory_monitor_refresh_ms, value: "0"}  # it would kill a greedy point's neighbours
+                  - {name: RAY_memory_monitor_refresh_ms, value: "0"}  # it kills workers by age, not by size
                 resources:
                   limits: {cpu: "8", memory: 16Gi}

@@ -1,4 +1,4 @@
-"""What a simulator is, and what it is given."""
+"""The `Simulator` base class, and the `Context` that a simulator is built with."""
 
 import math
 import os
@@ -39,7 +39,7 @@ class Role:
     followed: bool = False
     """Whether another case gets its files. It then needs no outputs of its own."""
     bunch_from: str = ""
-    """The case whose final bunch it starts from."""
+    """The name of the case from whose final bunch it starts, if any."""
     leaves_bunch: bool = False
 
 
@@ -56,14 +56,14 @@ class Context:
     root: Path | None = None
     copies: Path | None = None
     wanted: frozenset[str] = frozenset()
-    """The outputs that objectives, constraints and formulas use. A costly output is computed only if it is here."""
+    """The outputs that objectives, constraints and formulas use. A simulator may skip costly ones that are not."""
     optional: frozenset[str] = frozenset()
-    """The inputs that have a use in a formula, objective or constraint, and so need none in the simulator."""
+    """The inputs that a formula, objective or constraint uses. The simulator is allowed to ignore these."""
     nodes: int = 1
-    """`cpus` is the sum over these, while `gpus` and `memory` are for each."""
+    """The number of nodes. `cpus` is the sum over all nodes, while `gpus` and `memory` are for each node."""
     gpus: float | None = None
     memory: int | None = None
-    """Bytes."""
+    """In bytes."""
     hosts: tuple[str, ...] = ()
     """The names of the nodes, this one first. Only a worker knows them."""
     case: Role | None = None
@@ -102,25 +102,28 @@ class Simulator(ABC):
     path_settings: ClassVar[Sequence[str]] = ()
     """Dotted names of the settings that hold a path, a `file.py:name`, or a list of them."""
     seed: int | None = None
-    """In a run, set before each call of `evaluate`. It follows from the run's seed, and differs for every try."""
+    """A random seed. A run sets it before each `evaluate`. It follows from the run's seed, and differs for each try."""
     progress: Callable[[Sequence[Outputs]], None] = staticmethod(lambda rows: None)
-    """Call it during `evaluate` with the outputs so far, a row for each new step. An abort rule may end it there."""
+    """Call it in `evaluate` with the outputs so far, one dict for each new step. It never returns after an abort."""
 
     def __init__(self, context: Context) -> None:
         self.context = context
 
     @abstractmethod
     def evaluate(self, inputs: Inputs, workdir: Path) -> Outputs:
-        """Numbers, text, arrays or `Group`s by name. `workdir` is new and empty. Raises `SimulationError`."""
+        """Simulate one design in the new directory `workdir`. Raise `SimulationError` if that fails.
+
+        Returns the outputs by name: numbers, text, arrays or `Group`s.
+        """
 
     def reread(self, inputs: Inputs, workdir: Path) -> Outputs:
-        """The outputs that the files of an earlier, finished evaluation still give. It runs and writes nothing.
+        """Read the outputs again from the files of a finished evaluation, without running or writing anything.
 
         An output whose file was not kept is left out, or else raises `SimulationError`.
         """
         raise SettingsError(
             f"The simulator {type(self).__name__} cannot read its outputs again from a working directory. "
-            "That takes simulator=command, one of the beam codes, or a class with a `reread` method"
+            "That needs simulator=command, one of the beam codes, or a class with a `reread` method"
         )
 
     def vocs(self) -> dict[str, Any] | None:
@@ -132,11 +135,11 @@ class Simulator(ABC):
         return {}
 
     def outputs_so_far(self) -> Collection[str] | None:
-        """The names that it passes to `progress`, or None if they are not known beforehand."""
+        """The names of the outputs that it passes to `progress`, or None if they are not known beforehand."""
         return None
 
     def unused(self, inputs: Inputs) -> Collection[str]:
-        """Those of these inputs that it certainly ignores, as a case may with the inputs of the others."""
+        """The names of the `inputs` that it certainly ignores. A case may get inputs that only other cases use."""
         return ()
 
     def files(self) -> Sequence[Path]:
@@ -144,10 +147,10 @@ class Simulator(ABC):
         return ()
 
     def check(self, inputs: Inputs) -> None:  # noqa: B027
-        """Raise `SettingsError` if inputs with the names of this example could never be evaluated."""
+        """Raise `SettingsError` if no design could be evaluated with inputs named like those of this example."""
 
     def check_installed(self) -> None:  # noqa: B027
-        """Raise `SettingsError` if this machine lacks a program or package. Not called on a mere login node."""
+        """Raise `SettingsError` if this machine lacks a program or package. It is called only where simulations run."""
 
 
 def is_undefined(value: Any) -> bool:
@@ -157,7 +160,7 @@ def is_undefined(value: Any) -> bool:
 
 
 def require_defined(inputs: Inputs, names: Iterable[str]) -> None:
-    """Fail the evaluation if one of these inputs is NaN, which no program must be given."""
+    """Fail the evaluation if any of the inputs `names` is NaN. A program must never be given NaN."""
     for name in names:
         if is_undefined(inputs.get(name)):
             raise SimulationError(f"the input {name} is not a number (NaN) at this point, so nothing was simulated")

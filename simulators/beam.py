@@ -37,13 +37,13 @@ UNITS = {
     "transmission": "",
 }
 DIMENSIONED = {name: unit for name, unit in UNITS.items() if unit}
-_LEAST_ANGLE = 1e-3  # rad; less adds under 0.5% to the length of a bunch that is 100 times as wide
-_STANDARD_ERRORS = 5  # of the mean transverse momentum, from which on a beam counts as deflected
+_LEAST_ANGLE = 1e-3  # rad; a smaller tilt adds under 0.5% to the length of a bunch 100 times wider than long
+_STANDARD_ERRORS = 5  # a beam is deflected if its mean transverse momentum exceeds this many standard errors
 
 
 @dataclass(frozen=True)
 class Beam:
-    """Live particles only, each array of shape (n,). A snapshot has one `t`, and a screen one `z`."""
+    """The live particles of a bunch, as arrays of shape (n,). A snapshot has one `t`, and a screen one `z`."""
 
     x: np.ndarray  # m
     y: np.ndarray
@@ -63,7 +63,7 @@ class Beam:
 
     @property
     def shares(self) -> np.ndarray:
-        """The weights of the statistics."""
+        """The weights for statistics: the charges, or ones for test particles without charge."""
         return self.weight if self.weight.any() else np.ones(len(self))
 
     @property
@@ -83,15 +83,15 @@ class Beam:
         return bool(np.ptp(self.z) < 1e-9 and self.kinetic_energy.mean() < 100)
 
     def drifted(self, times: np.ndarray) -> "Beam":
-        """With each particle moved along a straight line for its time, in s."""
+        """The beam after each particle has moved along a straight line for its entry of `times`, in s."""
         x, y, z = np.array([self.x, self.y, self.z]) + self.velocity * times
         return replace(self, x=x, y=y, z=z, t=self.t + times)
 
 
 def in_own_frame(beam: Beam) -> Beam:
-    """The beam turned about its centre so that it moves along z. Behind a bend, the laboratory's axes mix x and z.
+    """The beam rotated about its centre so that it moves along z. Behind a bend, the laboratory's axes mix x and z.
 
-    A beam stays as it is at the cathode, and if its deflection is only sampling noise or a slight steering.
+    A beam is not rotated if it is at the cathode, or if its deflection is only sampling noise or a slight steering.
     """
     weights = beam.shares
     momenta = np.array([beam.px, beam.py, beam.pz])
@@ -100,7 +100,7 @@ def in_own_frame(beam: Beam) -> Beam:
     least = max(_STANDARD_ERRORS * float(noise), _LEAST_ANGLE * abs(mean[2]))
     if beam.follows_orbit or not math.hypot(*mean[:2]) > least or beam.is_at_cathode:
         return beam
-    # The least turn, which keeps y behind any horizontal bend, and x behind a vertical one.
+    # The smallest such rotation. It leaves y alone behind a horizontal bend, and x behind a vertical one.
     along = mean / np.linalg.norm(mean)
     axis = np.array([along[1], -along[0], 0]) / math.hypot(*along[:2])
     cross = np.cross(np.eye(3), axis)
@@ -132,7 +132,7 @@ def species_of(mass: float, charge: float) -> str:
 
 @np.errstate(all="ignore")
 def statistics(beam: Beam) -> dict[str, float]:
-    """Charge-weighted population moments of the particles as they are, from plain momenta."""
+    """Charge-weighted population moments, in the axes of the file. They use kinetic, not canonical, momenta."""
     if not len(beam):
         raise BeamLostError("no particle is left")
     for name in ("x", "y", "z", "px", "py", "pz", "t", "weight"):
@@ -159,7 +159,7 @@ def statistics(beam: Beam) -> dict[str, float]:
 
 
 def beam_outputs(beam: Beam, transmission: float, *, save_particles: bool = False) -> dict[str, Any]:
-    """What an evaluation returns: `statistics` in the beam's own frame, with its length in metres and in seconds.
+    """The outputs of an evaluation: `statistics` in the beam's own frame, with both `sigma_z` and `sigma_t`.
 
     A snapshot has no spread in time and a screen none in z, so an objective would turn into a constant zero when
     the backend is swapped. The missing one comes from moving the bunch rigidly at its mean velocity.

@@ -1,4 +1,4 @@
-"""The initial bunch, sampled quasi-randomly and with exactly the moments that were asked for."""
+"""The initial bunch. It is sampled quasi-randomly, and has exactly the moments that were asked for."""
 
 import math
 from dataclasses import dataclass
@@ -27,21 +27,21 @@ class Bunch:
     """The radius at which a Gaussian spot ends, in its rms sizes before the cut."""
     pulse: str = "gaussian"
     pulse_cut: float = math.inf
-    """The same for either side of a Gaussian or super-Gaussian pulse."""
+    """The same cut for both ends of a Gaussian or super-Gaussian pulse."""
     pulse_power: float = 2.0
     """p in the super-Gaussian exp(-(t²/2s²)^p), which is Gaussian for 1 and tends to a flat top."""
     mean_transverse_energy: float = 0.0
     norm_emit_x: float | None = None
-    """In place of `mean_transverse_energy`. Both planes get the same spread of momenta."""
+    """An alternative to `mean_transverse_energy`. Both planes get the same spread of momenta."""
     mean_kinetic_energy: float | None = None
     """None for a bunch that a cathode emits."""
     sigma_energy: float = 0.0
 
 
 def sample(bunch: Bunch, mass: float = ELECTRON_MASS, species: str = "electron") -> Beam:
-    """A quiet start: Halton points, each in four copies a quarter turn apart.
+    """Sample the particles as a quiet start: Halton points, each in four copies that are a quarter turn apart.
 
-    In a beam that is not exactly round, a solenoid turns sampling noise into emittance.
+    The copies make the beam exactly round. Otherwise a solenoid would turn the sampling noise into emittance.
     """
     from scipy.special import ndtri  # slow to import, and a deck with a bunch of its own has no need of it
 
@@ -78,7 +78,7 @@ def sample(bunch: Bunch, mass: float = ELECTRON_MASS, species: str = "electron")
 
 
 def halton(count: int) -> np.ndarray:
-    """The first points after the origin, as (6, count). scipy.stats has the same, but takes a second to import."""
+    """The first Halton points after the origin, (6, count). scipy.stats has them, but takes a second to import."""
     bases = np.array([[2], [3], [5], [7], [11], [13]])
     points, rest, weights = np.zeros((len(bases), count)), np.arange(1, count + 1), 1 / bases
     while rest.any():
@@ -89,7 +89,7 @@ def halton(count: int) -> np.ndarray:
 
 
 def _pulse(bunch: Bunch, u: np.ndarray) -> np.ndarray:
-    """The pulse's quantiles, at any scale."""
+    """The quantiles `u` of the pulse's shape in time, in arbitrary units."""
     from scipy.special import gammainc, gammaincinv, gammaln, ndtr, ndtri
 
     signed = 2 * u - 1
@@ -105,7 +105,7 @@ def _pulse(bunch: Bunch, u: np.ndarray) -> np.ndarray:
 
 
 def _scaled(values: np.ndarray, rms: float, apart_from: np.ndarray | None = None) -> np.ndarray:
-    """With mean 0 and this rms, and uncorrelated with `apart_from`, whose mean is 0."""
+    """Shift and scale `values` to mean 0 and this rms. Remove any correlation with `apart_from`, whose mean is 0."""
     values = values - values.mean()
     if apart_from is not None:
         values = values - apart_from * (apart_from @ values) / (apart_from @ apart_from)

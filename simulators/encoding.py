@@ -18,7 +18,7 @@ def marked(data: bytes) -> tuple[bytes, str]:
 
 
 def detect(data: bytes) -> tuple[bytes, str]:
-    """As `marked`, but UTF-16 is also known without a mark."""
+    """Like `marked`, but it also recognises UTF-16 without a byte-order mark."""
     mark, encoding = marked(data)
     if mark:
         return mark, encoding
@@ -29,6 +29,6 @@ def detect(data: bytes) -> tuple[bytes, str]:
 
 
 def decode(data: bytes) -> str:
-    """Text with LF line ends. A byte that is not of the encoding becomes U+FFFD, and so is never part of a number."""
+    """Decode to text with LF line ends. An invalid byte becomes U+FFFD, so it can never be read as a digit."""
     mark, encoding = detect(data)
     return data[len(mark) :].decode(encoding, errors="replace").replace("\r\n", "\n").replace("\r", "\n")

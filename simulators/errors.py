@@ -30,4 +30,4 @@ class SimulationAbortedError(SimulationError):
 
 
 class SimulationKilledError(SimulationError):
-    """A signal from outside (TERM, INT, HUP or KILL) ended the evaluation, which says nothing about the point."""
+    """A signal from outside (TERM, INT, HUP or KILL) ended the evaluation. The design is not to blame."""

@@ -1,4 +1,4 @@
-"""The figures of merit beyond the plain moments. All are recorded, so that a later objective finds them."""
+"""Figures of merit beyond the plain moments. All are recorded, so that an objective added later can use them."""
 
 import contextlib
 import math
@@ -17,7 +17,7 @@ _FEWEST = 20  # particles, in the bunch or in a slice. With fewer, an emittance 
 
 
 def figures(beam: Beam, wanted: Collection[str]) -> dict[str, float]:
-    """All of `FIGURES` that this beam has, along and across its own direction. It must have those that are `wanted`."""
+    """The `FIGURES` of a beam, in its own frame. One that has no value is left out, or is an error if `wanted`."""
     values = {}
     with np.errstate(all="ignore"), warnings.catch_warnings(action="ignore"):
         beam = in_own_frame(beam)
@@ -37,7 +37,7 @@ def _figure(beam: Beam, name: str) -> float:
     with contextlib.suppress(ArithmeticError, ValueError):  # as for a fit that fails, or a core without charge
         if math.isfinite(value := float(FIGURES[name][0](beam))):
             return value
-    raise OutputError(f"{name} has no value for this beam, which lacks an emittance or a length")
+    raise OutputError(f"{name} has no value for this beam, since its emittance or its length is zero")
 
 
 def _covariance(beam: Beam, *coordinates: np.ndarray) -> np.ndarray:
@@ -54,7 +54,7 @@ def _emittance_4d(beam: Beam) -> float:
 
 
 def _core_emittance(beam: Beam, axis: str) -> float:
-    """Of the share `CORE` of the charge that has the smallest action in the whole bunch's ellipse."""
+    """The emittance of the fraction `CORE` of the charge that has the smallest action in the whole bunch's ellipse."""
     x, u = (values - average(values, beam.shares) for values in _plane(beam, axis))
     (xx, xu), (_, uu) = _covariance(beam, x, u)
     order = np.argsort(uu * x**2 - 2 * xu * x * u + xx * u**2)
@@ -89,7 +89,7 @@ def _peak_current(beam: Beam) -> float:
 
 
 def _higher_order_energy_spread(beam: Beam) -> float:
-    """What is left after a parabola in time, which the phases of a linac and its lineariser can take out."""
+    """The rms energy spread left after a parabola in time is subtracted, as a linac and its lineariser can do."""
     t = _arrival(beam)
     if not np.ptp(t):
         return math.nan
@@ -99,7 +99,7 @@ def _higher_order_energy_spread(beam: Beam) -> float:
 
 
 def _twiss(beam: Beam, axis: str, name: str) -> float:
-    """Of the betatron motion, which is what remains once the dispersion is taken out."""
+    """One Twiss parameter of the betatron motion, that is, after the dispersion is subtracted."""
     momentum = np.sqrt(beam.px**2 + beam.py**2 + beam.pz**2)
     mean = average(momentum, beam.shares)
     moments = _covariance(beam, getattr(beam, axis), getattr(beam, f"p{axis}") / mean, momentum / mean)

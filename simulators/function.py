@@ -43,7 +43,7 @@ class Function(Simulator):
 
     @cached_property
     def _function(self) -> Callable[..., Any]:
-        """Imported on first use: a login node may lack what it needs."""
+        """The user's function. It is imported on first use, since a login node may lack the packages that it needs."""
         with _variables_set(self._env):
             if isinstance(self._given, str):
                 return load_function(self._given, self.context, "function")

@@ -1,4 +1,4 @@
-"""The beam statistics in one output file of ASTRA, GPT, IMPACT-T or elegant, whichever it turns out to be."""
+"""Reads the beam statistics from one output file of ASTRA, GPT, IMPACT-T or elegant, and detects its format."""
 
 import re
 from dataclasses import dataclass, replace
@@ -32,7 +32,7 @@ _GDFA_COLUMNS = {
     "avgz": "mean_z",
     "avgt": "mean_t",
 }
-_KNOWN = f"Known are particles, GDF and SDDS files, ASTRA's log, and tables with {', '.join(_TABLES)} in their name"
+_KNOWN = f"Readable are particle, GDF and SDDS files, ASTRA's log, and tables named with {', '.join(_TABLES)}"
 
 
 @dataclass(frozen=True)
@@ -40,14 +40,14 @@ class Inspection:
     """The beam statistics found in one file."""
 
     what: str
-    """What the file was taken for, and what was assumed."""
+    """A description of the file's format, with any assumptions that were made."""
     values: dict[str, float]
     beam: Beam | None = None
     """The particles, if the file holds them with their mass and can start a run."""
 
 
 def inspect_file(path: Path) -> Inspection:
-    """Only what the file can give, in the order of `UNITS`. Raises `SimulationError` if that is nothing."""
+    """The statistics that the file holds, in the order of `UNITS`. Raises `SimulationError` if it holds none."""
     try:
         found = _inspect(path)
     except OSError as error:
@@ -86,11 +86,11 @@ def _inspect(path: Path) -> Inspection:
     for kind in _TABLES:
         if re.search(rf"(?<![a-z]){re.escape(kind)}(?![a-z\d])", path.name, re.IGNORECASE):
             return _table(kind, rows, path)
-    raise OutputError(f"{path.name}, with {rows.shape[1]} columns, holds no beam statistics that can be told. {_KNOWN}")
+    raise OutputError(f"{path.name}, with {rows.shape[1]} columns, is not a known table of beam statistics. {_KNOWN}")
 
 
 def _is_six_column_table(rows: np.ndarray) -> bool:
-    """ASTRA's LandF has counts where a dump has px and py; IMPACT-Z's fort.18 has γ where a dump has y."""
+    """Whether six columns are a table, not particles: LandF has counts in place of px and py, and fort.18 γ for y."""
     if rows.shape[1] != 6:
         return False
     counts = rows[:, [1, 3]]
@@ -151,12 +151,12 @@ def _impact_dump(rows: np.ndarray, path: Path) -> Inspection:
 
 
 def _emitted(beam: Beam) -> Beam | None:
-    """None for IMPACT-T's bunch behind a cathode, whose z stands for a time that only its deck can tell."""
+    """The beam, or None if it is still behind IMPACT-T's cathode. There, z encodes a time, by the deck's speed."""
     return beam if beam.z.max() > 0 else None
 
 
 def _source_of(name: str, deck: ImpactDeck) -> tuple[impact.Bunch, int] | None:
-    """The bunch of which the dump `name` holds every n-th particle, and n; None if the deck leaves that open."""
+    """The bunch that the dump `name` samples, and n if it holds every n-th particle. None if the deck does not say."""
     periods = {impact.INITIAL: 1, impact.FINAL: 1, **{dump.bmpstp: max(dump.bnseg, 1) for dump in deck.dumps()}}
     for index, bunch in enumerate(deck.bunches):
         for unit, period in periods.items():

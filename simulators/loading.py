@@ -16,7 +16,7 @@ from typing import Any, cast
 from simulators.base import Context
 from simulators.errors import SettingsError
 
-# A file of one of these names beside the study must not replace what the run itself stands on.
+# A file beside the study with one of these names must not replace a module that the run itself needs.
 _RESERVED = frozenset({*sys.stdlib_module_names, "orchestrator", "simulators", "ray", "numpy"})
 # Run directories and users' files name these modules by their earlier paths.
 _MOVED = {

@@ -1,4 +1,4 @@
-"""A recipe for a simulator that can travel to another process."""
+"""A description of a simulator that can be sent to another process and built there."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass

@@ -13,8 +13,8 @@ from simulators.process.staging import STAGED_TIME
 
 _PAUSE = 0.1  # seconds between two looks, at first
 _LONGEST_PAUSE = 5.0
-_SHARE = 0.02  # of one core that watching may take, and of the time so far by which an abort may come late
-_MARK = 256  # bytes before the place up to which a file was read, by which it is known again
+_SHARE = 0.02  # the share of one core that watching may take, and of the run time by which an abort may be late
+_MARK = 256  # the last bytes that were read are compared again, to notice a file that was rewritten
 
 
 class Tail:
@@ -46,9 +46,9 @@ class Tail:
 
 @contextlib.contextmanager
 def watching(read: Callable[[], Sequence[Outputs]] | None, tell: Callable[[Sequence[Outputs]], None]) -> Iterator[None]:
-    """While the block runs, another thread passes on the new rows that `read` finds, if there is one.
+    """While the block runs, a thread calls `read` and passes new rows to `tell`. Without `read`, nothing happens.
 
-    The files are read once more at the end, so that a rule's verdict does not depend on how quickly a program ran.
+    The files are read once more at the end, so that an abort does not depend on how quickly the program ran.
     """
     if read is None:
         yield

@@ -1,4 +1,4 @@
-"""One optimizer on one problem with one seed: what it is, and how it is run."""
+"""A cell is one run of one optimizer on one problem with one seed. This module defines it and runs it."""
 
 import math
 import sys
@@ -70,7 +70,7 @@ class Cell:
     errors: tuple[float, ...] = ()
     """Hypervolume errors to reach. The cell stops at the smallest."""
     front_points: int | None = None
-    """The size of the true front that IGD is taken against, if not the usual one."""
+    """The number of points of the true front that the IGD is measured against, if not the default."""
     fidelity: tuple[tuple[str, float], ...] = ()
     """Cheap levels below the problem itself, as the kind of each approximation and its cost."""
 
@@ -88,7 +88,7 @@ class Outcome:
 
 @dataclass(frozen=True)
 class Crash:
-    """An exception as text, since not every one survives the journey from a worker."""
+    """An exception as text, since not every exception can be pickled and sent from a worker."""
 
     cause: str
     details: str
@@ -109,7 +109,7 @@ def try_cell(cell: Cell, folder: Path) -> Outcome | Crash:
 
 
 def run_cell(cell: Cell, folder: Path | None = None) -> Outcome:
-    """`folder` is where an optimizer of the user's own is looked for."""
+    """Run a cell. An optimizer of the user's own is looked for in `folder`."""
     problem = cell.case.build()
     front = problem.front() if cell.front_points is None else _sampled_front(cell.case, cell.front_points)
     reference = _reference_point(cell, front)
@@ -129,7 +129,7 @@ def run_cell(cell: Cell, folder: Path | None = None) -> Outcome:
 
 
 def _plain(cell: Cell, problem: Problem, model: "_Timed") -> Iterator[np.ndarray]:
-    """The objectives of each batch, with NaN for those that are not feasible."""
+    """Run the optimizer, and yield the objectives of each batch, (n, n_obj). Infeasible rows are NaN."""
     for x in _batches(model, cell.case.budget, cell.in_flight):
         f, g = problem.evaluate(problem.lower + x * (problem.upper - problem.lower))
         model.tell([Result(*row) for row in zip(x, f, g, strict=True)])
@@ -137,7 +137,7 @@ def _plain(cell: Cell, problem: Problem, model: "_Timed") -> Iterator[np.ndarray
 
 
 def _with_levels(cell: Cell, problem: Problem, model: "_Timed") -> Iterator[np.ndarray]:
-    """The same with a row for each unit of the budget, of which those that cheap levels took have NaN."""
+    """Like `_plain`, with fidelity levels. There is one row for each unit of the budget, and NaN for cheap levels."""
     cheap = [Approximation(problem, kind) for kind, _ in cell.fidelity]
     costs, rng = [*(cost for _, cost in cell.fidelity), 1.0], np.random.default_rng(cell.seed)
     spent, n_rows = 0.0, 0
@@ -177,7 +177,7 @@ class _Timed:
 
 
 def _batches(model: _Timed, budget: int, in_flight: int | None) -> Iterator[np.ndarray]:
-    """The points that finish next: a batch as in `mode=sync`, or else the oldest of `in_flight` pending ones."""
+    """Yield the points that finish next: a batch as in `mode=sync`, or the oldest of `in_flight` pending points."""
     if in_flight is None:
         while budget:
             x = model.ask(model.optimizer.next_batch())[:budget]
@@ -199,7 +199,7 @@ def _reference_point(cell: Cell, front: np.ndarray) -> np.ndarray:
 
 @cache
 def _sampled_front(case: Case, n_points: int) -> np.ndarray:
-    """IGD is a mean over the front, so a random part of a large one gives it too. The extremes keep its range."""
+    """A sample of a large front. The IGD is a mean, so a random sample estimates it. The extremes keep the range."""
     front = case.build().front(n_points)
     drawn = np.random.default_rng(0).permutation(len(front))[:_FRONT_SAMPLE]
     return front[np.union1d(drawn, [front.argmin(axis=0), front.argmax(axis=0)])]
@@ -212,7 +212,7 @@ def _optimum(case: Case, reference: tuple[float, ...]) -> float:
 
 @contextmanager
 def one_thread() -> Iterator[None]:
-    """Enter this after the optimizer's import, which is what loads the libraries to be limited."""
+    """Limit numerical libraries to one thread. Enter it after importing the optimizer, which loads them."""
     with ExitStack() as stack:
         if torch := sys.modules.get("torch"):
             stack.callback(torch.set_num_threads, torch.get_num_threads())

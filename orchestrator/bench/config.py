@@ -101,7 +101,7 @@ def benchmark_of(composition: Composition) -> Benchmark:
 
 
 def _choices(own: dict[str, Any]) -> dict[str, str]:
-    """Take the preset and the cluster that a file names out of it."""
+    """Remove the choices of preset and cluster from a file's content, and return them."""
     choices: dict[str, str] = {}
     for entry in entries(own.pop("defaults", None)):
         named = entry if isinstance(entry, dict) else {"bench": entry}
@@ -134,7 +134,7 @@ def entrants(
 
 
 def _check_settings(label: str, cells: list[Cell], folder: Path) -> None:
-    """Refuse settings that the optimizer takes for no case. If it takes them for some, the other cells just fail."""
+    """Refuse settings that the optimizer rejects for every case. If it rejects only some cases, those cells fail."""
     algorithm = load_object(cells[0].target, Context(folder))
     for cell in cells:
         try:
@@ -143,7 +143,7 @@ def _check_settings(label: str, cells: list[Cell], folder: Path) -> None:
         except ValueError as error:
             cause = error
         except Exception:
-            return  # no mistake of the user's, and the cells will report it
+            return  # this is not the user's mistake, and the cells will report it
     raise StudyError(f"settings.{label}: {cause}")
 
 

@@ -14,7 +14,7 @@ TITLES = {"igd": "IGD", "igd_scaled": "scaled IGD", "hypervolume": "hypervolume"
 
 
 def rows(table: Table) -> list[dict[str, str]]:
-    """The words of each row by heading, without the columns that are empty throughout."""
+    """Each row as texts by heading, without the columns that are empty throughout."""
     full = [_words(line, table) for line in table.lines]
     return [{title: words for title, words in row.items() if any(other[title] for other in full)} for row in full]
 

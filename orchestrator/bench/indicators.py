@@ -43,7 +43,7 @@ def convergence(f: np.ndarray, front: np.ndarray, reference: np.ndarray, evaluat
 
 
 def optimal_hypervolume(front: np.ndarray, reference: np.ndarray, size: int) -> float:
-    """The most that `size` points of a front in two objectives can dominate, by dynamic programming."""
+    """The largest hypervolume that `size` points of a front in two objectives can have, by dynamic programming."""
     front = front[(front < reference).all(axis=1)]
     if not len(front):
         raise ValueError(f"No point of the true front dominates the reference point {reference.tolist()}")

@@ -1,4 +1,4 @@
-"""An optimizer with fidelity levels at work in one process, as the driver would have it."""
+"""Drives an optimizer with fidelity levels in one process, as the driver would."""
 
 from collections import deque
 from collections.abc import Callable, Iterator, Sequence
@@ -18,9 +18,9 @@ def located_batches(
     in_flight: int | None = None,
     **guidance: object,
 ) -> Iterator[np.ndarray]:
-    """The points that finish next, each with its level in a last column. The caller tells their results.
+    """Yield the points that finish next, each with its level in a last column. The caller tells their results.
 
-    They come as in `mode=sync`, or else singly, the oldest of `in_flight` first.
+    Without `in_flight`, they come in the batches of `mode=sync`. With it, they come singly, the oldest first.
     """
     paid, pending = Account(budget, costs, [0] * len(costs)), deque[np.ndarray]()
     while paid.left >= 1:

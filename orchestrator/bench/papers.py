@@ -73,14 +73,14 @@ class Comparison:
 
     @property
     def verdict(self) -> str:
-        """As `orchestrate bench` judges. Where the spread is not known, only the figure itself is good enough."""
+        """The verdict of `orchestrate bench`. If the paper gives no spread, ours must match its figure or beat it."""
         if (ours := self.ours) is None:
             return ""
         sign = -1 if self.benchmark.settings.indicator == "hypervolume" else 1
         return self.figure.judge(ours, sign) or ("better" if sign * ours <= sign * self.figure.value else "worse")
 
     def collect(self) -> None:
-        """Take in the saved cells of the seeds that have no value."""
+        """Read the values of the missing seeds from the saved cells."""
         store, indicator = Store(self.benchmark.out), self.benchmark.settings.indicator
         for cell in self.cells:
             if cell.seed not in self.values and (outcome := store.read(cell)):
@@ -147,7 +147,7 @@ def summary(rows: Sequence[Comparison], seeds: int) -> str:
 
 
 def run_missing(rows: Sequence[Comparison], seeds: int) -> Iterator[str | None]:
-    """Run the cells whose values `rows` lack, and take them in. Yields after each: why it failed, or None."""
+    """Run the cells that `rows` lack, and read their values. After each cell, yields why it failed, or None."""
     for seed in range(seeds):
         for optimizer in EXPERIMENTS:
             if not (lacking := [row for row in rows if row.optimizer == optimizer and seed not in row.values]):
@@ -198,7 +198,7 @@ def _collect(rows: Iterable[Comparison]) -> None:
 
 
 def _counts_for_mg_gpo(case: Case, evaluations: float) -> bool:
-    """Its paper reports each run at four budgets, of which these count."""
+    """The MG-GPO paper reports each run at four budgets. These are the ones that we compare."""
     return evaluations in (2000, 4000) or (evaluations == 1000 and case.n_var == 30 and case.problem != "zdt6")
 
 

@@ -50,7 +50,7 @@ def make_plan(settings: Settings, entrants: Mapping[str, OptimizerSpec]) -> Plan
 
 @cache
 def _front_limits(case: Case) -> list[list[float]]:
-    """Rounded, so that a cell has the same name on every machine."""
+    """The range of each objective on the true front. It is rounded, so that a cell's hash is the same everywhere."""
     return [[round(float(each.min()), 4), round(float(each.max()), 4)] for each in case.build().front().T]
 
 
@@ -81,7 +81,7 @@ def _expand(row: Row) -> Iterator[Case]:
 
 
 def _named(name: str, suite: list[Case], settings: Settings) -> Iterator[Case]:
-    """The suite's cases of this problem in the chosen sizes. Where it has none, a new one, like its first."""
+    """The suite's cases of this problem in the chosen sizes. If it has none, a new case is made like its first."""
     usual = make_problem(name)
     own = [case for case in suite if case.problem == usual.name]
     for sizes in itertools.product(*(getattr(settings, key) or [None] for key in _SIZES)):

@@ -13,7 +13,7 @@ class Figure(BaseModel, frozen=True, extra="forbid"):
     low: float | None = None
     high: float | None = None
     by: str | None = None
-    """The algorithm, for the best figure of a cell."""
+    """The name of the algorithm, if this is the best figure in its row of the paper's table."""
 
     def judge(self, ours: float, sign: int) -> Literal["better", "within", "worse", ""]:
         """Where `ours` lies against the published spread, if there is one. `sign` is -1 where more is better."""

@@ -29,10 +29,10 @@ class Store:
     """A benchmark's output folder, with one file for each finished cell."""
 
     folder: Path
-    """Absolute."""
+    """An absolute path."""
 
     def prepare(self) -> None:
-        """Find out now, not after the first cell, if nothing can be saved."""
+        """Check that the folder can be written to, before any cell is run."""
         try:
             (self.folder / "cells").mkdir(parents=True, exist_ok=True)
             tempfile.TemporaryFile(dir=self.folder / "cells").close()
@@ -40,7 +40,7 @@ class Store:
             raise StudyError(f"Cannot write to {self.folder}: {error.strerror}. Choose another out=.") from None
 
     def path(self, cell: Cell) -> Path:
-        """Named by a hash of the whole cell, so that one with other settings never passes for it."""
+        """The cell's file. Its name has a hash of the whole cell, so a cell with other settings gets another file."""
         fields = dataclasses.asdict(cell)
         for name in ("front_points", "fidelity"):
             if not fields[name]:

@@ -31,7 +31,7 @@ class Line:
     samples: Mapping[str, np.ndarray]
     """One value for each seed, by indicator."""
     model_seconds: float | None
-    """The mean, on the row that the cells end with."""
+    """The mean over the seeds. Only the last row of each case has it."""
     p_value: float | None
     mark: Mark
     """Against the first optimizer: significantly better, significantly worse, or neither."""
@@ -46,7 +46,7 @@ class Table:
 
     lines: list[Line]
     indicator: str
-    """The one that is tested, and compared with the published figure."""
+    """The indicator that is tested, and compared with the published figure."""
     statistic: Literal["mean", "median"]
     baseline: str
     source: str | None

@@ -21,22 +21,22 @@ class Backend:
 
     executor: Executor
     launch_model: Callable[[], Remote]
-    """Gives a new `ModelServer`."""
+    """Starts a new `ModelServer`, and returns the driver's handle to it."""
     alive: Callable[[], bool] = lambda: True
-    """False once the backend itself has died, which the executor reports."""
+    """Returns False once the backend itself has died. The executor then reports that to the driver."""
 
 
 class Cluster(Protocol):
-    """It is built from its settings, and starts nothing until `start`."""
+    """An option of the `cluster` group. It is built from its settings, and starts nothing until `start` is called."""
 
     @property
     def local(self) -> bool:
-        """Whether the simulations run on this very machine, which can then be checked beforehand."""
+        """Whether the simulations run on the driver's machine, so that their programs can be checked beforehand."""
 
     def start(
         self, run: RunDirectory, levels: Sequence[Assignment], events: Events
     ) -> contextlib.AbstractContextManager[Backend]:
-        """The backend, for the length of the block. `levels` has an assignment for each kind of task."""
+        """Start the backend for the length of a `with` block. `levels` has one assignment for each level and case."""
 
 
 def build_cluster(block: Mapping[str, Any]) -> Cluster:

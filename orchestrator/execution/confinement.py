@@ -1,4 +1,4 @@
-"""Keeping what a simulation starts to the nodes and GPUs that its worker was given."""
+"""Confines the processes of a simulation to the nodes and GPUs of its worker."""
 
 import os
 import tempfile
@@ -22,9 +22,9 @@ class Place:
 
 
 def confinement(places: Sequence[Place], context: Context) -> dict[str, str | None]:
-    """The changes to a simulation's environment. None removes a variable.
+    """The changes to a simulation's environment that confine it to `places`. None removes a variable.
 
-    The backend has set the GPUs of a worker that claims any. A study that never mentions GPUs sees them all.
+    If the worker claims GPUs, the backend has already set them. If the study never mentions GPUs, all stay visible.
     """
     hosts, cpus = [place.host for place in places], context.cpus // context.nodes
     changes: dict[str, str | None] = {}
@@ -39,7 +39,7 @@ def confinement(places: Sequence[Place], context: Context) -> dict[str, str | No
 
 
 def _hostfile(hosts: Sequence[str]) -> str:
-    """A file that lasts just as long as this process. Its hosts take turns, so that a few ranks reach them all."""
+    """An MPI host file that lasts as long as this process. The hosts alternate, so that a few ranks reach them all."""
     with tempfile.TemporaryFile("w") as file:
         file.writelines(f"{host}\n" for host in hosts)
         return f"/proc/{os.getpid()}/fd/{os.dup(file.fileno())}"

@@ -1,4 +1,4 @@
-"""One design on its way through its cases. A study without cases has just one, whose name is empty."""
+"""Which cases of a design can run, and their combined result. A study without cases has one, with an empty name."""
 
 import math
 import shutil
@@ -18,13 +18,13 @@ from orchestrator.study import Study
 from orchestrator.study.cases import Remaining, case_of
 from orchestrator.study.values import unwrapped
 
-_LONGEST_INPUT = 100_000  # numbers of an array that is among a later case's inputs
+_LONGEST_INPUT = 100_000  # a longer array is not passed to later cases as an input
 
 
 class Design:
-    """`study` is that of the task's fidelity level, and `seed` gives that of a case's next try.
+    """One design and its finished cases. `study` is that of the task's level, and `seed(case)` seeds the next try.
 
-    What the cases leave for each other lies in a folder under `work`: their arrays, and the parcels of their files.
+    What the cases pass to each other lies in a folder under `work`: their arrays, and their files as tar `parcels`.
     """
 
     def __init__(
@@ -32,16 +32,16 @@ class Design:
     ) -> None:
         self._study, self._task, self._seed, self._work = study, task, seed, work
         self.ended = dict(ended or {})
-        """The cases that have a verdict, in the order in which they got it."""
+        """The final outcome of each case that has one, in the order of finishing."""
 
     @property
     def folder(self) -> Path:
-        """It is made when something is saved there."""
+        """The folder of what the cases pass to each other. It is created only when something is saved there."""
         return workdirs.between_cases(self._work, self._task.id)
 
     @property
     def has_failed(self) -> bool:
-        """Whether any case has."""
+        """Whether any case has failed, timed out or been aborted."""
         return any(each.status is not Outcome.OK for each in self.ended.values())
 
     def ready(self, *, despite_failures: bool = False) -> list[str]:
@@ -55,7 +55,7 @@ class Design:
         return ready if despite_failures or not remaining.undefined else []
 
     def task(self, case: str) -> Task:
-        """A new try at this case."""
+        """The task for a new try of this case."""
         own = self._task
         task = Task(own.id, own.inputs, own.level, self._seed(case), own.shadowed, case=case)
         if not case:
@@ -67,7 +67,7 @@ class Design:
         return replace(task, earlier=earlier, parcels={n: self.ended[n].parcel for n in graph.by_name[case].after})
 
     def add(self, ended: Ended) -> None:
-        """Take a case's verdict, and save what it has brought along."""
+        """Record the final outcome of a case, and save the arrays and files that came with it."""
         if ended.case:
             for path, data in (
                 (self._arrays(ended.case), ended.image),
@@ -80,7 +80,7 @@ class Design:
         self.ended[ended.case] = ended
 
     def result(self) -> Ended:
-        """The design's one result, from those of its cases. The first failure is its cause."""
+        """Combine the cases into the design's result. If any failed, the first failure gives the status and error."""
         if not self._study.cases:
             return self.ended[""]
         study, task, remaining = self._study, self._task, self._remaining()
@@ -130,7 +130,7 @@ class Design:
         return hdf5.joined([hdf5.encode_arrays(derived), *files], [*arrays, *derived])
 
     def _outputs(self, parts: list[Ended]) -> dict[str, Any]:
-        """With the arrays that the study uses."""
+        """The outputs of these cases, with those of their arrays that the study uses."""
         outputs = {name: value for each in parts for name, value in each.outputs.items()}
         for each in (each for each in parts if each.arrays):
             used = [name for name in self._study.output_names if case_of(name) == each.case]
@@ -138,13 +138,13 @@ class Design:
         return outputs
 
     def _single_numbers(self, parts: list[Ended]) -> dict[str, Any]:
-        """A row holds an array of one number as that number."""
+        """The arrays that hold a single number. The result stores them as plain numbers."""
         arrays = (hdf5.read_arrays(self._arrays(each.case), each.arrays, most=1) for each in parts if each.arrays)
         values = {name: unwrapped(array) for found in arrays for name, array in found.items()}
         return {name: value for name, value in values.items() if not isinstance(value, np.ndarray)}
 
     def _remaining(self) -> Remaining:
-        """A success whose files are gone runs again, if a case that needs them is to run."""
+        """The cases that have yet to run. A successful case runs again if its files are needed and are gone."""
         graph = self._study.graph
         done = {case: each for case, each in self.ended.items() if each.status is Outcome.OK}
         done = {case: each for case, each in done.items() if not each.arrays or self._arrays(case).is_file()}
@@ -171,5 +171,5 @@ class Design:
 
 
 def _as_input(array: np.ndarray) -> Any:
-    """Inputs are plain numbers and lists."""
+    """An array as a plain number or list, which is what inputs must be."""
     return unwrapped(array) if array.size == 1 and array.dtype.kind in "biuf" else array.tolist()

@@ -1,4 +1,4 @@
-"""What one place in a pool does, in a Ray actor or in a thread of the driver."""
+"""One member of a pool, which runs one simulation at a time. It lives in a Ray actor or in a thread of the driver."""
 
 import contextlib
 import threading
@@ -14,17 +14,17 @@ from orchestrator.execution.protocol import Ended, Kind, Progress, Task
 from orchestrator.execution.watch import Watch
 from orchestrator.execution.worker import Assignment, Worker
 
-MOST_STARTED = 10  # simulators' processes, of which each level and case has its own
-_NEWS_PAUSE = 1.0  # seconds
+MOST_STARTED = 10  # simulator processes that an evaluator keeps alive; each level and case needs its own
+_NEWS_PAUSE = 1.0  # the least seconds between two reports of a simulation's progress
 
 
 class Evaluator:
-    """A `Worker` for each fidelity level and case that it serves. It works on the first of its `places`."""
+    """Holds a `Worker` for each fidelity level and case that it serves. It runs on the first node of `places`."""
 
     def __init__(self, places: Sequence[Place], environment: Mapping[str, str] | None = None) -> None:
         self._places, self._environment = places, dict(environment or {})
         self._workers: dict[Kind, Worker] = {}
-        self._started: list[Kind] = []  # the one that was used last is last
+        self._started: list[Kind] = []  # the most recently used comes last
         self._latest: tuple[Task, Watch] | None = None
         self._has_news, self._told = threading.Event(), 0.0
         self._saved: TryFiles | None = None
@@ -37,18 +37,18 @@ class Evaluator:
     def start(
         self, run_dir: Path | None, number: int, kinds: Mapping[Kind, Assignment]
     ) -> tuple[str, dict[Kind, list[Path]]]:
-        """Start the first level's workers. Returns the host's name, and each kind's `Worker.roots`.
+        """Start the workers of the first level. Returns the host's name, and the `Worker.roots` of each kind of task.
 
         `run_dir` is None if this node cannot see it.
         """
         self._run_dir, hosts = run_dir, [place.host for place in self._places]
         first = next(iter(kinds))
-        environment = self._environment | confinement(self._places, kinds[first].simulator.context)
-        self._workers = {
-            kind: Worker(number, assignment.in_context(hosts=tuple(hosts)), run_dir and run_dir / WORK, environment)
-            for kind, assignment in kinds.items()
-        }
-        # Cases that began at different times would put the workers out of step, and spread each design over two turns.
+        self._workers = {}
+        for kind, assignment in kinds.items():
+            environment = self._environment | confinement(self._places, assignment.simulator.context)
+            placed = assignment.in_context(hosts=tuple(hosts))
+            self._workers[kind] = Worker(number, placed, run_dir and run_dir / WORK, environment)
+        # Start all cases now. Starting each on demand would put the workers out of step, and delay every design.
         for kind in [kind for kind in kinds if kind[0] == first[0]][:MOST_STARTED]:
             self._ready(kind)
         if self._left.is_set():  # while it was starting
@@ -56,9 +56,10 @@ class Evaluator:
         return hosts[0], {kind: worker.roots for kind, worker in self._workers.items()}
 
     def evaluate(self, task: Task) -> Ended:
-        """Raises `SettingsError` if this is the first task of its kind, and its simulator cannot start.
+        """Run a task. Raises `SettingsError` if it is the first of its kind, and its simulator cannot start.
 
-        To be called only once the last result is journalled. A success is saved in the run directory until then.
+        A success is saved in the run directory until the next call. So call this only once the last result is in the
+        journal.
         """
         self._forget()
         ended = self._ready(task.kind).evaluate(task)
@@ -70,11 +71,11 @@ class Evaluator:
         return ended
 
     def cancel(self, task: Task) -> None:
-        """End this task, unless it has ended."""
+        """End this task, if it is still running."""
         self._workers[task.kind].cancel(task)
 
     def news(self) -> tuple[str, Progress] | None:
-        """Waits until a simulation has new outputs so far, and gives them with its task's name. None once it leaves."""
+        """Wait for new outputs of the running simulation. Returns them with the task's name, or None after `leave`."""
         while self._has_news.wait() and not self._left.is_set():
             time.sleep(max(self._told + _NEWS_PAUSE - time.monotonic(), 0))
             self._has_news.clear()
@@ -86,11 +87,11 @@ class Evaluator:
         return None
 
     def watch(self) -> None:
-        """Returns when it leaves. In a Ray actor, the call fails the moment that it dies."""
+        """Block until `leave` is called. In a Ray actor, this call fails as soon as the actor dies."""
         self._left.wait()
 
     def leave(self, journalled: bool = True) -> None:
-        """End all that its workers have started."""
+        """End all processes of the workers. `journalled` says that the last result is safe, so its files may go."""
         for worker in self._workers.values():
             worker.close(journalled=journalled)
         if journalled:
@@ -99,7 +100,7 @@ class Evaluator:
         self._has_news.set()
 
     def close(self, journalled: bool) -> None:
-        """At the end of the run."""
+        """Like `leave`, at the end of the run."""
         self.leave(journalled)
 
     def _ready(self, kind: Kind) -> Worker:

@@ -14,7 +14,7 @@ from typing import Any, Protocol
 
 @dataclass(frozen=True)
 class Stop:
-    """Dispatch nothing more, and end once the running simulations have finished or had their grace."""
+    """Start no more simulations, and end the run once the running ones have finished or `grace` has passed."""
 
     reason: str
     signal: int | None = None
@@ -26,7 +26,7 @@ class Deadline:
 
     time: float
     drain: bool = False
-    """Start nothing at all."""
+    """If true, start no simulation at all."""
 
 
 @dataclass(frozen=True)
@@ -52,7 +52,7 @@ class Events:
         self._queue.put(function)
 
     def when_done(self, future: Future[Any], then: Callable[[Any, BaseException | None], Any]) -> None:
-        """Have the driver's thread `call` either `then(value, None)` or `then(None, error)`."""
+        """When `future` is done, run `then(value, None)` or `then(None, error)` in the driver's thread."""
 
         def finish() -> Any:
             error = future.exception()  # Ray wraps the error of a call, and keeps it as `cause`
@@ -61,7 +61,7 @@ class Events:
         future.add_done_callback(lambda _: self.call(finish))
 
     def take(self, timeout: float) -> Iterator[object]:
-        """Wait for something to happen, then yield all that has."""
+        """Wait up to `timeout` seconds for an event, then yield all events that are queued."""
         with contextlib.suppress(queue.Empty):
             function = self._queue.get(timeout=max(timeout, 0))
             while True:
@@ -74,13 +74,13 @@ class Remote(Protocol):
     """An object that works in another thread or process, so that the driver never waits for it."""
 
     def start(self, *arguments: Any, needs_files: bool = True) -> Future[Any]:
-        """The first call. If it `needs_files`, those of the study are brought to it."""
+        """Start the object. With `needs_files`, the study's files are first brought to its node."""
 
     def call(self, method: str, *arguments: Any) -> Future[Any]:
-        """Any later one."""
+        """Call a method of the started object."""
 
     def kill(self) -> None:
-        """End it, with all that it has started."""
+        """End the object's process, and all processes that it has started."""
 
 
 def in_thread(function: Callable[..., Any], *arguments: Any) -> Future[Any]:
@@ -97,17 +97,17 @@ def in_thread(function: Callable[..., Any], *arguments: Any) -> Future[Any]:
     return future
 
 
-_ECHO = 0.1  # seconds within which a signal counts as the same one, sent to both the process and its group
+_SAME_SIGNAL = 0.1  # seconds within which two signals count as one, since it may be sent to the process and its group
 
 
 @contextlib.contextmanager
 def stop_on_signals(events: Events) -> Iterator[None]:
     """Turn Ctrl-C, SIGTERM and a closed terminal into `Stop` events."""
-    last = -_ECHO
+    last = -_SAME_SIGNAL
 
     def handle(number: int, frame: FrameType | None) -> None:
         nonlocal last
-        if time.monotonic() - last > _ECHO:
+        if time.monotonic() - last > _SAME_SIGNAL:
             last = time.monotonic()
             events.put(Stop("Ctrl-C" if number == signal.SIGINT else signal.Signals(number).name, number))
 

@@ -1,7 +1,7 @@
-"""jobs/: the files through which a try outlives its driver. Every worker saves its result here.
+"""The folder jobs/ of a run directory. Every worker saves its result here, so that it survives the driver's death.
 
-A batch job has further files. All lie in one folder, so that one listing tells the news of every try. Where a file
-cannot be read for another reason than its absence, the `OSError` goes to the caller, who must not take it for gone.
+A batch job has further files. All lie in one folder, so that one listing shows the state of every try. If a file
+exists but cannot be read, the `OSError` goes to the caller, which must not conclude that the file is gone.
 """
 
 import json
@@ -33,11 +33,11 @@ _FILE = re.compile(r"po[0-9a-f]{12}\.\w+")  # PBS shows 15 characters of a job's
 
 @dataclass(frozen=True)
 class TryFiles:
-    """Those of one try. A batch job is wanted for as long as its order exists."""
+    """The files of one try. A batch job may run only while its `ORDER` file exists."""
 
     run_dir: Path
     name: str
-    """That of the `Task`."""
+    """The name of the `Task`."""
 
     def __getitem__(self, kind: str) -> Path:
         return self.run_dir / FOLDER / f"{self.name}.{kind}"
@@ -47,7 +47,7 @@ class TryFiles:
         return exists(self[kind])
 
     def claim(self, job: str, time: float = math.inf, host: str = "", workdir: str = "") -> bool:
-        """Take the right to simulate. Of several jobs with one name only the first gets it, and again if requeued."""
+        """Try to take the right to simulate. Only the first job of this name gets it, and keeps it when requeued."""
         claim = json.dumps({"job": job, "time": time, "host": host, "workdir": workdir}).encode()
         try:
             descriptor = os.open(self[CLAIM], os.O_WRONLY | os.O_CREAT | os.O_EXCL, 0o666)
@@ -63,12 +63,12 @@ class TryFiles:
         return True
 
     def start(self, id: int, case: str = "") -> Started | None:
-        """What the claim says, once it can be read whole."""
+        """The `Started` event that the claim file records. None while that file is absent or half written."""
         claim = _json(self[CLAIM])
         return Started(id, claim["time"], claim.get("host", ""), claim.get("workdir", ""), case) if claim else None
 
     def save_latest(self, values: dict[str, float]) -> None:
-        """The outputs so far of a job, for the status."""
+        """Save a job's outputs so far, for `orchestrate status` to show."""
         write_atomically(self[LATEST], json.dumps(values).encode(), durable=False)
 
     def latest(self) -> dict[str, float]:
@@ -76,7 +76,7 @@ class TryFiles:
         return _json(self[LATEST])
 
     def heartbeat(self) -> int | None:
-        """The claim's time stamp, which a living job keeps changing."""
+        """The claim file's modification time, which a running job keeps renewing. None if there is no claim."""
         try:
             with self[CLAIM].open("rb") as file:  # opening makes NFS fetch fresh attributes
                 return os.fstat(file.fileno()).st_mtime_ns
@@ -84,7 +84,7 @@ class TryFiles:
             return None
 
     def save_result(self, inputs: dict[str, Any], ended: Ended, *, durable: bool = True) -> None:
-        """`durable` returns only once it is on the disk."""
+        """Save a result and its inputs. With `durable`, return only once they are on the disk."""
         if ended.image is not None:
             write_atomically(self[ARRAYS], ended.image, durable=durable)
         fields = vars(ended) | dict.fromkeys(BULKY)
@@ -92,11 +92,11 @@ class TryFiles:
         write_atomically(self[RESULT], json.dumps(saved).encode(), durable=durable)
 
     def result(self) -> Ended | None:
-        """None until all of it can be read here."""
+        """The saved result, or None until all of it is visible on this machine."""
         return read_result(self[RESULT], self[ARRAYS])[0]
 
     def remove(self, kinds: Collection[str] = _KINDS) -> None:
-        """The order goes first, so that a job that yet starts does nothing."""
+        """Remove these files. The order is removed first, so that a job that starts late does nothing."""
         for kind in kinds:
             self[kind].unlink(missing_ok=True)
 
@@ -120,7 +120,7 @@ def listing(run_dir: Path) -> set[str]:
 
 
 def all_tries(run_dir: Path) -> list[TryFiles]:
-    """Those that have any file."""
+    """All tries that have at least one file."""
     return [TryFiles(run_dir, name) for name in sorted({file.partition(".")[0] for file in listing(run_dir)})]
 
 

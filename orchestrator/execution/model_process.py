@@ -22,10 +22,10 @@ _BOOTSTRAP = f"import sys; number, *sys.path[:] = sys.argv[1:]; from {__name__} 
 
 
 class ModelServer:
-    """Holds the model in a process that is its own."""
+    """Holds the model, in a process of its own."""
 
     def serve(self, has_gpu: bool, build: Callable[[Context, bool], Any], context: Context) -> str:
-        """Build the model. Returns its `place`."""
+        """Build the model. Returns its `place`, which says where it computes."""
         self._model = build(context, has_gpu)
         return str(self._model.place)
 
@@ -76,7 +76,7 @@ class ModelProcess(Remote):
 
 
 def serve(descriptor: int) -> None:
-    """The child: answer calls until standard input ends, as it does when the driver dies."""
+    """The child's main loop. It answers calls until standard input closes, which happens when the driver dies."""
 
     def end_with_driver() -> None:
         os.read(0, 1)

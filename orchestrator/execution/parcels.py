@@ -14,7 +14,7 @@ from simulators import SimulationError
 from simulators.process.sandbox import LOG
 from simulators.process.staging import STAGED_TIME
 
-_MOST_SENT = 1_000_000_000  # bytes from a node that cannot see the run directory, which pass through the driver
+_MOST_SENT = 1_000_000_000  # bytes that may pass through the driver, from a node that cannot see the run directory
 
 
 def save(workdir: Path, path: Path, study_files: Path | None) -> None:
@@ -27,11 +27,11 @@ def save(workdir: Path, path: Path, study_files: Path | None) -> None:
 
 
 def as_bytes(workdir: Path, study_files: Path | None) -> bytes:
-    """Pack it for the way to the driver. Raises `SimulationError` if it is too large for that."""
+    """Pack the working directory in memory, to send it to the driver. Raises `SimulationError` if it is too large."""
     if (size := sum(path.lstat().st_size for path in workdir.rglob("*"))) > _MOST_SENT:
         raise SimulationError(
             f"its files take {size / 1e6:,.0f} MB, and a node that cannot see the run directory can hand on only "
-            f"{_MOST_SENT / 1e6:,.0f} MB. Have it remove those that the later cases do not need"
+            f"{_MOST_SENT / 1e6:,.0f} MB. Let the case delete the files that later cases do not need"
         )
     _pack(workdir, stream := io.BytesIO(), study_files)
     return stream.getvalue()
@@ -40,7 +40,7 @@ def as_bytes(workdir: Path, study_files: Path | None) -> bytes:
 def unpack(parcels: Mapping[str, Path | bytes], workdir: Path) -> None:
     """Put the files of these cases into a working directory.
 
-    Of several cases, each gets a folder of its name. Their files are also at the top, except where they disagree.
+    With several cases, each gets a folder with its name. Files on which they agree are also copied to the top.
     """
     for case, parcel in parcels.items():
         stream = io.BytesIO(parcel) if isinstance(parcel, bytes) else parcel.open("rb")
@@ -54,7 +54,7 @@ def unpack(parcels: Mapping[str, Path | bytes], workdir: Path) -> None:
 
 
 def _pack(workdir: Path, file: BinaryIO, study_files: Path | None) -> None:
-    """Without the links to the study's own files: they lie elsewhere on another node, and must not be written to."""
+    """Links to the study's files are left out: those lie elsewhere on another node, and must not be written to."""
 
     def entry(item: tarfile.TarInfo) -> tarfile.TarInfo | None:
         if item.issym() and (target := Path(item.linkname)).is_absolute():

@@ -1,4 +1,4 @@
-"""Which workers a cluster has room for, and which must give way to one of another shape."""
+"""How many workers fit on a cluster, and which must end to make room for one that needs other resources."""
 
 import math
 from collections.abc import Iterable, Mapping, Sequence
@@ -8,18 +8,18 @@ from orchestrator.execution.resources import Resources
 from simulators.process.memory import as_size
 
 Nodes = Mapping[str, Mapping[str, float]]
-"""By node id, amounts of `CPU`, `GPU` and `memory`, as Ray names them."""
+"""For each node id, its amounts of `CPU`, `GPU` and `memory`, as Ray names them."""
 
 _ROUNDING = 1e-6
 
 
 @dataclass(eq=False)
 class Tenant:
-    """A worker, as far as it takes up room."""
+    """The resources that a worker occupies. Its `shape` is what it needs: CPUs, nodes, GPUs and memory."""
 
     shape: Resources
     nodes: Sequence[str] = field(default=(), kw_only=True)
-    """Empty until it has its place."""
+    """The ids of its nodes. Empty until the cluster has placed it."""
     busy: bool = field(default=False, kw_only=True)
 
 
@@ -30,7 +30,7 @@ def bundle(shape: Resources) -> dict[str, float]:
 
 
 def left_by(tenants: Iterable[Tenant], nodes: Nodes) -> Nodes:
-    """What is free beside these workers."""
+    """The resources of `nodes` that these workers leave free."""
     free = {node: dict(amounts) for node, amounts in nodes.items()}
     for tenant in tenants:
         for node in free.keys() & tenant.nodes:
@@ -49,9 +49,9 @@ def room(shape: Resources, nodes: Nodes) -> int:
 def in_the_way(
     shape: Resources, nodes: Nodes, tenants: Sequence[Tenant], movable: Sequence[Tenant], most: float
 ) -> list[Tenant] | None:
-    """The workers among `movable` that must go for one more of `shape`, idle ones first. None if that does not help.
+    """The workers among `movable` that must end so that one more of `shape` fits, idle ones first.
 
-    There may be `most` workers in all.
+    Returns None if ending them would not make room. `most` is the limit on the number of all workers.
     """
     free, on_node = left_by(tenants, nodes), {node: list[Tenant]() for node in nodes}
     movable = sorted(movable, key=lambda tenant: tenant.busy)
@@ -77,7 +77,7 @@ def in_the_way(
 
 
 def misfit(shape: Resources, nodes: Nodes) -> str:
-    """Why no worker of this shape fits."""
+    """The message that says why no worker of this shape fits."""
     most = {name: max((n.get(name, 0) for n in nodes.values()), default=0) for name in ("CPU", "GPU", "memory")}
     count = sum(bool(amounts.get("CPU")) for amounts in nodes.values())
     largest = f"{most['CPU']:g} CPUs, {most['GPU']:g} GPUs and {as_size(most['memory'])} of memory"

@@ -1,6 +1,7 @@
-"""The executor of Ray and of plain processes: evaluators, as many as there is room for, replaced when they die.
+"""The executor for Ray and for plain processes: as many evaluators as fit, which are replaced when they die.
 
-Levels and cases with equal resources share their workers. Where resources differ, the workers follow what waits.
+Levels and cases with equal resources (a *shape*) share their workers. If there are several shapes, workers are started
+and ended to suit the tasks that wait.
 """
 
 import concurrent.futures
@@ -29,38 +30,38 @@ from simulators import SettingsError
 log = RunLogger(__name__)
 
 _SURVEY_PAUSE = 2.0  # seconds between looks at the cluster's nodes
-_PATIENCE = 30.0  # seconds after which a worker that has no place yet is overdue
-_LINGER = 2.0  # seconds that an idle worker may wait for a point of its own, about what a new one takes to start
-_START_FAILURES = 5
-_CLOSING_TIME = 8.0
+_PATIENCE = 30.0  # seconds after which a worker that the cluster has not placed is overdue
+_LINGER = 2.0  # seconds that an idle worker may wait for a task of its shape; a new one takes about as long to start
+_START_FAILURES = 5  # in a row, after which the run ends unless another worker of that shape is left
+_CLOSING_TIME = 8.0  # seconds to wait for the workers to clean up
 
 
 @dataclass(frozen=True)
 class Session:
-    """What a pool needs to know of its cluster as a whole. It asks often, and no answer may keep it waiting."""
+    """What a pool needs to know of its whole cluster. The pool calls these often, so they must not block."""
 
     alive: Callable[[], bool] = lambda: True
     """False once Ray itself has died."""
     elastic: bool = False
-    """Whether nodes may yet join."""
+    """Whether more nodes may join later."""
     news: Callable[[], Deadline | None] = lambda: None
-    """What has been learnt of the allocation's end since the last call."""
+    """Returns a `Deadline` if there is news of the allocation's end since the last call."""
 
 
 class Machines(Protocol):
-    """What a pool stands on."""
+    """The machines on which a pool starts its evaluators."""
 
     session: Session = Session()
 
     def survey(self) -> placement.Nodes:
-        """The nodes that are there now. Raises `ConnectionError` if that cannot be told."""
+        """The current nodes and their resources. Raises `ConnectionError` if the cluster does not answer."""
 
     def evaluator(self, shape: Resources) -> Remote:
-        """A new `Evaluator`, which begins once it has a place."""
+        """Create an `Evaluator`. It starts once the cluster has room for it."""
 
 
 def cpus_wanted(workers: int | None, levels: Sequence[Assignment]) -> int:
-    """What one worker, or an explicit number of them, needs."""
+    """The CPUs that `workers` workers of the largest shape need. None counts as one worker."""
     return (workers or 1) * max(level.resources.cpus for level in levels)
 
 
@@ -69,14 +70,14 @@ class _Worker(placement.Tenant):
     number: int
     remote: Remote
     since: float
-    """When it was made, or last came free."""
+    """When it was created, or last became idle."""
     started: bool = False
     host: str = ""
     roots: dict[Kind, list[Path]] = field(default_factory=dict)
 
 
 class Pool(Executor):
-    """There is one of the `assignments` for each kind of task. `workers` is None for as many as fit."""
+    """`assignments` has one entry for each fidelity level and case. If `workers` is None, as many run as fit."""
 
     def __init__(
         self, machines: Machines, run_dir: Path, assignments: Sequence[Assignment], workers: int | None, events: Events
@@ -89,8 +90,8 @@ class Pool(Executor):
         self._numbers = itertools.count()
         self._workers: dict[int, _Worker] = {}
         self._idle: dict[Resources, list[_Worker]] = {shape: [] for shape in self._shapes.values()}
-        self._refused: dict[tuple[int, str], Resources] = {}  # by id and case, what found no worker since `maintain`
-        self._leaving: Collection[_Worker] = ()  # they get no more points, since a waiting one needs their room
+        self._refused: dict[tuple[int, str], Resources] = {}  # tasks that found no worker since `maintain`
+        self._leaving: Collection[_Worker] = ()  # they get no more tasks, since a waiting task needs their room
         self._size = 0
         self._start_failures = 0
         self._last_failure = -1  # the number of the newest worker at that moment
@@ -109,7 +110,7 @@ class Pool(Executor):
 
     @property
     def size(self) -> int:
-        """The workers that are there, or have a place and are starting."""
+        """The number of workers that have started, or are starting and have room."""
         return self._size
 
     def can_take(self, id: int, level: int, case: str = "") -> bool:
@@ -137,7 +138,7 @@ class Pool(Executor):
                 worker.remote.call("cancel", task)
 
     def maintain(self, useful: int) -> None:
-        """Start the workers that are missing, up to `useful`. Those beyond the room call on an autoscaler."""
+        """Start missing workers, up to `useful`. Workers that do not fit yet show the demand to an autoscaler."""
         if not self._session.alive():
             self._events.put(Broken("Ray has died.", gracefully=False))
             return
@@ -163,7 +164,7 @@ class Pool(Executor):
         return next((worker for worker in self._idle[shape] if worker not in self._leaving), None)
 
     def _fill(self, useful: int) -> None:
-        """With one shape, the workers need not wait for points to be started."""
+        """With a single shape, start all workers at once, without waiting for tasks."""
         room = placement.room(self._smallest, self._nodes)
         wanted = min(self._explicit or max(room, 1), useful)
         possible = wanted if self._session.elastic else min(wanted, max(room, 1))
@@ -184,7 +185,7 @@ class Pool(Executor):
                 log.info("%s The rest are still starting.", started)
 
     def _follow(self, waiting: Sequence[Resources], useful: int) -> None:
-        """Make room for the shapes that wait, the oldest point's first."""
+        """With several shapes, make room for those that tasks wait for, beginning with the oldest task."""
         self._leaving = ()
         for rank, shape in enumerate(waiting if useful else ()):
             if not self._serve(shape, waiting[:rank], useful):
@@ -194,7 +195,7 @@ class Pool(Executor):
         self._size = min(max(len(busy) + more, 1), self._explicit or useful + len(busy))
 
     def _serve(self, shape: Resources, older: Collection[Resources], useful: int) -> bool:
-        """Returns whether younger points may have what is left."""
+        """Start or make room for workers of `shape`. Returns whether later tasks may use the room that is left."""
         now, workers, most = time.monotonic(), list(self._workers.values()), self._explicit or math.inf
         own = [worker for worker in workers if worker.shape == shape]
         others = [worker for worker in workers if worker.started and worker.shape not in (shape, *older)]
@@ -204,7 +205,7 @@ class Pool(Executor):
         # Until a worker has its place, another could take the room that was made for it.
         if any(not w.nodes and now < w.since + _PATIENCE and placement.room(w.shape, self._nodes) for w in workers):
             return False
-        if any(not worker.nodes for worker in own):  # other jobs hold what we took for free
+        if any(not worker.nodes for worker in own):  # other jobs hold resources that seemed free
             self._leaving = others if not any(worker.started for worker in own) else ()
             for worker in [worker for worker in self._leaving if not worker.busy]:
                 self._dismiss(worker)
@@ -212,7 +213,7 @@ class Pool(Executor):
         if not all(worker.started for worker in own):
             return True
         placed = [worker for worker in workers if worker.nodes]
-        # A shape that has a worker will get its turn, and takes only what nobody uses.
+        # A shape that already has a worker will get its turn, so it displaces only workers that have been idle.
         movable = [worker for worker in others if not own or (not worker.busy and now > worker.since + _LINGER)]
         found = placement.in_the_way(shape, self._nodes, placed, movable, most)
         if found is None:
@@ -224,14 +225,14 @@ class Pool(Executor):
         for worker in leaving:
             self._dismiss(worker)
             placed.remove(worker)
-        # How many points wait is unknown. The smallest shape fills what is free, and the others double.
+        # How many tasks wait is unknown. So the smallest shape fills all free room, and the others double in number.
         wanted = useful - len(own) if shape == self._smallest else max(len(own), 1)
         fitting = placement.room(shape, placement.left_by(placed, self._nodes))
         self._add(shape, int(min(wanted, fitting, most - len(placed))))
         return False
 
     def _keep_surveying(self) -> None:
-        """Not in the driver's thread, since the question blocks while the head is busy or gone."""
+        """Refresh the list of nodes. It has its own thread, since the query blocks while the head is busy or gone."""
         while not self._closed.wait(_SURVEY_PAUSE) and self._session.alive():
             with contextlib.suppress(ConnectionError):
                 self._nodes = self._machines.survey()
@@ -265,7 +266,7 @@ class Pool(Executor):
         return None
 
     def _listen(self, worker: _Worker) -> None:
-        """The call returns only when a simulation has outputs so far, so other studies pay nothing for it."""
+        """Forward a worker's outputs so far. The call blocks until there are any, so other studies pay nothing."""
 
         def heard(news: tuple[str, Progress] | None, _: BaseException | None) -> Progress | None:
             if news is None or worker.number not in self._workers:
@@ -293,7 +294,7 @@ class Pool(Executor):
         self._idle[worker.shape].append(worker)
 
     def _dismiss(self, worker: _Worker) -> None:
-        """An idle worker tidies up and goes. Its last result was journalled before this `maintain`."""
+        """Let an idle worker clean up and end. Its last result reached the journal before this `maintain`."""
         del self._workers[worker.number]
         self._idle[worker.shape].remove(worker)
         self._events.when_done(worker.remote.call("leave"), lambda *_: worker.remote.kill())

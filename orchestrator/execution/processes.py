@@ -24,7 +24,7 @@ from orchestrator.execution.pool import Machines, Pool, cpus_wanted
 from orchestrator.execution.resources import Resources, usable_cpus
 from orchestrator.execution.worker import Assignment, node_name
 
-_FILES_PER_CPU = 32  # that the driver may hold open for a worker's sandboxes, with room to spare
+_FILES_PER_CPU = 32  # open files that the driver allows for the sandboxes of each worker, with room to spare
 
 
 class ProcessesCluster:
@@ -43,7 +43,7 @@ class ProcessesCluster:
 
 
 class ThisMachine(Machines):
-    """The one node of the pool."""
+    """This machine, as the only node of a pool."""
 
     def __init__(self, run_dir: Path, cpus: int) -> None:
         self._run_dir, self._cpus, self.gpus = run_dir, cpus, _gpus()
@@ -57,7 +57,7 @@ class ThisMachine(Machines):
         return {"here": {"CPU": self._cpus, "GPU": len(self.gpus), "memory": psutil.virtual_memory().total}}
 
     def evaluator(self, shape: Resources) -> Remote:
-        """It gets the fullest GPUs that have room for it, so that whole ones stay free."""
+        """The evaluator gets the fullest GPUs that still have room for it, so that whole GPUs stay free."""
         self._threads = [thread for thread in self._threads if thread.shares]
         load = {gpu: sum(thread.shares.get(gpu, 0) for thread in self._threads) for gpu in self.gpus}
         share = min(shape.gpus, 1)
@@ -87,7 +87,7 @@ class _Thread(Remote):
 
 
 def _gpus() -> list[str]:
-    """NVIDIA's, as `CUDA_VISIBLE_DEVICES` names them."""
+    """The ids of this machine's NVIDIA GPUs, as `CUDA_VISIBLE_DEVICES` names them."""
     if (visible := os.environ.get("CUDA_VISIBLE_DEVICES")) is not None:
         return [gpu for gpu in visible.split(",") if gpu not in ("", "-1", "NoDevFiles")]
     return [str(number) for number, _ in enumerate(Path("/dev").glob("nvidia[0-9]*"))]

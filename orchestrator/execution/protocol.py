@@ -22,16 +22,16 @@ class Task:
     level: int = 0
     seed: int = 0
     shadowed: Collection[str] = ()
-    """As in `RunState`."""
+    """The inputs that have the same name as an output, as in `RunState.shadowed`."""
     workdir: str = ""
     """The name of its working directory, where that was announced beforehand."""
     name: str = field(default_factory=lambda: f"po{secrets.token_hex(6)}")
-    """No other try has it. It names the try's files, and its job in a scheduler's queue."""
+    """A name that is unique to this try. Its files have this name, and so has its job in a scheduler's queue."""
     case: str = ""
     earlier: Mapping[str, Any] = field(default_factory=dict, compare=False)
-    """The outputs of the cases that it comes after."""
+    """The outputs of the cases that come before this one."""
     parcels: Mapping[str, str | bytes] = field(default_factory=dict, compare=False)
-    """The files of each such case: the name of its parcel in the run directory, or else the parcel itself."""
+    """The files of each case in its `after`: the name of a tar file in the run directory, or that file's bytes."""
 
     @property
     def kind(self) -> Kind:
@@ -47,7 +47,7 @@ class Started:
     time: float
     host: str
     workdir: str
-    """Its path on that host."""
+    """The path of the working directory on that host."""
     case: str = ""
 
 
@@ -57,11 +57,11 @@ class Progress:
 
     id: int
     queued: bool = False
-    """It waits in a scheduler's queue, perhaps for a second time."""
+    """Whether it waits in a scheduler's queue. A requeued job does so a second time."""
     note: str = ""
-    """For people, such as the scheduler's reason for the wait."""
+    """A text for the user, such as the scheduler's reason for the wait."""
     job: Record | None = None
-    """What a later driver needs in order to `recover` it. It is journalled."""
+    """The record that a later driver needs in order to `recover` this try. It goes into the journal."""
     case: str = ""
     values: dict[str, float] | None = None
     """The latest of its outputs so far."""
@@ -69,7 +69,7 @@ class Progress:
 
 @dataclass(frozen=True)
 class Ended:
-    """How one try went."""
+    """The outcome of one try."""
 
     id: int
     status: Outcome
@@ -83,14 +83,14 @@ class Ended:
     workdir: str = ""
     kept: bool = False
     image: bytes | None = None
-    """The HDF5 file of the array outputs."""
+    """The array outputs, as the bytes of an HDF5 file."""
     logs: dict[str, bytes] | None = None
     """The files to keep, where the worker could not put them into the run directory itself."""
     case: str = ""
     rule: str = ""
     """The abort rule that ended it."""
     parcel: str = ""
-    """The name of the file in which it hands its files to later cases."""
+    """The name of the tar file that passes its files on to later cases."""
     parcel_data: bytes | None = None
     """That file, where the worker could not put it into the run directory itself."""
 
@@ -113,7 +113,7 @@ class Executor(Protocol):
         """How many simulations it can run at once."""
 
     def can_take(self, id: int, level: int, case: str = "") -> bool:
-        """Whether this simulation could start now. A refusal also tells the executor what kind of worker is wanted."""
+        """Whether this simulation could start now. After a refusal, the executor tries to get a worker for it."""
 
     def submit(self, task: Task) -> Started | Progress:
         """Take a task that `can_take` has allowed. Returns its first event."""
@@ -126,11 +126,11 @@ class Executor(Protocol):
         return False
 
     def maintain(self, useful: int) -> None:
-        """Called several times a second, when all its events so far are journalled. Up to `useful` tasks may come."""
+        """Called several times a second, once all events so far are journalled. Up to `useful` tasks may follow."""
 
     def detach(self) -> bool:
         """Leave the simulations running for the next driver. Returns whether it can."""
         return False
 
     def close(self, *, journalled: bool) -> None:
-        """Called once the loop has ended. `journalled` says that its events so far are safe."""
+        """Called when the driver's loop has ended. `journalled` says that all events so far are in the journal."""

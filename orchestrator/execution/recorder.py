@@ -29,8 +29,8 @@ from orchestrator.study.formulas import CASES
 log = RunLogger(__name__)
 
 MAX_LOSSES = 4
-"""A point fails once this many workers have died under it."""
-_SHARED = [field.name for field in fields(Ended) if field.name not in BULKY]  # with an `Evaluation`
+"""A design fails once this many workers have died while simulating it."""
+_SHARED = [field.name for field in fields(Ended) if field.name not in BULKY]  # the fields that `Evaluation` has too
 
 
 class Recorder:
@@ -44,40 +44,40 @@ class Recorder:
         self.settings = read_settings(run.state.header["config"])
         scratch = workdirs.scratch_root(self.settings.simulator.scratch, run.state.header["run"])
         self.roots: list[Path] = [run.path / WORK, *([scratch] if scratch else [])]
-        """Where this machine may see working directories."""
+        """The folders in which this machine may find working directories."""
         self._losses: Counter[tuple[int, str]] = Counter()
 
     def begin(self, host: str) -> None:
-        """A driver starts work."""
+        """Record that a driver has started on `host`."""
         self.run.add({"type": "begin", "host": host, "time": time.time()})
 
     def end(self, state: str, reason: str = "", *, all_failed: bool = False, out_of_time: bool = False) -> None:
-        """Commits too. `reason` is for people. What a program needs to know of it is in the flags."""
+        """Record and commit the end of a run. `reason` is a text for the user. Code must look only at the flags."""
         flags = {"all_failed": all_failed} | ({"out_of_time": True} if out_of_time else {})
         self.run.add({"type": "end", "state": state, "reason": reason, **flags, "time": time.time()})
         self.run.commit()
 
     def change_study(self, records: Sequence[Record]) -> None:
-        """From here on the run goes by these: a `study` record, or a `change` that holds one."""
+        """Record a change of the study: either a `study` record, or a `change` record that holds one."""
         for record in records:
             self.run.add(record)
 
     def judge(self, verdicts: Mapping[int, Verdict]) -> None:
-        """What a check has shown of these earlier results. Without them, the reference point is derived afresh."""
+        """Record whether earlier results still count. If some do not, the reference point is derived afresh."""
         self.run.add(earlier_record(verdicts))
         if any(verdict.word != "keep" for verdict in verdicts.values()):
             self.run.add({"type": "reference", "point": None})
 
     def repeat_front(self, points: list[Record]) -> None:
-        """The designs of the earlier front are to be simulated under today's study."""
+        """Queue the designs of the earlier front, to be simulated under the present study."""
         self.run.add({"type": "ask", "told": 0, "asked": 0, "points": points, "front": True})
 
     def fix_reference_point(self) -> None:
-        """Keep the present one, so that hypervolumes can be compared."""
+        """Freeze the present reference point, so that later hypervolumes can be compared."""
         self.run.add({"type": "reference", "point": self.run.summary.reference_point.to_fix()})
 
     def reopen(self, ids: Sequence[int]) -> None:
-        """These failed evaluations are to run again, without the cases that have succeeded under today's study."""
+        """Queue these failed evaluations again. Cases that succeeded under the present study are not repeated."""
         state = self._state
         facts = [fact for fact in map(state.fact, ids) if state.revisions[fact.revision] is state.judge.today]
         self.run.add({"type": "reopen", "ids": list(ids)})
@@ -85,7 +85,7 @@ class Recorder:
             self.reuse_cases(fact, fact.id)
 
     def reuse_cases(self, fact: Evaluation, id: int) -> None:
-        """The waiting point `id` has the design of this result, and need not repeat the cases that succeeded there."""
+        """Give the waiting point `id` the successful cases of `fact`, which is a result for the same design."""
         design, outputs = (
             self.design(id),
             self._state.revisions[fact.revision].study.parsed.without_formulas(fact.outputs),
@@ -103,7 +103,7 @@ class Recorder:
                 self.run.add(self._evaluation(ended).record("case"))
 
     def design(self, id: int) -> Design:
-        """This waiting point, with the cases that the journal has of it."""
+        """The `Design` of a waiting point, with the finished cases that the journal holds."""
         state, point = self._state, self._state.waiting[id]
         task = Task(id, point.inputs, point.level, shadowed=frozenset(state.shadowed))
         ended = {
@@ -113,16 +113,16 @@ class Recorder:
         return Design(state.study.at(point.level), task, self.run.path / WORK, lambda case: self._seed(id, case), ended)
 
     def asked(self, points: list[Record], told: int, asked: int | None, guidance: Mapping[str, Any] | None) -> None:
-        """The model's new points, with the fields of an `Ask`."""
+        """Record the model's new points. The other arguments are the fields of an `Ask`."""
         more = {"guidance": guidance} if guidance else {}
         self.run.add({"type": "ask", "told": told, "asked": asked, "points": points} | more)
 
     def submitted(self, id: int, job: Record) -> None:
-        """The try at this point is a job that can outlive the driver."""
+        """Record the batch job that simulates this point, so that a later driver can take it over."""
         self.run.add(job | {"type": "job", "id": id})
 
     def take_inbox(self) -> list[Record]:
-        """Journal what `orchestrate add` and `exclude` have left, and return the records that came of it."""
+        """Journal the requests of `orchestrate add` and `exclude`. Returns the records that were added."""
         taken = []
         for path in inbox.files(self.run.path):
             if (record := inbox.as_record(path, self._state)) is not None:
@@ -136,7 +136,7 @@ class Recorder:
         return taken
 
     def record(self, ended: Ended) -> Evaluation | None:
-        """The end of a try at a waiting point. Returns its result, or None if the point has more to run.
+        """Record the end of a try. Returns the point's result, or None if it needs another try or has cases.
 
         A design with cases gets its result from `conclude`.
         """
@@ -175,7 +175,7 @@ class Recorder:
         return row
 
     def needs_cases_files(self, id: int) -> bool:
-        """Whether more cases of this design may run. Those of a failure may, after `--retry-failed`."""
+        """Whether the files between this design's cases must stay. After a failure, `--retry-failed` needs them."""
         row = self._state.evaluations.get(id)
         return row is None or (row.status != Outcome.OK and self.settings.simulator.keep != "none")
 
@@ -194,13 +194,13 @@ class Recorder:
         return self._state.evaluations[id]
 
     def charge(self, level: int, seconds: float, case: str = "") -> None:
-        """A try at this fidelity level ran for so long, to no end. NaN stands for one that never began."""
+        """Count the core-seconds of an interrupted try. `seconds` is NaN if the try never began."""
         if seconds >= 0:
             record = {"type": "interrupted", "core_seconds": seconds * self._state.cpus(level, case)}
             self.run.add(record | ({"level": level} if level else {}))
 
     def _rescored(self, ended: Ended) -> Ended:
-        """For a job that began before a change. It runs again if it lacks an output that only today's study uses."""
+        """Score a job that began before the study changed. It runs again if it lacks an output that is new."""
         state, point = self._state, self._state.waiting[ended.id]
         study, then = state.study.at(point.level), state.revisions[state.jobs[ended.id, ""]["older"]].study
         arrays = hdf5.read_all_arrays(ended.image) if ended.image else {}
@@ -217,7 +217,8 @@ class Recorder:
         for formula in study.parsed.derived:
             if formula.name not in (*returned, *study.case_formulas) and not _has_skipped(ended):
                 log.warning(
-                    "%s. Nothing is scored by it, so its column stays empty.", study.lacking(formula.name, returned)
+                    "%s. No objective or constraint needs it, so its column stays empty.",
+                    study.lacking(formula.name, returned),
                 )
 
     def _warn_of_idle_rules(self, ended: Ended) -> None:
@@ -233,7 +234,7 @@ class Recorder:
         return try_seed(self._state.header["config"]["seed"], id, failures, case)
 
     def _with_workdir(self, ended: Ended) -> Ended:
-        """A worker that died with its simulation could not say where that ran."""
+        """Find the working directory of a try whose worker died, and so could not report it."""
         if ended.workdir or self.settings.simulator.keep == "none":
             return ended
         work = self.run.path / WORK
@@ -253,7 +254,7 @@ class Recorder:
 
 
 def simulation_title(id: int, case: str) -> str:
-    """What messages call it, at the start of a sentence."""
+    """The name of a simulation at the start of a message, such as `Evaluation 7, case mesh,`."""
     return f"Evaluation {id}{case and f', case {case},'}"
 
 

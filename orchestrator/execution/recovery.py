@@ -1,6 +1,6 @@
-"""The one path by which a run takes up the tries that its journal has not heard the end of.
+"""Recovers the tries that were running when the last driver ended.
 
-It is the same for every backend, since a run may resume on another than the one that it began on.
+The same code serves every backend, since a run may be resumed on a different one.
 """
 
 import contextlib
@@ -23,13 +23,13 @@ from orchestrator.execution.recorder import Recorder, simulation_title
 
 log = RunLogger(__name__)
 
-_LOOKS = 4  # at whether cancelled jobs have left the queue
+_LOOKS = 4  # checks of whether cancelled jobs have left the queue
 
 
 def collect(recorder: Recorder, *, and_tidy: bool = False) -> None:
-    """Journal the results that workers have saved, and that no driver has heard of.
+    """Journal the results that workers have saved, but that never reached a driver.
 
-    Before a change of the study, `and_tidy` removes those that the budget had no room for.
+    `and_tidy` also removes those that the budget has no room for. It is used before a change of the study.
     """
     run, state = recorder.run, recorder.run.state
     for ended, job in _saved(recorder):
@@ -49,10 +49,10 @@ def collect(recorder: Recorder, *, and_tidy: bool = False) -> None:
 
 
 def recover(recorder: Recorder, executor: Executor | None = None) -> tuple[list[tuple[int, str]], int]:
-    """Collect, have `executor` take over the jobs that it can, cancel the others, and remove what is left of them.
+    """Collect saved results, let `executor` take over the jobs that it can, cancel the others, and clean up.
 
-    Returns the id and case of each that is taken over, and how many jobs were cancelled. Nothing may have been
-    submitted yet.
+    Returns the id and case of each job that is taken over, and the number of jobs that were cancelled. Call it before
+    anything is submitted.
     """
     collect(recorder)
     run, state = recorder.run, recorder.run.state
@@ -72,7 +72,7 @@ def recover(recorder: Recorder, executor: Executor | None = None) -> tuple[list[
         log.info("%d jobs are taken over from the last driver.", len(kept))
     for scheduler in {job["scheduler"] for job in unwanted}:
         jobs = {TryFiles(run.path, job["name"]): job["job"] for job in unwanted if job["scheduler"] == scheduler}
-        log.info("Cancelling %d jobs. Their points will run again.", len(jobs))
+        log.info("Cancelling %d jobs. Their designs will run again.", len(jobs))
         _last_settings(run, scheduler).site(scheduler).withdraw(jobs, looks=_LOOKS)
     for each in files.all_tries(run.path):
         if each.name not in kept.values():
@@ -84,7 +84,7 @@ def recover(recorder: Recorder, executor: Executor | None = None) -> tuple[list[
 
 
 def stop_jobs(path: Path) -> int:
-    """For a run without a driver. Returns how many jobs were cancelled."""
+    """Stop a run that has no driver, by collecting or cancelling its jobs. Returns how many were cancelled."""
     with RunDirectory.open(path) as run, logging_to(path / LOG):
         recorder = Recorder(run)
         _, cancelled = recover(recorder)
@@ -101,10 +101,10 @@ def _outstanding_jobs(run: RunDirectory) -> list[Record]:
 
 
 def _saved(recorder: Recorder) -> Iterator[tuple[Ended, TryFiles | None]]:
-    """The results that count, each with its files if it is that of a job.
+    """The saved results that may be journalled, each with its files if it comes from a batch job.
 
-    A success counts for any waiting point with its inputs. Another outcome counts only for the job that the journal
-    is waiting for, since it may be journalled already as a failed try. A job that was lost may yet be requeued.
+    A success is accepted for any waiting point with the same inputs. A failure is accepted only from the job that the
+    journal waits for, since any other may already be journalled as a failed try. A lost job may still be requeued.
     """
     run, state = recorder.run, recorder.run.state
     jobs = {TryFiles(run.path, job["name"]): key_of(job) for job in _outstanding_jobs(run)}
@@ -128,7 +128,7 @@ def _saved(recorder: Recorder) -> Iterator[tuple[Ended, TryFiles | None]]:
 
 
 def _is_at_home(job: Record, path: Path) -> bool:
-    """The jobs that a copy of a run directory knows of are the original's."""
+    """Whether the job belongs to this run directory. A copy of a run directory must leave the original's jobs alone."""
     with contextlib.suppress(FileNotFoundError, NotADirectoryError, PermissionError):
         return path.samefile(job["run_dir"])
     return False

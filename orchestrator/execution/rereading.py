@@ -35,7 +35,7 @@ def reread(assignment: Assignment, rows: Iterable[tuple[dict[str, Any], Path]]) 
 
 
 def _reread(sandbox: Sandbox, inputs: dict[str, Any], workdir: Path, timeout: float | None) -> dict[str, Any] | str:
-    """It reads a copy, since a user's parser may write files, and what it prints goes into a log."""
+    """Read the outputs from a copy of the directory, since a user's parser may write files, and prints to a log."""
     if not workdir.is_dir():
         return f"there is no working directory {workdir}"
     if cut := workdirs.cut_files(workdir):

@@ -30,7 +30,7 @@ class Resources:
 
     @classmethod
     def of(cls, context: Context) -> "Resources":
-        """Those of a simulator that is built in this context."""
+        """The resources of a simulator that is built in this context."""
         return cls(context.cpus, context.nodes, context.gpus or 0, context.memory or 0)
 
     @property
@@ -45,7 +45,7 @@ class Resources:
 
 
 def usable_cpus() -> int:
-    """Of this machine, within this process's affinity and its container's quota."""
+    """The CPUs that this process may use, given its affinity and its container's quota."""
     count = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
     for names in (["cpu.max"], ["cpu/cpu.cfs_quota_us", "cpu/cpu.cfs_period_us"]):  # cgroups 2 and 1
         with contextlib.suppress(OSError, ValueError):
@@ -57,7 +57,7 @@ def usable_cpus() -> int:
 def read_resources(block: Mapping[str, Any], backend: Callable[..., Any], cpus: int) -> dict[str, Any]:
     """The checked values of those `KEYS` that the `simulator` block has, as fields of a `Context`.
 
-    A backend that has a setting of its own by one of these names keeps it.
+    If the backend has its own setting with one of these names, that key is left to the backend.
     """
     own = inspect.signature(backend).parameters
     readers = {"nodes": _nodes, "gpus": _gpus, "memory": _memory}

@@ -1,4 +1,4 @@
-"""A run's status as seen from outside, with that of the job that it was submitted as."""
+"""Reads a run's status from outside the driver, together with the status of the job that `submit` made for it."""
 
 import functools
 import os
@@ -16,12 +16,12 @@ from orchestrator.execution.schedulers.commands import SchedulerError
 from orchestrator.execution.schedulers.slurm.adapter import SLURM
 
 _PAUSE = 5.0  # seconds between two questions to Slurm from a process that keeps watching
-_PATIENCE = 10.0
-_LOGS_SOUGHT = 100  # each costs the listing of a folder
+_PATIENCE = 10.0  # seconds to wait for Slurm's answer
+_LOGS_SOUGHT = 100  # running simulations whose logs are looked up; each costs the listing of a folder
 
 
 def read_status(folder: Path) -> Status:
-    """A killed driver could not say that it ended, so its lock and its job decide the state."""
+    """The status of a run. A killed driver cannot record its end, so the lock and the job decide the state."""
     job, live = job_status(folder, fresh=False), lock.is_live(folder)
     if (status := read_saved(folder, live)) is None:
         from orchestrator.archive.state import RunState
@@ -44,14 +44,14 @@ def read_status(folder: Path) -> Status:
 
 
 def left_running(folder: Path) -> str:
-    """What to tell the user if a driver of `cluster=jobs` has left jobs behind; else nothing."""
+    """A message for the user if a driver of `cluster=jobs` has left jobs behind. Otherwise empty."""
     count = sum(name.endswith(files.ORDER) for name in files.listing(folder))
     advice = "`orchestrate resume` takes them over, and `orchestrate stop` cancels them."
     return f"{count} batch jobs may still wait or run. {advice}" if count else ""
 
 
 def job_status(folder: Path, *, fresh: bool = True) -> JobStatus | None:
-    """Unless `fresh`, Slurm's answer may be a few seconds old."""
+    """The status of the job that `submit` made, if any. Without `fresh`, Slurm's answer may be a few seconds old."""
     if (job := read_job(folder)) is None or job.cluster != "slurm":
         return _of_ray(folder, job) if job and job.cluster == "ray" else None
     return _of_slurm(folder.absolute(), job, time.monotonic() if fresh else time.monotonic() // _PAUSE)
@@ -67,7 +67,7 @@ def refuse_second_job(folder: Path) -> None:
 
 
 def cancel_if_waiting(folder: Path, job: JobStatus) -> bool:
-    """Whether the run's job had not started, and was taken out of the queue."""
+    """Cancel the run's job if it has not started. Returns whether it was cancelled."""
     if job.state != "PENDING" or (saved := read_job(folder)) is None:
         return False
     try:
@@ -87,7 +87,7 @@ def _with_log(row: InFlight) -> InFlight:
 
 
 def _of_ray(folder: Path, job: Job) -> JobStatus:
-    """Ray is not asked: that would send the reader's token to an address that the run directory names."""
+    """Ray is not queried, since that would send the reader's token to an address that the run directory names."""
     if (folder / journal.NAME).stat().st_size != job.journal_size:
         return JobStatus("ray", job.id, UNKNOWN, active=False)
     detail = (

@@ -1,4 +1,4 @@
-"""The abort rules at work: they judge the outputs of one simulation as these come."""
+"""Tests the abort rules on the outputs of a running simulation."""
 
 from collections.abc import Mapping, Sequence
 from typing import Any
@@ -16,13 +16,13 @@ _SHOWN = 20  # of the latest values, in the status
 
 
 def own_name(output: str, case: str) -> str:
-    """What the simulator of this case calls an output that a rule names."""
+    """The name that the simulator of `case` has for an output in a rule: without `CASE.` or `cases.` in front."""
     prefix = next((prefix for prefix in (f"{case}.", CASES) if case and output.startswith(prefix)), "")
     return output.removeprefix(prefix)
 
 
 def rules_for(study: Study, case: str) -> dict[str, list[str]]:
-    """By rule, the simulator's own outputs that it needs. Left out are the rules that are meant for other cases."""
+    """The abort rules that apply to this case, each with the outputs that it needs from the case's simulator."""
     found, earlier = {}, study.graph.earlier.get(case, ())
     for name, rule in study.of_case(case).rules.items():
         named = {output: output.partition(".")[0] for output in rule.outputs}
@@ -34,17 +34,17 @@ def rules_for(study: Study, case: str) -> dict[str, list[str]]:
 
 
 class Watch:
-    """For one try. `inputs` are the simulator's, with the outputs of earlier cases."""
+    """Tests the abort rules during one try. `inputs` are those of the simulator, with the outputs of earlier cases."""
 
     def __init__(self, rules: Mapping[str, Condition], case: str, inputs: Row) -> None:
         self._rules, self._case, self._inputs = rules, case, inputs
         self.latest: dict[str, Any] = {}
         """The outputs so far."""
         self.rule = ""
-        """The one that has ended the simulation."""
+        """The name of the rule that has ended the simulation, if any."""
 
     def hear(self, rows: Sequence[Row]) -> None:
-        """Raises `SimulationAbortedError` if a rule is true for any of these steps."""
+        """Take the outputs of new steps. Raises `SimulationAbortedError` if a rule is true for any of them."""
         self.latest = self.latest | {name: value for row in rows for name, value in row.items()}
         true = []
         for name, rule in self._rules.items():
@@ -75,6 +75,6 @@ class Watch:
 
 
 def _finite(value: Any) -> Any:
-    """Formulas take infinity for no value. But a residual that has overflowed is larger than any limit."""
+    """Replace infinity by a huge number. Formulas treat it as missing, but an overflow must exceed any limit."""
     is_real = isinstance(value, float) or (isinstance(value, np.ndarray) and value.dtype.kind == "f")
     return np.clip(value, -_HUGE, _HUGE) if is_real and np.isinf(value).any() else value

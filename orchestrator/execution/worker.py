@@ -1,4 +1,4 @@
-"""One simulation after another, in a sandbox. Every backend runs its tasks through this."""
+"""The worker, which runs one simulation after another in a sandbox. Every backend runs its tasks through it."""
 
 import contextlib
 import errno
@@ -29,7 +29,7 @@ from simulators.process import Sandbox
 from simulators.spec import Spec
 
 _KEPT_AS_FAILED = Outcome.FAILED, Outcome.TIMEOUT, Outcome.ABORTED, Outcome.LOST
-_DONE = "done"  # the output of a case that has no other number. A row shows by its outputs which cases have run.
+_DONE = "done"  # the output of a case that returns no number, so that the row shows that the case has run
 _MAX_ERROR = 4_000  # characters
 _MAX_OUTPUTS = 10_000
 _PROBE = 64_000  # bytes; a disk that cannot take these is full
@@ -49,7 +49,7 @@ class Assignment:
 
     @property
     def resources(self) -> Resources:
-        """What each of them needs."""
+        """The resources that each of these simulations needs."""
         return Resources.of(self.simulator.context)
 
     def in_context(self, **changes: Any) -> "Assignment":
@@ -58,7 +58,7 @@ class Assignment:
 
 
 def by_kind(assignments: Sequence[Assignment]) -> dict[Kind, Assignment]:
-    """From a list that has the cases of one fidelity level after those of another."""
+    """Index assignments by level and case. The list must hold all cases of level 0, then all of level 1, and so on."""
     cases = len({assignment.case for assignment in assignments})
     return {(index // cases, assignment.case): assignment for index, assignment in enumerate(assignments)}
 
@@ -77,7 +77,7 @@ class Worker:
         if self._scratch is not None and "$" in str(self._scratch):
             raise SettingsError(f"simulator.scratch: a variable in {assignment.scratch} is not set on this node")
         self.roots = [root for root in (self._scratch, work) if root is not None]
-        """It simulates in the first, and may move a working directory to the last."""
+        """The folders for working directories. Simulations run in the first, and kept ones are moved to the last."""
         self._host = node_name()
         self._sandbox = Sandbox(assignment.simulator, env)
         self._last: Path | None = None
@@ -100,7 +100,7 @@ class Worker:
         self._sandbox.start()
 
     def evaluate(self, task: Task) -> Ended:
-        """To be called only once the last result is journalled, since it removes that one's working directory."""
+        """Run a task. This removes the last task's working directory, so that result must be in the journal."""
         self.discard_last()
         try:
             workdir = workdirs.create(self.roots, task.id, task.case, task.workdir)
@@ -119,14 +119,14 @@ class Worker:
         return ended
 
     def cancel(self, task: Task) -> None:
-        """From another thread, end this task, even if it has yet to begin."""
+        """Cancel this task from another thread, even if it has not begun yet."""
         self._cancelled = task
         while self._running == task:
             self._sandbox.close()
             time.sleep(0.01)
 
     def end_simulator(self) -> None:
-        """End its processes between two evaluations. The next one starts them again."""
+        """End the simulator's processes between two evaluations. The next evaluation starts them again."""
         self._sandbox.close()
 
     def close(self, *, journalled: bool) -> None:
@@ -191,14 +191,14 @@ class Worker:
         return Ended(task.id, status, error, scalars, list(arrays), started, finished, *where, **more)
 
     def _inputs(self, task: Task) -> dict[str, Any]:
-        """A case has its own constants, the formulas of those, and the outputs of the cases before it."""
+        """The simulator's inputs. A case adds its constants, their formulas, and the outputs of earlier cases."""
         if not task.case:
             return task.inputs
         own = self._assignment.study.graph.by_name[task.case].constants
         return self._study.with_formulas({**task.inputs, **own}) | dict(task.earlier)
 
     def _named(self, task: Task, outputs: Mapping[str, Any]) -> dict[str, Any]:
-        """The outputs as a row has them. The formulas of a design with cases wait until all of those have ended."""
+        """The outputs under their names in a row. With cases, formulas are computed only when all cases have ended."""
         if not task.case:
             return self._study.parsed.with_outputs(task.inputs, outputs)
         if all(isinstance(value, np.ndarray | Group) for value in outputs.values()):
@@ -229,7 +229,7 @@ class Worker:
         return {"parcel": name}
 
     def _keep(self, status: Outcome, workdir: Path) -> bool:
-        """Remove the files that are not wanted of a success. Returns whether the working directory stays."""
+        """Whether to keep the working directory. After a success, it removes the files that `keep` does not list."""
         keep = self._assignment.keep
         if status is Outcome.OK and isinstance(keep, list):
             try:
@@ -255,20 +255,20 @@ class Worker:
 
 
 def try_seed(seed: int, id: int, failures: int, case: str = "") -> int:
-    """The simulator's seed for one try at one evaluation or case, whichever worker makes it."""
+    """The simulator's seed for one try of one evaluation or case. It does not depend on the worker."""
     return random.Random(f"{seed} {id} {failures}{case and ' '}{case}").getrandbits(32)
 
 
 def node_name() -> str:
-    """Under Slurm, the name that its users know."""
+    """This node's name. Under Slurm, it is the name that Slurm uses."""
     return os.environ.get("SLURMD_NODENAME") or socket.gethostname()
 
 
 def _is_full(folder: Path) -> bool:
-    """Found by writing, since the free space shows neither a quota nor a lack of inodes."""
+    """Whether the disk is full. It writes a test file, since free space shows neither a quota nor a lack of inodes."""
     try:
         with tempfile.TemporaryFile(dir=folder) as probe:
-            probe.write(os.urandom(_PROBE))  # random, lest the file system compress it
+            probe.write(os.urandom(_PROBE))  # random, so that the file system cannot compress it
             probe.flush()
             os.fsync(probe.fileno())
     except OSError as error:

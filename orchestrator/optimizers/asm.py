@@ -1,4 +1,4 @@
-"""ASM: offspring filtered by a support vector machine that holds the front at one level."""
+"""ASM: offspring are filtered by a support vector machine that gives all points of the front the same value."""
 
 import numpy as np
 
@@ -14,9 +14,9 @@ class Asm(SvmFilter[AggregateSvm]):
     Departures:
     - The objective includes the level ρ, without which the flat model would be optimal. ε, not stated, is 1e-5.
     - Of the paper's two variants, this is the one that puts dominated points below the front.
-    - The best child of a brood is always taken, which the paper's σ² = 0.001 stands for.
+    - The best of a parent's candidate children is always taken. The paper's σ² = 0.001 has nearly that effect.
 
-    Additions: those of `SvmFilter` and of the base.
+    Additions: see `SvmFilter` and the base algorithm.
     """
 
     model_class = AggregateSvm

@@ -12,9 +12,9 @@ from orchestrator.optimizers.common.output_models import OutputModels
 from orchestrator.optimizers.common.selection import Population, nsga2_order
 from orchestrator.surrogates.kernels import SquaredExponential
 
-_LENGTH_SPREAD = 0.5
+_LENGTH_SPREAD = 0.5  # the width of the prior that holds the length scales together
 
-# The swarm's settings in the authors' code. A pair runs from the start of the budget to its end.
+# The swarm's settings in the authors' code. Each pair gives the values at the start and at the end of the budget.
 _INERTIA, _PULL = (0.9, 0.4), (0.5, 2.5)
 _LEADING_SHARE = 0.3
 
@@ -37,7 +37,7 @@ class MGGPO(Optimizer):
     spreads half of the variables; there the mutation is the bounded form, and crossover spreads all.
 
     That code also breeds N children by a step of a particle swarm (`Swarm`), which the paper's algorithm lacks. They
-    are added with `swarm`, and it takes them to converge as fast as the paper reports.
+    are added with `swarm`, and are needed to converge as fast as the paper reports.
 
     Additions:
     - Constraints and failures are modelled too (`OutputModels`), and sort by predicted violation.
@@ -109,7 +109,7 @@ class MGGPO(Optimizer):
             self._swarm.load_state_dict(state["swarm"])
 
     def _breed(self, parents: np.ndarray, n: int) -> np.ndarray:
-        """The distinct, untried children of `parents`. A request above one generation gets as many more."""
+        """The distinct, untried children of `parents`. A request for several generations gets that many times more."""
         count, broods = len(parents), -(-n // len(parents))
         mutants = mutate_all(self.rng, self.space, np.tile(parents, (broods * self._mutations, 1)))
         first = np.tile(np.arange(count), broods * self._crossovers)
@@ -123,8 +123,8 @@ class MGGPO(Optimizer):
 class Swarm:
     """The latest `size` results as particles, each drawn towards one of the fittest survivors, with inertia.
 
-    A velocity belongs to a place in the generation, not to a point, so it gathers the direction in which the whole
-    population improves. Late steps overshoot the leader, and so reach optima on the bounds.
+    A velocity belongs to a position in the generation, not to a point, so it accumulates the direction in which the
+    whole population improves. Late steps overshoot the leader, and so reach optima on the bounds.
     """
 
     def __init__(self, size: int, setup: Setup) -> None:
@@ -134,7 +134,7 @@ class Swarm:
         self._due = size
 
     def children(self, rng: np.random.Generator, results: np.ndarray, survivors: np.ndarray) -> np.ndarray:
-        """Where the particles land. They move once for every `size` results. `survivors` has the fittest first."""
+        """The particles' new positions. They move once every `size` results. `survivors` has the fittest first."""
         size = len(self._velocity)
         if len(results) >= self._due:
             inertia, pull = (np.interp(len(results), (0, self._budget), ends) for ends in (_INERTIA, _PULL))
@@ -148,5 +148,5 @@ class Swarm:
         return {"velocity": self._velocity, "children": self._children, "due": self._due}
 
     def load_state_dict(self, state: dict[str, Any]) -> None:
-        """Go on from a `state_dict`."""
+        """Restore what `state_dict` returned."""
         self._velocity, self._children, self._due = state["velocity"], state["children"], state["due"]

@@ -12,8 +12,9 @@ from orchestrator.optimizers.common.evolution import Choose, Evolution, Evolutio
 from orchestrator.optimizers.common.history import History
 from orchestrator.optimizers.common.operators import mutate
 
+# The constants of Igel, Hansen and Roth: the target success rate, p_thresh and c_p.
 _TARGET_RATE = 2 / 11
-_STALLING_RATE = 0.44
+_THRESHOLD_RATE = 0.44
 _RATE_SMOOTHING = _TARGET_RATE / (2 + _TARGET_RATE)
 
 
@@ -48,7 +49,7 @@ class Strategy:
         """With the evolution path and the covariance adapted to a step."""
         c_path, c_cov = 2 / (len(step) + 2), 2 / (len(step) ** 2 + 6)
         path, kept = (1 - c_path) * self.path, 1 - c_cov
-        if self.success_rate < _STALLING_RATE:
+        if self.success_rate < _THRESHOLD_RATE:
             path = path + math.sqrt(c_path * (2 - c_path)) * step
         else:
             kept += c_cov * c_path * (2 - c_path)
@@ -129,7 +130,7 @@ class MoCmaEs(EvolutionOptimizer):
     Departures: the penalty, whose weight is 1 in the latter paper, is measured in the unit cube and in ranges of the
     first population's objectives, so that units do not matter. That population is a Latin hypercube.
 
-    Additions: fewer points than a generation come from parents drawn by lot, and survival takes in however many
+    Additions: fewer points than a generation come from parents drawn at random, and survival takes in however many
     results have come since the last proposal. A child whose parent has gone succeeds if it survives. Integers and
     categories are rounded, and also mutate as in NSGA-II. A lower constraint violation wins before all else. Failures
     are left out. With more than three objectives the second criterion is the crowding distance.

@@ -15,9 +15,9 @@ class Rasm(SvmFilter[RankingSvm]):
     Departures:
     - The dual is solved to a tolerance by an interior-point method, not by 1,000 sweeps of coordinate ascent.
     - The secondary constraints join in two rounds, not one at a time, and each is a true dominance.
-    - The best child of a brood is always taken, which the paper's σ² = 0.001 stands for.
+    - The best of a parent's candidate children is always taken. The paper's σ² = 0.001 has nearly that effect.
 
-    Additions: those of `SvmFilter` and of the base.
+    Additions: see `SvmFilter` and the base algorithm.
     """
 
     model_class = RankingSvm
@@ -30,7 +30,7 @@ def dominance_constraints(x: np.ndarray, f: np.ndarray, violation: np.ndarray) -
     """The primary and the secondary constraints of section 3.1, as rows of (better, worse).
 
     Primary: each point and the nearest of those that it dominates. Secondary: a point of the front and one behind it.
-    The paper does not say in which space a point is nearest. With that of the objectives, more runs stall.
+    The paper does not say in which space a point is nearest. We use the variables; with objectives, more runs stall.
     """
     dominates = dominance_matrix(f, violation)
     nearest = np.where(dominates, cdist(x, x, "sqeuclidean"), np.inf).argmin(axis=1)

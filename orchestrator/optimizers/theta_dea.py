@@ -9,9 +9,9 @@ from orchestrator.optimizers.common.operators import crossover, mutate
 from orchestrator.optimizers.common.selection import dominance_rank
 from orchestrator.optimizers.common.theta_dominance import Clusters, normalise, population_size, weight_vectors
 
-HORIZON = 1000
+HORIZON = 1000  # the latest results that take part in the clustering
 _CROSSOVER_ETA = 30.0
-_ROUNDS_TO_TRUST = 8  # evaluations for each member of the population, until the front alone sets the scale
+_ROUNDS_TO_TRUST = 8  # after this many evaluations for each member of the population, the front alone sets the scale
 
 
 class ThetaDea(Optimizer):

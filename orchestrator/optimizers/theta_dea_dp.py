@@ -11,13 +11,13 @@ from orchestrator.optimizers.common.failures import expected_to_fail
 from orchestrator.optimizers.theta_dea import HORIZON, ThetaDea
 from orchestrator.surrogates.dominance_net import DOMINATES, NEITHER, DominanceNet
 
-_PAPER_BATCH = 32
+_PAPER_BATCH = 32  # the paper's pairs in a batch, from which the steps of an epoch follow
 _FIRST_EPOCH_STEPS = 64
 _UPDATE_EPOCH_STEPS = 20
 _TESTED = 16  # new evaluations on which the accuracy is estimated
-_OPPONENTS = 16
-_FINALISTS = 12
-_RESAMPLES = 2
+_OPPONENTS = 16  # the members against which a dominance number is first estimated
+_FINALISTS = 12  # the best by that estimate, whose dominance numbers are computed in full
+_RESAMPLES = 2  # the sets of offspring that are tried before an unfiltered child is taken
 
 
 class ThetaDeaDp(ThetaDea):
@@ -91,7 +91,7 @@ class ThetaDeaDp(ThetaDea):
         representatives = {
             j: self.space.encode(self.history.x[rows[list(pair)]]) for j, pair in clusters.representatives().items()
         }
-        # All empty clusters pose one and the same question, so they are served together, as None.
+        # All empty clusters have the same selection rule, so they are served together under the key None.
         targets = [self._next_cluster() for _ in range(n)]
         wanted = Counter(j if j in representatives else None for j in targets)
         chosen, offspring = [], np.empty((0, self.space.n_var))
@@ -117,12 +117,12 @@ class ThetaDeaDp(ThetaDea):
         self._round = list(state["round"])
 
     def _train(self, clustered: np.ndarray, n_trained: int) -> None:
-        """Section III-C. The first `n_trained` evaluations are those that the networks have had the chance to see."""
+        """Update the networks as in section III-C. They have already seen the first `n_trained` evaluations."""
         rows = np.union1d(clustered[-self.window :], self._population)
         x = self.space.encode(self.history.with_outside(rows, self.window)[0])
         clusters = self._cluster(clustered, max(HORIZON, self.window), self.window)
         new = np.flatnonzero(rows >= n_trained)
-        # Many workers can call for a proposal long before the initial design is back.
+        # With many workers, a proposal can be requested long before the initial design has finished.
         first = 2 * len(new) >= len(rows)
         steps_an_epoch = min(
             math.ceil(len(x) ** 2 / _PAPER_BATCH), _FIRST_EPOCH_STEPS if first else _UPDATE_EPOCH_STEPS

@@ -11,7 +11,8 @@ from orchestrator.reporting.snapshot import Snapshot
 _STEPS = 400
 _FEWEST_STEPS = 5
 _FEWEST_EARLY_STEPS = 11
-_AFFORDABLE = {1: 10**9, 2: 2_000_000, 3: 1_000_000, 4: 200_000}  # steps times designs on the front, by objectives
+# The work allowed for a curve, as its steps times the designs on the front, by the number of objectives.
+_AFFORDABLE = {1: 10**9, 2: 2_000_000, 3: 1_000_000, 4: 200_000}
 _AFFORDABLE_ABOVE = 20_000
 _NOTABLE = 0.005  # a smaller relative gain counts as none
 _FAR = 30  # a reference point this many spans of the front away hides even a large gain
@@ -25,16 +26,16 @@ class Curve:
     spent: np.ndarray
     values: np.ndarray
     sampled: bool = False
-    """Whether it may also have changed between its entries."""
+    """True if the value was computed at only some evaluations, and may also have changed between them."""
 
 
 _EMPTY = Curve(np.empty(0, int), np.empty(0))
 
 
 def hypervolume_curve(run: Snapshot, reference: np.ndarray | None = None) -> Curve:
-    """At every evaluation, or at fewer where the run or its front is large. `reference` is minimised.
+    """The hypervolume after each evaluation, or after only some if the run or its front is large.
 
-    Empty where the hypervolume is beyond a float's range, as a simulator's penalty values can make it.
+    `reference` has all objectives minimised. The curve is empty if the hypervolume overflows, as with penalty values.
     """
     if run.reference_point is None:
         return _EMPTY
@@ -61,7 +62,7 @@ def hypervolume_curve(run: Snapshot, reference: np.ndarray | None = None) -> Cur
 
 
 def record_curve(run: Snapshot, values: np.ndarray, among: np.ndarray) -> Curve:
-    """The least of `values` so far, over the rows that the mask `among` picks, at each step down."""
+    """The running minimum of `values` over the rows in the mask `among`, with an entry wherever it falls."""
     if not among.any():
         return _EMPTY
     least = np.minimum.accumulate(values[among])
@@ -70,7 +71,7 @@ def record_curve(run: Snapshot, values: np.ndarray, among: np.ndarray) -> Curve:
 
 
 def trend(run: Snapshot, curve: Curve) -> str:
-    """Whether the run is still improving, in a sentence. Nothing if it has no front, or does not search."""
+    """A sentence on whether the run is still improving. Empty if the run has no front, or does not search."""
     if not len(run.front) or run.state.evaluates:
         return ""
     start = _recent_from(run)
@@ -81,7 +82,7 @@ def trend(run: Snapshot, curve: Curve) -> str:
 
 
 def _counts(run: Snapshot, start: int) -> bool:
-    """Whether any simulation after the first `start` counts, be it a failure or at a cheap level."""
+    """Whether any simulation after the first `start` counts. Failures and cheap levels are included."""
     simulated = [row for row in run.state.evaluations.values() if row.source != "imported"]
     return not simulated or any(row.standing is Standing.COUNTS for row in simulated[start - run.total :])
 
@@ -93,7 +94,7 @@ def _trend(run: Snapshot, curve: Curve) -> str:
     lately = f"over the last {run.amount(run.total - start)}"
     earlier = run.feasible & (run.spent <= start)
     if not earlier.any():
-        return f"The first feasible designs came {lately}, so the search has only just begun to pay."
+        return f"The first feasible designs came {lately}, so it is too early to see a trend."
     if len(run.objectives) == 1:
         before, now, objective = run.f[earlier].min(), run.f[run.front[0], 0], run.objectives[0]
         if before == now:
@@ -121,7 +122,7 @@ def _trend(run: Snapshot, curve: Curve) -> str:
 
 
 def _hidden_gain(run: Snapshot, start: int) -> str:
-    """Why the hypervolume could miss what the front has gained since `start` evaluations, or nothing."""
+    """The reason why the hypervolume may hide what the front has gained since `start` evaluations. Empty if none."""
     f, recent = run.f[run.front], run.spent[run.front] > start
     typical = ~outliers(f)
     known = set(map(tuple, f[~recent]))

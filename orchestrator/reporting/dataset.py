@@ -1,4 +1,4 @@
-"""A run's results as named columns, and the groups of them that plots draw alike."""
+"""A run's results as named columns, sorted into groups (front, dominated, infeasible) for plotting."""
 
 import logging
 import math
@@ -22,10 +22,10 @@ if TYPE_CHECKING:
 log = logging.getLogger(__name__)
 
 SPENT = ""
-"""Stands for the budget spent, where the name of a column is asked for. No input or output has this name."""
+"""The column name that stands for the budget spent. No input or output can have this name."""
 NEAREST = 10
 """How many designs stand in for the front while none is feasible."""
-_SAMPLE = 200  # rows, whose values a column's digits must tell apart
+_SAMPLE = 200  # rows that decide how many digits a column shows
 _MOST_JUDGED = 300
 _LINES = 24
 
@@ -35,12 +35,12 @@ class Column:
     """The values of one input or output as numbers, with NaN where there is none."""
 
     numbers: np.ndarray
-    """In the study's unit. If there are `categories`, each value's place among those."""
+    """The values in the study's unit. If there are `categories`, the index of each value among them."""
     categories: Sequence[Any] = ()
 
     @classmethod
     def of(cls, values: Sequence[Any], choices: Sequence[Any] = ()) -> "Column":
-        """`choices` give the order of the categories."""
+        """Make a column of any values. `choices` gives the order of the categories."""
         types = set(map(type, [*choices, *values])) - {type(None)}
         if types <= {int, float}:
             try:
@@ -54,10 +54,10 @@ class Column:
 
 
 class Dataset:
-    """Its `rows` are those of the snapshot, in the same order, followed by the results of the cheap fidelity levels.
+    """A run's results as columns. `rows` are the snapshot's rows, followed by the results of the cheap levels.
 
-    `number` is the run's place among those of a report. With `judge_all`, the model of a robust study also judges the
-    designs that only a limit could bring onto the robust front.
+    `number` is the run's index in the report. With `judge_all`, the model of a robust study also predicts the yield of
+    dominated designs, since a reader's limit could bring them onto the robust front.
     """
 
     def __init__(self, run: Snapshot, number: int = 0, *, judge_all: bool = False) -> None:
@@ -68,7 +68,7 @@ class Dataset:
 
     @cached_property
     def robust(self) -> "RobustFront | None":
-        """None unless the study is robust. A fault in the model leaves the simulated results standing."""
+        """The robust front, or None unless the study is robust. If the model fails, the front is empty and says why."""
         run = self.run
         if not run.study.robust:
             return None
@@ -84,7 +84,7 @@ class Dataset:
 
     @cached_property
     def table(self) -> dict[str, list[Any]]:
-        """With the columns of `orchestrate front`."""
+        """All rows as columns by heading. The columns are those of `orchestrate front`."""
         columns = table(self.run.state, self.rows)
         if self.robust is None:
             return columns
@@ -94,21 +94,21 @@ class Dataset:
 
     @cached_property
     def objectives(self) -> list[str]:
-        """The headings of their columns."""
+        """The column headings of the objectives."""
         return [self.heading(objective.name) for objective in self.run.study.objectives]
 
     @cached_property
     def variables(self) -> list[str]:
-        """The headings of their columns."""
+        """The column headings of the variables."""
         return [heading(self.table, "inputs", variable.name) for variable in self.run.study.variables]
 
     @cached_property
     def predicted(self) -> list[str]:
-        """The headings of the columns that a model gives, and no simulation."""
+        """The headings of the columns that come from the model, and not from a simulation."""
         return [*(name + MEAN for name in self.objectives), YIELD] if self.robust else []
 
     def heading(self, name: str) -> str:
-        """Of an objective, a constraint or another output."""
+        """The column heading of an objective, a constraint or another output."""
         found = heading(self.table, "outputs", name)
         return heading(self.table, "inputs", name) if found == name and name not in self.run.state.shadowed else found
 
@@ -119,7 +119,7 @@ class Dataset:
         return self.run.quantities({name: [values[i] for i in index] for name, values in self.table.items()})
 
     def column(self, name: str) -> Column:
-        """By its heading."""
+        """The column with the heading `name`."""
         if name not in self._columns:
             choices = dict(zip(self.variables, (v.choices for v in self.run.study.variables), strict=True))
             self._columns[name] = Column.of(self.table[name], choices.get(name, ()))
@@ -137,7 +137,7 @@ class Dataset:
 
     @cached_property
     def groups(self) -> dict[str, np.ndarray]:
-        """Indices of `rows`. The page works out the same groups under the reader's limits."""
+        """The indices of `rows` in each group. The page works out the same groups again under the reader's limits."""
         run = self.run
         dominated = run.feasible.copy()
         dominated[run.front] = False
@@ -159,7 +159,7 @@ class Dataset:
 
     @cached_property
     def compromise(self) -> "Compromise | None":
-        """On the robust front, by the predicted means, if there is one. Otherwise on the front."""
+        """The most balanced design of the robust front, if there is one, and otherwise of the front."""
         run, index = self.run, self.best
         if not len(run.front):
             return None
@@ -179,7 +179,7 @@ class Dataset:
 
     @property
     def region(self) -> np.ndarray:
-        """The reference point as far as the user gave it, minimised. Infinite for the other objectives."""
+        """The user's reference point, with all objectives minimised. It is infinite where the user gave no value."""
         given: Mapping[str, float] = self.run.state.header["config"]["reference_point"] or {}
         return np.array([o.sign * given[o.name] if o.name in given else math.inf for o in self.run.study.objectives])
 
@@ -194,6 +194,6 @@ class Compromise:
 
     row: int
     loss: float
-    """Its worst objective, from 0 to 1."""
+    """The scaled value of its worst objective: 0 is the best value among the designs, and 1 the worst."""
     inside: int
     """How many designs lie within the reference point. If none does, it is chosen among all."""

@@ -10,7 +10,7 @@ from orchestrator.archive.evaluation import Evaluation, Standing
 from orchestrator.archive.state import RunState
 from orchestrator.archive.workdirs import WORK
 
-# A number that is no part of a name or an exit status differs from one evaluation to the next, and the cause does not.
+# The numbers in an error differ between evaluations that fail for one cause. Those in names and exit statuses do not.
 _NUMBER = re.compile(r"(?<![\w.])(?<!status )(?<!signal )(?<!code )[-+]?(0x[0-9a-f]+|\d+(\.\d*)?([eEdD][-+]?\d+)?)")
 _NO_REASON = re.compile(r"exited with status \d+$")
 
@@ -25,11 +25,11 @@ class Cause:
     log: Path
     """The example's log; or its working directory, or the run's log, if it left none."""
     headline: str
-    """The example's error in one line, after its fidelity level, and its standing if it does not count."""
+    """The example's error in one line. In front stand its fidelity level, and its standing if it does not count."""
 
 
 def causes(folder: Path, state: RunState, limit: int) -> tuple[list[Cause], int]:
-    """The `limit` commonest causes, and how many evaluations failed of others. Failures that count come first."""
+    """The `limit` commonest causes, and the number of failures with other causes. Failures that count come first."""
     groups: dict[tuple[str, Standing, str, str], list[Evaluation]] = {}
     for row in state.evaluations.values():
         if row.status != "ok" and row.source != "imported":

@@ -13,7 +13,7 @@ from orchestrator.reporting.page import AXIS, Figure, literal
 from orchestrator.reporting.snapshot import evenly
 
 POINTS = 3000
-"""Of each series, in one figure. Browsers slow down at several times as many."""
+"""The most points of a series that one figure draws. Browsers slow down at several times as many."""
 
 _FONT = "system-ui, -apple-system, 'Segoe UI', Roboto, 'Liberation Sans', sans-serif"
 _SYMBOLS = {"triangle": "triangle-up", "cross": "x-thin", "plus": "cross-thin"}
@@ -62,7 +62,7 @@ def common_layout() -> dict[str, Any]:
 
 
 def axis(own: Axis, length: int = 44) -> dict[str, Any]:
-    """Its title is cut to `length` letters."""
+    """Plotly's settings for an axis. The title is cut to `length` letters."""
     found = AXIS | {
         "showline": True,
         "mirror": True,
@@ -82,7 +82,7 @@ def axis(own: Axis, length: int = 44) -> dict[str, Any]:
 
 
 def trace(series: Series, kept: np.ndarray | None = None) -> dict[str, Any]:
-    """Of the points `kept`, or of all."""
+    """Plotly's trace for a series. `kept` gives the indices of the points to draw, by default all."""
     index, style = np.arange(len(series.x)) if kept is None else kept, series.style
     found: dict[str, Any] = {"name": literal(series.name)} | points(series, index)
     if series.kind == "band":
@@ -112,7 +112,7 @@ def trace(series: Series, kept: np.ndarray | None = None) -> dict[str, Any]:
 
 
 def points(series: Series, index: np.ndarray | slice = slice(None)) -> dict[str, list[float | None]]:
-    """The `x` and `y` of its trace. Those of a band go round it."""
+    """The `x` and `y` of a series' trace. For a band, they follow its outline."""
     x, y = series.x[index], series.y[index]
     if series.kind == "band":
         x, y = np.append(x, x[::-1]), np.append(y, series.start[index][::-1])
@@ -139,13 +139,13 @@ def _numbers(values: np.ndarray) -> list[float | None]:
 
 
 def _domain(place: int, count: int, gap: float) -> list[float]:
-    """Of one among `count` panels in a line. `gap` is a share of the whole."""
+    """Where panel number `place` of `count` in a line begins and ends, from 0 to 1. `gap` lies between panels."""
     size = (1 - gap * (count - 1)) / count
     return [place * (size + gap), min(place * (size + gap) + size, 1.0)]
 
 
 def _thinned(series: Series, panel: Panel, limit: int) -> np.ndarray:
-    """Of a group's points, at most `limit`.
+    """The indices of at most `limit` points of a group.
 
     Half are one from each cell of a grid, which keeps the outline and every outlier. The rest keep the density.
     """

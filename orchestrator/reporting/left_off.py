@@ -17,7 +17,7 @@ class LeftOff:
 
 
 def left_off(state: RunState) -> list[LeftOff]:
-    """The largest group first."""
+    """The groups of results that do not count, the largest first."""
     groups: dict[tuple[Standing, str], list[int]] = {}
     for row in state.evaluations.values():
         if row.standing is not Standing.COUNTS:
@@ -27,7 +27,7 @@ def left_off(state: RunState) -> list[LeftOff]:
 
 
 def why_nothing_counts(run: Snapshot) -> str:
-    """For a run without `rows`: a clause that says why."""
+    """A clause that says why a run has no `rows`."""
     study, rows = run.study, run.state.evaluations.values()
     at = f" at the level {study.levels[-1].name}" if study.levels else ""
     if any(row.status == "ok" and row.level == study.truth for row in rows):

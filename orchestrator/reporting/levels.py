@@ -15,7 +15,7 @@ FEWEST_PAIRS = 6
 """With fewer designs simulated at both levels, such a correlation can be luck."""
 
 Pairs = dict[str, list[tuple[Evaluation, Evaluation]]]
-"""For each cheap level by name, a design's result at that level and at the last."""
+"""For each cheap level by name: pairs of one design's results, at that level and at the last level."""
 
 
 def paired(run: Snapshot) -> Pairs:
@@ -43,7 +43,7 @@ def rank_correlation(a: np.ndarray, b: np.ndarray) -> float | None:
 
 
 def simulated_names(run: Snapshot) -> list[str]:
-    """The objectives and constraints that take a simulation."""
+    """The objectives and constraints that depend on the simulation, and not on the inputs alone."""
     return [name for name in run.scored if name not in run.study.input_names or name in run.state.shadowed]
 
 
@@ -57,13 +57,14 @@ def benefit_in_words(run: Snapshot) -> str:
         sentences.append(_agreement(run, level.name, both))
         first = {true.id for cheap, true in both if cheap.id < true.id}
         if found := sum(run.rows[i].id in first for i in run.front):
-            sentences.append(f"It had tried {found:,} of the front's {counted(len(run.front), 'design')} first.")
+            designs = counted(len(run.front), "design")
+            sentences.append(f"{found:,} of the front's {designs} had first been simulated at the {level.name} level.")
         saved, spending = count * (1 - run.state.costs[k]), run.state.spending
         hours = spending.core_seconds[-1] / max(spending.finished[-1], 1) * count - spending.core_seconds[k]
         about = f", or about {core_hours(hours / 3600)} core-hours" * (hours > 0)
         sentences.append(
-            f"At the {last} level its {counted(count, 'evaluation')} would have cost {saved:,.0f} more units of the "
-            f"budget{about}, though a search at that level alone might have needed fewer."
+            f"At the {last} level, the {counted(count, f'{level.name} evaluation')} would have cost {saved:,.0f} more "
+            f"units of the budget{about}. But a search at the {last} level alone might have needed fewer evaluations."
         )
     return " ".join(sentences)
 
@@ -82,15 +83,15 @@ def _agreement(run: Snapshot, level: str, pairs: Sequence[tuple[Evaluation, Eval
 
 
 def cost_in_words(run: Snapshot) -> str:
-    """Where the budget and the core-hours went. Nothing for a run that never had levels."""
+    """How the budget and the core-hours were split between the levels. Empty for a run that never had levels."""
     sentences = [
-        f"{name} took {level['spent'] / run.status.spent:.0%} of what was spent, with "
+        f"The {name} level took {level['spent'] / run.status.spent:.0%} of what was spent, with "
         f"{counted(int(level['finished']), 'evaluation')} and {core_hours(level['core_hours'])} core-hours."
         for name, level in run.status.levels.items()
         if run.status.spent
     ]
     if former := run.state.spending.at_former_levels:
         sentences.append(
-            f"Levels that the study has no more took {former / run.state.spending.total:.0%} of what was spent."
+            f"Levels since removed from the study took {former / run.state.spending.total:.0%} of what was spent."
         )
     return " ".join(sentences)

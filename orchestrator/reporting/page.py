@@ -33,10 +33,10 @@ def _templates() -> jinja2.Environment:
 
 
 def _commands(text: str) -> Markup:
-    """Sets our own commands as code. Other backticks may be the user's, and stay."""
+    """Put our own commands in <code> tags. Any other backticks may come from the user, and stay as they are."""
     return Markup(re.sub(r"`(orchestrate [^`]*)`", r"<code>\1</code>", str(escape(text))))
 
 
 def literal(text: str) -> str:
-    """Text that plotly shows as it is, though it reads tags, `%{fields}` and, in a notebook, `$formulas$`."""
+    """Escape a text for plotly, which would interpret tags, `%{fields}` and, in a notebook, `$formulas$`."""
     return html.escape(text, quote=False).replace("%{", "%&#123;").replace("$", "&#36;")

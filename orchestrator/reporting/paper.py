@@ -40,7 +40,7 @@ _SETTINGS: dict[Any, Any] = {
 
 
 def draw(chart: Chart, width: float) -> Figure:
-    """`width` is in mm."""
+    """Draw a chart as a figure that is `width` mm wide."""
     count = len(chart.panels)
     columns = max(min(count, int(width // _PANEL_WIDTHS[chart.compact])), 1)
     rows = math.ceil(count / columns)
@@ -62,7 +62,7 @@ def draw(chart: Chart, width: float) -> Figure:
 
 
 def encode(figure: Figure, format: str) -> bytes:
-    """As `pdf`, `svg` or `png`. The same figure gives the same bytes."""
+    """The figure as a `pdf`, `svg` or `png` file. The same figure always gives the same bytes."""
     metadata: dict[str, Any] = {"pdf": {"CreationDate": None}, "svg": {"Date": None}, "png": {}}
     with mpl.rc_context(_SETTINGS), io.BytesIO() as stream:
         figure.savefig(stream, format=format, dpi=_DPI, metadata=metadata[format])
@@ -70,7 +70,7 @@ def encode(figure: Figure, format: str) -> bytes:
 
 
 def _draw_panel(axes: Axes, panel: Panel, size: tuple[float, float]) -> dict[str, Artist]:
-    """Returns what the legend is to show. `size` is in mm."""
+    """Draw a panel, and return its entries for the legend. `size` is in mm."""
     drawn = [(series.name, _draw_series(axes, series)) for series in panel.series if len(series.x)]
     for mark in panel.marks:
         if mark.end is None:
@@ -107,7 +107,7 @@ def _draw_series(axes: Axes, series: Series) -> Artist:
 
 
 def _label(side: MplAxis, axis: Axis, length: float) -> None:
-    """`length` is the room along the axis in mm. A title that is too long for it is broken before its unit."""
+    """Set an axis' title and ticks. The axis is `length` mm long. A longer title is broken before its unit."""
     room, title = int(length / 1.7), axis.title
     name, bracket, unit = title.rpartition(" (")
     if len(title) > room:
@@ -120,7 +120,7 @@ def _label(side: MplAxis, axis: Axis, length: float) -> None:
 
 
 def _add_legend(figure: Figure, handles: dict[str, Artist]) -> None:
-    """Above the panels, where it hides no point. The figure grows by its height."""
+    """Put the legend above the panels, where it hides no point. The figure grows by the legend's height."""
     names, (width, height) = list(handles), figure.get_size_inches()
     widest = 0.055 * max(map(len, names)) + 0.42  # inches
     columns = max(min(len(names), int(width / widest)), 1)

@@ -1,4 +1,4 @@
-"""A run at one moment, scored and measured for showing."""
+"""A run at one moment, with the scores, the front and the units that plots and reports need."""
 
 import itertools
 import math
@@ -28,10 +28,10 @@ _ACTIVE_SHARE = 1 / 3
 
 
 class Snapshot:
-    """`rows` are the successes of the last fidelity level that count, in the order of finishing.
+    """A run at one moment. `rows` are the successful results of the last fidelity level that count.
 
-    Every array here has one entry for each, or indexes them. `only` holds the ids that a filter lets pass. With
-    `charge_imported`, an imported result costs as much as a simulated one, as it must where runs are compared.
+    They are in the order of finishing. Each array here has one entry for each row, or holds indices of rows. `only`
+    restricts the rows to these ids. With `charge_imported`, an imported result costs as much budget as a simulated one.
     """
 
     def __init__(
@@ -52,9 +52,9 @@ class Snapshot:
         """The successes of the other levels that count."""
         self._paid = np.ceil(np.cumsum(_costs(state, everything, charge_imported)).round(9)).astype(int)
         self.spent, self.cheap_spent = self._paid[counts & true], self._paid[counts & ~true]
-        """How much of the budget was spent when each had finished, rounded up."""
+        """The budget that was spent when each of `rows` and of `cheap` had finished, rounded up."""
         self.total = int(self._paid.max(initial=0)) if charge_imported else math.ceil(state.spending.total)
-        """The same for the whole run."""
+        """The budget that the whole run has spent, rounded up."""
         self.f, self.g = scores(self.study, self.rows)
         self.feasible = np.asarray((self.g <= 0).all(axis=1))
         self.signs = np.array([objective.sign for objective in self.study.objectives])
@@ -67,7 +67,7 @@ class Snapshot:
 
     @property
     def budget_title(self) -> str:
-        """For an axis of the budget spent."""
+        """The title of an axis that shows the budget spent."""
         if self.counts_evaluations:
             return "evaluations"
         return f"budget spent ({self.study.levels[-1].name} = 1)" if self.study.levels else "budget spent"
@@ -86,13 +86,13 @@ class Snapshot:
 
     @cached_property
     def front(self) -> np.ndarray:
-        """In the order of the first objective, best first."""
+        """The indices of the rows on the Pareto front, sorted by the first objective, best first."""
         place = {row.id: i for i, row in enumerate(self.rows)}
         return np.array([place[row.id] for row in Front(self.study, self.rows).members], int)
 
     @cached_property
     def violation(self) -> np.ndarray:
-        """Summed over the constraints, each in units of its median distance from its limit."""
+        """Each row's total constraint violation. Each constraint is divided by its median distance from its limit."""
         g = np.nan_to_num(self.g)  # a design that skipped a case breaks another constraint
         scale = np.median(np.abs(g), axis=0) if self.rows else 1.0
         return (np.maximum(g, 0) / np.where(scale > 0, scale, 1.0)).sum(axis=1)
@@ -124,7 +124,7 @@ class Snapshot:
 
     @cached_property
     def variables(self) -> list[Quantity]:
-        """Named as in tables."""
+        """How each variable is shown, under the name that it has in tables."""
         return [
             Quantity.fitted(
                 f"inputs.{v.name}" if v.name in self.state.shadowed else v.name,
@@ -152,9 +152,9 @@ class Snapshot:
 
     @cached_property
     def active_bounds(self) -> dict[Variable, dict[str, int]]:
-        """The variables that much of the front holds at a bound, with how many designs by side: `lower`, `upper`."""
+        """The variables that are at a bound in much of the front, with the number of designs at `lower` and `upper`."""
         found: dict[Variable, dict[str, int]] = {}
-        if self.state.evaluates:  # its ranges do not bind
+        if self.state.evaluates:  # a run of given designs may leave the ranges
             return found
         x = np.reshape([self.rows[i].x for i in self.front], (-1, len(self.study.variables)))
         inactive = self.study.activity.of_rows([self.rows[i].inputs for i in self.front])
@@ -162,7 +162,7 @@ class Snapshot:
             axis, u = variable.axis, every[np.array([variable.name not in names for names in inactive], bool)]
             if not len(u) or not axis.ordered or axis.levels == 1:
                 continue
-            # One of a few levels is often taken by chance, so it needs twice its fair share.
+            # A variable with few values is often at a bound by chance, so it needs twice the share that chance gives.
             share = max(_ACTIVE_SHARE, 2 / axis.levels if axis.levels else 0)
             for side, end in (("lower", 0.0), ("upper", 1.0)):
                 near = np.abs(u - end) <= NEAR_BOUND
@@ -188,7 +188,7 @@ class Snapshot:
         return next(str(entry[group]) for entry in config["defaults"] if group in entry)
 
     def with_imported_charged(self) -> "Snapshot":
-        """The same run for a comparison with others, in which no result is free."""
+        """The same run for a comparison with others, in which imported results cost budget too."""
         imported = self.state.counts["imported"]
         return Snapshot(self.path, self.state, self.status, charge_imported=True) if imported else self
 
@@ -198,7 +198,7 @@ class Snapshot:
 
 
 def run_names(runs: Sequence[Snapshot]) -> list[str]:
-    """What tells the runs' paths apart. The runs of a sweep are mere numbers, so those get their folder too."""
+    """Short names: the parts of the runs' paths that differ. A name that is a mere number gets its folder too."""
     common = os.path.commonpath([run.path.parent for run in runs])
     names = [str(run.path.relative_to(common)) for run in runs]
     return [
@@ -207,7 +207,7 @@ def run_names(runs: Sequence[Snapshot]) -> list[str]:
 
 
 def _costs(state: RunState, rows: Sequence[Evaluation], charge_imported: bool) -> list[float]:
-    """In units of the budget. The rows of levels that the study has no more share what those took."""
+    """The budget that each row cost. The rows of removed fidelity levels share the total of those levels equally."""
     costs, former = state.costs, sum(bool(row.former_level) for row in rows if row.source != "imported")
     share = state.spending.at_former_levels / max(former, 1)
     imported = costs if charge_imported else [0.0] * len(costs)

@@ -10,7 +10,7 @@ from orchestrator.archive.state import RunState
 
 @dataclass(frozen=True)
 class Timeline:
-    """One entry for each try at a point, in seconds of running: the pauses before resumes are cut out."""
+    """One entry for each try of an evaluation. Times are seconds since the start, without pauses before resumes."""
 
     ids: np.ndarray
     names: list[str]
@@ -20,14 +20,14 @@ class Timeline:
     start: np.ndarray
     end: np.ndarray
     hosts: dict[int, list[str]]
-    """By worker."""
+    """The hosts on which each worker ran."""
     resumes: list[float]
     offered: float
-    """The seconds that all the workers together were there."""
+    """The total time that workers were available, in seconds."""
 
     @classmethod
     def of(cls, state: RunState) -> "Timeline | None":
-        """None if nothing was simulated."""
+        """The timeline of a run, or None if nothing was simulated."""
         tries = [each for row in state.history for each in _simulations(row)]
         tries += [row for rows in state.failed_tries.values() for row in rows]
         tries = [row for row in tries if row.source != "imported" and row.finished >= row.started]
@@ -35,9 +35,9 @@ class Timeline:
             return None
         start, end = np.array([(row.started, row.finished) for row in tries], float).T
         worker = np.array([max(row.worker, 0) for row in tries])
-        stint = np.searchsorted(state.begins[1:], start)
+        segment = np.searchsorted(state.begins[1:], start)
         elapsed, offered, resumes = 0.0, 0.0, []
-        for within in (stint == number for number in np.unique(stint)):
+        for within in (segment == number for number in np.unique(segment)):
             resumes.append(elapsed)
             shift = start[within].min() - elapsed
             start[within] -= shift
@@ -72,7 +72,7 @@ class Timeline:
 
 
 def _simulations(row: Evaluation) -> list[Evaluation]:
-    """Each case has a worker and times of its own."""
+    """One entry for each simulation of a design, since each case has its own worker and times."""
     cases = [replace(row, case=name, **case) for name, case in row.cases.items() if case.get("source") == "simulated"]
     return cases if row.cases and row.source != "imported" else [row]
 
@@ -84,6 +84,6 @@ def _name(state: RunState, row: Evaluation) -> str:
 
 
 def _most_at_once(start: np.ndarray, end: np.ndarray) -> int:
-    """Stands for the number of workers, since one that replaces another gets a number of its own."""
+    """The most simulations at once. This estimates the number of workers, since a replacement gets a new number."""
     begun = np.arange(1, len(start) + 1)
     return max(int((begun - np.searchsorted(np.sort(end), np.sort(start), side="right")).max()), 1)

@@ -9,11 +9,11 @@ neither solver works on the model's device.
 import numpy as np
 import torch
 
-_CHUNK = 160
+_CHUNK = 160  # the most variables that join the working set in one round
 _SHRINKING_ROUNDS = 8
-_RELATIVE_GAP = 1e-2  # in tolerances
+_RELATIVE_GAP = 1e-2  # the duality gap at which to stop, as a share of the tolerance
 _MOST_ITERATIONS = 60
-_TO_BOUNDARY = 0.995
+_TO_BOUNDARY = 0.995  # a step goes at most this share of the way to the boundary
 
 
 def solve_box_qp(
@@ -27,9 +27,9 @@ def solve_box_qp(
 ) -> torch.Tensor:
     """The α that minimises ½ αᵀqα − bᵀα within [0, upper], subject to balanceᵀα = 1 if `balance` is given.
 
-    `q` is positive semidefinite. Most of α is 0, so the program is solved on a working set, which takes in the
-    variables whose gradient is below −`tolerance` until there are none. The set starts as the indices `likely`, or
-    else as an even sample that includes the first variable, which must suffice to meet the balance.
+    `q`, (n, n), is positive semidefinite. Most of α is 0, so the program is solved on a working set. Variables whose
+    gradient is below −`tolerance` join that set until none is left. The set starts as the indices `likely`, or else as
+    an even sample that includes the first variable. That variable alone must be able to meet the balance.
     """
     working = np.arange(0, len(b), 1 + len(b) // _CHUNK) if likely is None else likely
     rounds = 0

@@ -27,9 +27,9 @@ _UNITS = 16  # for each output
 
 # A mini-batch is all pairs within each of a few groups of points.
 _GROUPS, _GROUP_SIZE = 4, 12
-# An epoch draws as many pairs as there are, up to so many mini-batches: n² pairs say no more than n ranks.
+# An epoch draws as many pairs as exist, within these numbers of mini-batches: n² pairs hold no more than n ranks.
 _MIN_BATCHES, _MAX_BATCHES = 4, 24
-_PREPARED = 8  # mini-batches at once: more would leave the cache
+_PREPARED = 8  # mini-batches that are prepared at once; more would not fit into the cache
 
 
 class Weights(NamedTuple):
@@ -62,7 +62,7 @@ class ComparisonNetwork:
 
     @torch.inference_mode()
     def fit(self, x: np.ndarray, y: np.ndarray, *, epochs: int, learning_rate: float, weight_decay: float) -> None:
-        """Go on from the present weights, with AdamW and one cycle of cosine annealing. `y` is (n, n_outputs)."""
+        """Train from the present weights, with AdamW and one cycle of cosine annealing. `y` is (n, n_outputs)."""
         batches_of_all_pairs = math.ceil(math.comb(len(x), 2) / (_GROUPS * math.comb(_GROUP_SIZE, 2)))
         steps = epochs * min(max(batches_of_all_pairs, _MIN_BATCHES), _MAX_BATCHES)
         draws = steps * _GROUPS * _GROUP_SIZE
@@ -72,7 +72,7 @@ class ComparisonNetwork:
         ranks = self._tensor(np.array([np.unique(column, return_inverse=True)[1] for column in y.T]))
         inputs = self._tensor(x)
         mean, variance = self._moments
-        # The moments of a dead unit would decay into denormal numbers, which many processors take slowly.
+        # The moments of a dead unit would decay into denormal numbers, which are slow on many processors.
         self._moments.masked_fill_(self._moments.abs() < 1e-15, 0)
         for step, batch in enumerate(_gathered(inputs, ranks, batches)):
             self._backpropagate(*batch)

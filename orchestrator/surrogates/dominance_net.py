@@ -15,7 +15,7 @@ from orchestrator.surrogates.state import to_arrays
 DOMINATES, DOMINATED, NEITHER = 0, 1, 2
 
 _BATCH = 128
-_LEAST_SCALE = 0.04
+_LEAST_SCALE = 0.04  # the smallest scale by which an input is standardised
 _PAIRS_AT_ONCE = 1024  # so that a layer's activations stay in the cache
 
 
@@ -46,7 +46,7 @@ class DominanceNet:
         learning_rate: float,
         weight_decay: float,
     ) -> None:
-        """Train on from the present weights, for `steps` batches of pairs of the rows of `x`.
+        """Train from the present weights, for `steps` batches of pairs of the rows of `x`.
 
         Each class that occurs is drawn equally often. On average that is the weighted loss of Eq. 3, with less noise.
         """
@@ -55,7 +55,7 @@ class DominanceNet:
         drawn = np.stack([rng.choice(pool, (steps, _BATCH // len(pools))) for pool in pools], axis=2).reshape(steps, -1)
         pairs = torch.as_tensor(np.stack(np.divmod(drawn, len(x)), axis=2), device=self.device)
         targets = torch.as_tensor(labels.ravel()[drawn], dtype=torch.int64, device=self.device)
-        self._focus(x)
+        self._standardise(x)
         inputs = self._centred(x)
         parameters = [*self._weights, *self._biases]
         means, variances = ([torch.zeros_like(each) for each in parameters] for _ in range(2))
@@ -76,7 +76,7 @@ class DominanceNet:
             )
 
     def gradient(self, pairs: torch.Tensor, classes: torch.Tensor) -> list[torch.Tensor]:
-        """Of the mean cross entropy of standardised `pairs`, (n, 2 n_features): for each weight, then each bias.
+        """The gradient of the mean cross entropy on standardised `pairs`, (n, 2 n_features): weights, then biases.
 
         Written out because autograd's bookkeeping costs as much as the arithmetic of so small a network.
         """
@@ -93,7 +93,7 @@ class DominanceNet:
     def compare(self, u: np.ndarray, v: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """The class of each row of `u` against each row of `v`, and its probability: both (len(u), len(v)).
 
-        Of the two orders in which a pair can be put, the one with the more confident answer counts (Eq. 4).
+        A pair is classified in both orders, and the more confident answer counts (Eq. 4).
         """
         forward = self._probabilities(u, v)
         backward = self._probabilities(v, u).transpose(1, 0, 2)[..., [DOMINATED, DOMINATES, NEITHER]]
@@ -102,7 +102,7 @@ class DominanceNet:
         return winner % 3, np.take_along_axis(both, winner[..., None], axis=2)[..., 0]
 
     def least_accuracy(self, x: np.ndarray, dominance: np.ndarray, new: np.ndarray) -> float:
-        """The accuracy in the worst of the classes that occur among the pairs that hold one of the rows `new`."""
+        """The accuracy in the worst class, over the pairs that include one of the rows `new`."""
         truth = _classes(dominance)[new]
         right = self.compare(x[new], x)[0] == truth
         # Every pair counts in both orders, so the two classes of dominance have one accuracy.
@@ -119,8 +119,8 @@ class DominanceNet:
         self._weights, self._biases = ([self._tensor(array) for array in state[name]] for name in ("weights", "biases"))
         self._centre, self._scale = state["centre"], state["scale"]
 
-    def _focus(self, x: np.ndarray) -> None:
-        """Standardise the inputs on `x`, without changing any prediction, so that training resolves what is close."""
+    def _standardise(self, x: np.ndarray) -> None:
+        """Standardise the inputs on `x`, so that training can resolve close points. No prediction changes."""
         centre = np.median(x, axis=0)
         scale = np.maximum(2 * np.abs(x - centre).mean(axis=0), _LEAST_SCALE)
         self._biases[0].add_(self._weights[0] @ self._centred(centre).repeat(2))

@@ -11,15 +11,15 @@ from orchestrator.surrogates.box_qp import solve_box_qp
 
 _SECONDARY_SHARE = 0.1
 _SECONDARY_ROUNDS = 2
-_TUBE = 1e-5
+_TUBE = 1e-5  # ε of ASM
 _AGGREGATE_UNIT = 5e-4  # stands in for the margin, which ASM lacks, as the unit of the tolerance
 
 
 class KernelModel:
     """A sum of Gaussians on the training points, as wide as the mean distance between those points.
 
-    `c` is the penalty for a violated constraint, and `tolerance` the share of its margin by which one may be missed
-    unnoticed.
+    `c` is the penalty for a violated constraint. `tolerance` is the share of its margin by which the solver may miss a
+    constraint.
     """
 
     def __init__(self, c: float, device: str, tolerance: float = 0.02) -> None:
@@ -41,7 +41,7 @@ class KernelModel:
         self.bandwidth = state["bandwidth"]
 
     def _start(self, x: np.ndarray) -> torch.Tensor:
-        """Become the flat model on the points `x`, and return their Gram matrix."""
+        """Reset to the flat model on the points `x`, and return their Gram matrix."""
         self._points, self._coefficients = self._tensor(x), self._tensor(np.zeros(len(x)))
         centred = self._points - self._points.mean(dim=0)  # cdist loses digits far from the origin
         distance = torch.cdist(centred, centred)
@@ -86,7 +86,7 @@ class RankingSvm(KernelModel):
         return (q @ alpha).cpu().numpy()
 
     def _most_violated(self, gram: torch.Tensor, candidates: np.ndarray, used: np.ndarray) -> np.ndarray:
-        """The violated candidates that are not in use, the worst first, and then only one for each worse point."""
+        """The violated candidates that are not in use, the worst first, with only one for each worse point."""
         value = (gram @ self._coefficients).cpu().numpy()
         margin = value[candidates[:, 0]] - value[candidates[:, 1]]
         violated = candidates[margin < 1][np.argsort(margin[margin < 1], kind="stable")]

@@ -1,4 +1,4 @@
-"""How a tracking code is evaluated: write the deck, stage what it names, run, and measure the beam."""
+"""The base class of the beam codes. It writes the deck, stages its files, runs the program and measures the beam."""
 
 import filecmp
 import os
@@ -40,7 +40,7 @@ D = TypeVar("D", bound=Deck)
 
 @dataclass(frozen=True)
 class Folder:
-    """Where the program runs."""
+    """The folder in which the program runs."""
 
     path: Path
 
@@ -55,13 +55,13 @@ class TrackingCode(Simulator, Generic[D]):
 
     path_settings: ClassVar[Sequence[str]] = ("deck", "files", "parser", "beam.templates")
     tracks_bunch: ClassVar[bool] = True
-    """As a case after another such code, it starts from that one's final bunch."""
+    """Marks a beam code. As a case that follows another beam code, it starts from that code's final bunch."""
     program: ClassVar[str]
     """The executable's usual name."""
     log: ClassVar[str]
-    """The file that takes what it prints."""
+    """The name of the file that receives the program's output."""
     along_the_line: ClassVar[Collection[str]] = ()
-    """The statistics that `_statistics` gives while it runs."""
+    """The names of the outputs that `_statistics` gives while the program runs."""
 
     def __init__(
         self,
@@ -94,7 +94,7 @@ class TrackingCode(Simulator, Generic[D]):
         self.report = Report(context, screen, screens or {}, parser, save_particles)
         self.source = Source(beam, context, self.env)
         self.home = context.original(deck).parent
-        """The folder of the original deck, from which its file names count."""
+        """The folder of the original deck. The file names in the deck are relative to it."""
         self.deck = self._open(Path(deck).name)
         self._targets = read_targets(parameters, self._parameter, self.deck)
         self._extras = {
@@ -111,7 +111,7 @@ class TrackingCode(Simulator, Generic[D]):
 
     @abstractmethod
     def _complete(self, deck: D) -> D:
-        """The deck with what `self.report` needs of it. Raises `SettingsError` if it cannot give a result."""
+        """The deck with the screens and outputs that `self.report` needs. Raises `SettingsError` if it is unusable."""
 
     @abstractmethod
     def _bunch_file(self, deck: D) -> str | None:
@@ -127,13 +127,13 @@ class TrackingCode(Simulator, Generic[D]):
 
     @abstractmethod
     def _arrivals(self, deck: D, folder: Folder, finished: Finished) -> list[Arrival]:
-        """Judge the run by what it wrote, and give the beam at each of `self.report.screens`."""
+        """Check from its files that the program succeeded, and read the beam at each of `self.report.screens`."""
 
     @abstractmethod
     def _envelope(self, deck: D, folder: Folder, last: Beam) -> Mapping[str, np.ndarray]:
-        """Each of `ENVELOPE` along the line, up to the place of the beam `last`.
+        """The arrays of `ENVELOPE` along the line, up to where the beam `last` was measured.
 
-        `deflected_x` and `deflected_y` may mark the points at which z is not the beam's direction.
+        The optional masks `deflected_x` and `deflected_y` mark the points at which the beam moves at an angle to z.
         """
 
     def _particle(self, deck: D) -> tuple[float, str]:
@@ -141,11 +141,11 @@ class TrackingCode(Simulator, Generic[D]):
         return ELECTRON_MASS, "electron"
 
     def _with_native_bunch(self, deck: D, file: Path) -> D:
-        """The deck for the `_bunch_file` that a step of the user's has written."""
+        """Adapt the deck to a bunch file that the user's own command has written in the code's format."""
         return deck
 
     def _phased(self, deck: D, folder: Folder) -> tuple[D, Outputs]:
-        """The deck with phases as the program counts them, and what was found on the way."""
+        """Apply `autophase`. Returns the deck with absolute phases, and the crests as outputs."""
         return deck, {}
 
     def _statistics(self, deck: D, folder: Folder) -> Callable[[], Sequence[Outputs]]:
@@ -153,7 +153,7 @@ class TrackingCode(Simulator, Generic[D]):
         return list
 
     def _why_idle(self, parameter: Parameter, varied: Mapping[Parameter, Any], replaced: bool) -> str | None:
-        """As `Deck.why_idle`, knowing the settings. `replaced` says that `beam` stands in for the deck's bunch."""
+        """Why `parameter` has no effect under these settings, if so. `replaced`: `beam` replaces the deck's bunch."""
         return self.deck.why_idle(parameter, varied)
 
     def _measure(self, deck: D, folder: Folder, finished: Finished) -> Outputs:
@@ -204,7 +204,7 @@ class TrackingCode(Simulator, Generic[D]):
             deck, companions = self._prepare(values, self.source.is_used(keys))
             folder = self._stage(deck, companions, workdir)
             if self.context.earlier:
-                (folder.path / self.log).unlink(missing_ok=True)  # an earlier case's must not pass for this one's
+                (folder.path / self.log).unlink(missing_ok=True)  # an earlier case may have left one
             if self.source.is_used(keys):
                 deck = self._launch(deck, keys, inputs, folder, workdir)
             deck, crests = self._phased(deck, folder)
@@ -223,9 +223,9 @@ class TrackingCode(Simulator, Generic[D]):
         return outputs
 
     def reread(self, inputs: Inputs, workdir: Path) -> Outputs:
-        """Without the crests, which only the search for them gives.
+        """Read the outputs again, except the crests, which are known only while they are searched for.
 
-        The files are read by the deck that was kept with them, since the study's may have been edited.
+        The files are read according to the deck that was kept with them, since the study's deck may have been edited.
         """
         name = self._staged_name(self.deck.names[0])
         paths = (self._folder_in(workdir, depth) for depth in range(len(self.home.parts) + 1))
@@ -286,7 +286,7 @@ class TrackingCode(Simulator, Generic[D]):
             return read_deck(self._source(name))
         except OSError as error:
             raise SettingsError(
-                f"cannot read the deck {self._original(name)}: {error.strerror}. Paths in a study count from its folder"
+                f"cannot read the deck {self._original(name)}: {error.strerror}. Paths are relative to the study file"
             ) from None
 
     def _parameter(self, name: str) -> Parameter:
@@ -312,7 +312,7 @@ class TrackingCode(Simulator, Generic[D]):
         return {key: value for key, value in values.items() if key.places}, keys
 
     def _prepare(self, values: Mapping[Parameter, Any], own_bunch: bool) -> tuple[D, dict[str, bool]]:
-        """The deck with these values, and the files that it names, each with whether a link will do."""
+        """The deck with these values, and the files that it names. Each file maps to whether it may be linked."""
         deck = self._complete(self.deck.with_values(values))
         bunch = self._bunch_file(deck) if own_bunch else None
         if self.source.is_native and (bunch is None or Path(bunch).is_absolute() or ".." in Path(bunch).parts):
@@ -338,7 +338,7 @@ class TrackingCode(Simulator, Generic[D]):
         return deck, companions
 
     def _folder_in(self, workdir: Path, depth: int) -> Path:
-        """A deck that names `../fields/gun.dat` runs that deep inside the working directory."""
+        """The program's folder, `depth` levels inside `workdir`, so that `../fields/gun.dat` stays inside too."""
         return workdir.joinpath(*(["deck"] * depth + list(self.home.parts[1:]))[-depth:]) if depth else workdir
 
     def _stage(self, deck: D, companions: Mapping[str, bool], workdir: Path) -> Folder:
@@ -363,11 +363,11 @@ class TrackingCode(Simulator, Generic[D]):
                 write_deck(folder.path / self._staged_name(name), text)
 
     def _staged_name(self, name: str) -> str:
-        """What the program must find the deck's file `name` called."""
+        """The name under which the deck's file `name` is written for the program."""
         return name
 
     def _require_unchanged(self, name: str) -> None:
-        """The program reads a file that the deck names by its absolute path from there, not from the run's copy."""
+        """Check a file that the deck names by an absolute path. The program reads the original, not the run's copy."""
         original, copy = Path(name), self._source(name)
         if not original.is_file() or not filecmp.cmp(original, copy):
             raise SimulationError(

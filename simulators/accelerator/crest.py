@@ -6,12 +6,12 @@ import numpy as np
 
 from simulators.errors import BeamLostError
 
-_SCAN = 30.0  # degrees
+_SCAN = 30.0  # degrees between the phases of the first, coarse scan
 _FINEST = 3.0  # degrees. A parabola through closer points would follow the noise of the time steps.
 
 
 def find_crest(energy: Callable[[float], float], cavity: str) -> float:
-    """In degrees, from 0 to 360. `energy` is 0 at a phase where the particle is lost."""
+    """The phase of the highest `energy`, from 0 to 360 degrees. `energy` must return 0 if the particle is lost."""
     seen: dict[float, float] = {}
 
     def at(phase: float) -> float:
@@ -38,4 +38,4 @@ def find_crest(energy: Callable[[float], float], cavity: str) -> float:
             if width <= _FINEST:
                 return best % 360
             width = _FINEST
-    raise BeamLostError(f"the search for the crest of {cavity} does not settle")
+    raise BeamLostError(f"the search for the crest of {cavity} does not converge")

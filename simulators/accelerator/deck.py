@@ -1,4 +1,4 @@
-"""A user's deck, whose parameters are changed where they stand so that every other byte stays."""
+"""A user's deck. Its parameters are edited in place, so that every other byte stays as it is."""
 
 import difflib
 import math
@@ -16,7 +16,7 @@ from simulators.base import is_undefined
 from simulators.errors import SettingsError
 
 Reader = Callable[[str], str]
-"""Gives the text of a file, named from the deck's folder. Raises `SettingsError` if there is none."""
+"""Returns the text of a file, given its path from the deck's folder. Raises `SettingsError` if there is none."""
 
 
 @dataclass(frozen=True)
@@ -54,13 +54,13 @@ class Reference:
     used_by: str
     required: bool = True
     field_map: bool = True
-    """Whether the program certainly only reads it, so that a link will do."""
+    """Whether the program is known only to read it, so that it can be linked instead of copied."""
     beside_bunch: bool = False
-    """Whether it is still read if it is also the file of the bunch that `simulator.beam` replaces."""
+    """Whether the deck still reads this file after `simulator.beam` has replaced the bunch in it."""
 
 
 def read_deck(path: Path) -> str:
-    """Line ends and bytes outside UTF-8 survive `write_deck`. A byte-order mark, which no code reads, does not."""
+    """Read a deck so that `write_deck` restores every byte, except a byte-order mark, which no code can read."""
     encoding = fortran.encoding_of(path)
     return path.read_bytes().decode(encoding, "replace" if encoding == "utf-16" else "surrogateescape")
 
@@ -77,13 +77,13 @@ def line_of(text: str, offset: int) -> int:
 
 
 class Deck(ABC):
-    """One or more files of text. `names[0]` is the deck proper."""
+    """A deck, with the files that it includes. `names[0]` is the main file."""
 
     def __init__(self, read: Reader, *names: str) -> None:
         self.names = names
         self.texts: dict[str, str] = {}
         self.parameters: dict[str, Parameter] = {}
-        """By every spelling that is accepted, as `_key` writes it."""
+        """The parameters by each accepted spelling of their names, normalised by `_key`."""
         self._read = read
         self._parse()
 
@@ -96,7 +96,7 @@ class Deck(ABC):
         """The files that the deck names, apart from `texts`."""
 
     def why_idle(self, parameter: Parameter, varied: Mapping[Parameter, Any]) -> str | None:
-        """Why `parameter` can have no effect, with the remedy. `varied` has one example of the values that are set."""
+        """Why `parameter` can have no effect, and the cure, or None. `varied` has an example of the study's values."""
         return None
 
     def _text(self, name: str) -> str:
@@ -132,8 +132,8 @@ class Deck(ABC):
         return repr(given)
 
     def own_values(self, parameter: Parameter) -> dict[Parameter, float]:
-        """The deck's own number in each place of `parameter`, by a parameter that stands only there."""
-        # A place without a length takes a key that the deck leaves at its default.
+        """Split `parameter` into one parameter for each of its places, each with the number that the deck has there."""
+        # An empty place is where a key would be inserted that the deck leaves at its default.
         parts = [replace(parameter, places=(p,), text=self.at(p) or parameter.text) for p in parameter.places]
         numbers = {part: self._number(part.text) for part in parts or [parameter]}
         for part, number in numbers.items():
@@ -162,7 +162,7 @@ class Deck(ABC):
         return self.with_values({self.parameter(name): value for name, value in values.items()})
 
     def edited(self, edits: Iterable[tuple[Place, str]]) -> Self:
-        """The deck with a new text in each place. A place without a length takes an insertion."""
+        """The deck with a new text in each place. At an empty place, the text is inserted."""
         texts = dict(self.texts)
         for place, new in sorted(edits, key=lambda edit: (-edit[0].start, -edit[0].end)):
             texts[place.file] = texts[place.file][: place.start] + new + texts[place.file][place.end :]

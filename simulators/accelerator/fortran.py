@@ -10,7 +10,7 @@ import numpy as np
 from simulators.errors import OutputError
 
 Layout = tuple[int, dict[str, tuple[int, float]]]
-"""The number of columns of a table; then the column of each output, and its unit in ours."""
+"""A table's number of columns, and for each output its column and the factor that converts it to our unit."""
 
 _NUMBER = re.compile(r"([+-]?(?:\d+(?:\.\d*)?|\.\d+))(?:[ed]([+-]?\d+)|([+-]\d+))?", re.IGNORECASE)
 _D_TO_E = str.maketrans("dD", "eE")
@@ -27,7 +27,7 @@ def number(text: str) -> float | None:
 
 
 def separate(text: str) -> str:
-    """With a space between numbers that touch, the letter in every exponent, and `nan` for `****`."""
+    """Repair Fortran's numbers: separate those that touch, restore a missing `E`, and turn `****` into `nan`."""
     return _TOUCHING.sub(" -", re.sub(r"\*+", " nan ", _BARE_EXPONENT.sub(r"e\1", text)))
 
 
@@ -94,7 +94,7 @@ def _load(lines: list[str], width: int | None) -> np.ndarray | None:
 
 
 def _ends_inside_a_number(ending: list[str]) -> bool:
-    """`1.23E-0` is a number too. Without a line end, the last value must be spelled like the one above it."""
+    """Whether a table is cut inside its last number. Without a line end, that must look like the number above it."""
     if ending[-1].endswith("\n") or not ending[-1].strip() or _COMMENT.search(ending[-1]):
         return False
     shapes = [re.sub(r"\d", "0", re.sub("[+-]", "", line.split()[-1])) for line in ending if line.strip()]

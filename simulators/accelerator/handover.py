@@ -10,17 +10,17 @@ from simulators.errors import OutputError
 
 
 def bunch_file(case: str) -> str:
-    """Its name in the working directory."""
+    """The name of the file in which `case` leaves its bunch."""
     return f"{case}.bunch.npz"
 
 
 def save_bunch(path: Path, beam: Beam) -> None:
-    """With all its digits."""
+    """Save a bunch without any loss of digits."""
     np.savez(path, **vars(beam))
 
 
 def load_bunch(path: Path, mass: float) -> Beam:
-    """Raises `OutputError` if it is missing, or its particles do not have this mass in eV."""
+    """Load a saved bunch. Raises `OutputError` if it is missing, or its particles do not have `mass`, in eV."""
     if not path.is_file():
         raise OutputError(f"the case before this one left no {path.name}")
     with np.load(path, allow_pickle=False) as saved:

@@ -77,8 +77,8 @@ def targets_of(
 ) -> dict[str, list[Target]]:
     """The targets of the inputs that set something. An input without an entry is itself a parameter's name.
 
-    One that is `optional` need not be, unless a colon shows that it was meant to. Nor need any that is `shared`
-    with other cases.
+    It is an error if there is no such parameter. There are two exceptions: an input in `optional` whose name has no
+    colon, and any input if they are `shared` with other cases.
     """
     found = {}
     for name in names:

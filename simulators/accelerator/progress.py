@@ -35,7 +35,7 @@ class GrowingTables:
 
 
 def _row(line: str, layout: fortran.Layout) -> dict[str, float]:
-    """Empty for a damaged line, and without the values that are no numbers."""
+    """The values in one line of a table, without those that are not numbers. Empty for a damaged line."""
     (width, columns), words = layout, fortran.separate(line).split()
     if len(words) != width:
         return {}

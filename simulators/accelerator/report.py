@@ -19,7 +19,7 @@ from simulators.process.values import plain_outputs
 
 ENVELOPE = ("mean_z", "sigma_x", "sigma_y", "sigma_z", "norm_emit_x", "norm_emit_y", "mean_kinetic_energy")
 _LEAST_DEFLECTION = 0.01  # rad
-_FEWEST_SURVIVORS = 5  # fewer have an emittance near zero, which would lead the front
+_FEWEST_SURVIVORS = 5  # fewer particles have an emittance near zero, which would put the design on the front
 
 
 @dataclass(frozen=True)
@@ -33,7 +33,7 @@ class Screen:
 
     @property
     def setting(self) -> str:
-        """The key that gave it."""
+        """The key of the study that names this screen, for messages."""
         return f"simulator.screens.{self.name}" if self.name else "simulator.screen"
 
     @property
@@ -56,7 +56,7 @@ class Arrival:
 
 
 def is_deflected(across: np.ndarray, along: np.ndarray, divergence: np.ndarray) -> np.ndarray:
-    """Whether a centroid that moves so far across z and along it is at an angle beyond the beam's rms `divergence`."""
+    """Whether the centroid's slope, `across / along`, exceeds both the beam's rms `divergence` and 10 mrad."""
     return np.abs(across) > np.maximum(divergence, _LEAST_DEFLECTION) * np.abs(along)
 
 
@@ -84,7 +84,7 @@ class Report:
         self._envelope_arrays = arrays
 
     def needs_particles(self) -> str | None:
-        """A setting or an output that a code's tables of moments cannot serve."""
+        """The first setting or output that needs the particles, and not only tables of moments, if any."""
         needs = {
             "simulator.save_particles": self._save_particles,
             "simulator.screen": self.screens[0].place is not None,
@@ -112,7 +112,7 @@ class Report:
     def outputs(
         self, arrivals: Sequence[Arrival], folder: Path, envelope: Callable[[Beam], Mapping[str, np.ndarray]]
     ) -> Outputs:
-        """`arrivals` go with `screens`. `envelope` gives the arrays up to a beam's place."""
+        """The outputs, from one arrival for each of `screens`. `envelope(beam)` gives the arrays up to a beam."""
         outputs: dict[str, Any] = {}
         for screen, arrival in zip(self.screens, arrivals, strict=True):
             beam = arrival.beam
@@ -138,7 +138,7 @@ class Report:
         return outputs | parsed
 
     def _blank_deflected(self, arrays: dict[str, np.ndarray], along: Mapping[str, np.ndarray]) -> None:
-        """A table of moments along the laboratory's axes cannot be turned into the beam's own frame."""
+        """Put NaN where the beam moves at an angle to z. Tables of moments cannot be rotated into its own frame."""
         for axis in "xy":
             rows = np.flatnonzero(along.get(f"deflected_{axis}", []))
             for name in (f"sigma_{axis}", f"norm_emit_{axis}", "sigma_z") if len(rows) else ():

@@ -41,9 +41,9 @@ class _Steps(Command):
 
 
 class Source:
-    """A `Bunch` to sample, or else a `file` of particles, which `steps` of the user's own may write.
+    """The initial bunch: a `Bunch` to sample, or a `file` of particles, which the user's own `steps` may write.
 
-    A case that follows another beam code has neither, and is `handed` that one's final bunch.
+    A case that follows another beam code uses neither. It gets that code's final bunch in the file `handed`.
     """
 
     def __init__(self, settings: Mapping[str, Any] | None, context: Context, env: Mapping[str, Any]) -> None:
@@ -64,12 +64,12 @@ class Source:
         if self._file and self.steps is not None:
             inside_workdir(self._file, "beam.file")
         self.inputs = frozenset() if self.steps is None else self.steps.names()
-        """The inputs that the steps use, and that so need no parameter."""
+        """The inputs that the steps use. These need no parameter in the deck."""
         if self._file and self.steps is None and not context.path(self._file).is_file():
             raise SettingsError(f"simulator.beam.file: there is no file {context.original(self._file)}")
 
     def parameter(self, name: str) -> Parameter:
-        """The key that a name such as `beam:sigma_x` spells, as a parameter that stands nowhere in the deck."""
+        """The key of `beam` that a name such as `beam:sigma_x` means, as a parameter with no place in the deck."""
         if (key := name.removeprefix(PREFIX)) not in _KEYS:
             raise SettingsError(f"The beam has no key {key!r}.{_advice(key)}")
         own = self._values.get(key, _KEYS[key])
@@ -82,7 +82,7 @@ class Source:
         return [self._context.original(self._file)] if self._file else []
 
     def is_used(self, values: Mapping[str, Any]) -> bool:
-        """Whether the deck's own bunch is replaced, where inputs give the keys these `values`."""
+        """Whether the deck's own bunch is replaced. `values` are the keys of `beam` that inputs set."""
         return self._is_set or bool(values)
 
     @property
@@ -91,7 +91,7 @@ class Source:
         return self.steps is not None and self._file is None
 
     def check(self, values: Mapping[str, Any], undefined: bool = False) -> dict[str, Any]:
-        """The keys with `values` in place of the settings. If some input is `undefined`, one may be missing."""
+        """Validate the keys of `beam`, with `values` in place of the settings. `undefined`: some input is NaN."""
         keys = {key: _checked(key, value) for key, value in {**self._values, **values}.items()}
         if self.steps is not None or self._file or self.handed:
             if spare := sorted(set(keys) - ({"charge"} if self._file else set())):
@@ -102,7 +102,7 @@ class Source:
                 f"simulator.beam needs {' and '.join(missing)}. Give a value there, or a variable {PREFIX}{missing[0]}"
             )
         full = {**_KEYS, **keys}
-        # A variable may choose among shapes, and then a key serves only some of them.
+        # If a variable chooses the shape, a key may apply to only some of the shapes.
         idle = {
             "spot_cut": "spot" not in values and full["spot"] == "flat" and "the spot is flat",
             "pulse_cut": "pulse" not in values and full["pulse"] == "flat" and "the pulse is flat",

@@ -18,7 +18,7 @@ _LENIENCE = 0.3  # of a constraint's standard deviation over the whole space
 
 @dataclass(frozen=True)
 class Approximation:
-    """`kind` is one of `KINDS`: see docs/reference/test-problems.md. Its random parts follow from the name."""
+    """A cheap version of a problem. docs/reference/test-problems.md explains `KINDS`. Its name is the seed."""
 
     problem: Problem
     kind: str

@@ -29,7 +29,7 @@ def _rotation(random: np.random.RandomState, n_var: int) -> np.ndarray:
 
 
 def _curvatures(n: int) -> np.ndarray:
-    """Their sum is 1."""
+    """`n` curvatures that grow geometrically by the factor `_CONDITION` in all, and sum to 1."""
     spread = np.geomspace(1, _CONDITION, n)
     return spread / spread.sum()
 
@@ -105,7 +105,7 @@ def _fenced(sizes: Sizes, random: np.random.RandomState) -> Problem:
 
 @dataclass(frozen=True)
 class _Channel:
-    """Rotated coordinates: the first `n_obj` - 1 say where on the front a point lies, and the others how far off."""
+    """Rotated coordinates: the first `n_obj` - 1 are the position along the front, and the rest the offset."""
 
     centre: np.ndarray
     axes: np.ndarray

@@ -17,7 +17,7 @@ def dense(low: float = 0.0, high: float = 1.0) -> np.ndarray:
 
 
 def along_curve(f: np.ndarray, n: int) -> np.ndarray:
-    """`n` rows at equal steps of length along a densely sampled curve, whose jumps count for nothing."""
+    """`n` rows at equal steps of arc length along a densely sampled curve. Its jumps do not count as length."""
     steps = np.linalg.norm(np.diff(f, axis=0), axis=1)
     steps[steps > 2e-3 * steps.sum()] = 0
     length = np.concatenate([[0.0], np.cumsum(steps)])
@@ -59,7 +59,7 @@ def sphere(n_obj: int, n: int) -> np.ndarray:
 def surface(shape: Callable[[np.ndarray], np.ndarray], n_obj: int, n: int) -> np.ndarray:
     """`n` even points on the image of the unit cube under `shape`: (N, n_obj-1) to (N, n_obj).
 
-    More than 20,000 are even in the cube, not on its image.
+    Above 20,000 points, they are spread evenly in the cube, and not on its image.
     """
     if n_obj == 2:
         return along_curve(shape(dense()[:, None]), n)

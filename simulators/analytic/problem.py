@@ -20,7 +20,7 @@ class Problem:
     sample_front: Callable[[int], np.ndarray]
     n_con: int = 0
     constraints: Callable[[np.ndarray, np.ndarray], np.ndarray] | None = None
-    """From the points and their objectives."""
+    """Computes the constraints from the points and their objectives."""
     k: int | None = None
     """The number of position variables of a WFG problem."""
 
@@ -49,7 +49,7 @@ class Problem:
 
 @dataclass(frozen=True)
 class Sizes:
-    """The sizes that were asked of the problem `name`; None leaves one to the problem."""
+    """The sizes that were asked for the problem `name`. None means the problem's default."""
 
     name: str
     n_var: int | None = None

@@ -49,7 +49,7 @@ class Analytic(Simulator):
         if self._delay[1]:
             time.sleep(chance.uniform(*self._delay))
         if fails:
-            raise ProgramError(f"A random failure, as failure_rate={self._failure_rate} asks for")
+            raise ProgramError(f"A random failure, as requested by failure_rate={self._failure_rate}")
         x = np.array([[inputs[name] for name in self._variables]], dtype=np.float64)
         if self._approximation is None:
             f, g = self.problem.evaluate(x)

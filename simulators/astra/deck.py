@@ -116,7 +116,7 @@ class AstraDeck(Deck):
         return value
 
     def is_on(self, name: str) -> bool:
-        """A switch that the deck leaves out is off."""
+        """Whether a logical key is true. One that the deck leaves out counts as false."""
         return (self.text(name) or "").lstrip(".").lower().startswith("t")
 
     def extent(self) -> tuple[float, float]:
@@ -185,7 +185,7 @@ class AstraDeck(Deck):
         return None
 
     def _begin(self, group: str, index: str) -> float | None:
-        """The z at which an element's field begins, if that can be told."""
+        """The z at which an element's field begins, or None if the deck does not say."""
         position = self.number(f"{group}:{_POSITIONS[group]}{index}") or 0.0
         if group == "quadrupole":  # a doublet or triplet has a Q_type, and fringe fields reach a few bores further
             length, bore = (self.number(f"quadrupole:{key}{index}") for key in ("q_length", "q_bore"))
@@ -221,5 +221,5 @@ class AstraDeck(Deck):
 
 
 def _stem(key: str) -> str:
-    """`maxb`, of `solenoid:maxb(2)`."""
+    """The bare name of a key: `maxb` for `solenoid:maxb(2)`."""
     return key.partition(":")[2].partition("(")[0]

@@ -1,4 +1,4 @@
-"""Where each value of a Fortran namelist stands. f90nml gives no positions, and its `patch` garbles indexed keys."""
+"""Finds the position of each value in a Fortran namelist. f90nml gives none, and its `patch` garbles indexed keys."""
 
 import re
 from collections.abc import Iterator

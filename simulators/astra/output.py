@@ -73,7 +73,7 @@ class Dump:
 
     @property
     def waiting(self) -> np.ndarray:
-        """Still at the cathode."""
+        """A mask of the particles that are still at the cathode."""
         return (self.rows[:, _STATUS] < 0) & (self.rows[:, _STATUS] >= -6)
 
     @property
@@ -86,7 +86,7 @@ class Dump:
 
     @property
     def fate(self) -> str:
-        """What became of most particles, by their status."""
+        """A clause that says what became of most particles, according to their status flags."""
         flags, counts = np.unique(self.rows[:, _STATUS], return_counts=True)
         flag = int(flags[counts.argmax()])
         return next((words for kinds, words in _FATES.items() if flag in kinds), f"most have the status {flag}")
@@ -97,7 +97,7 @@ class Dump:
         return bool((self.rows[:, _SPECIES] > len(_SPECIES_OF)).any())
 
     def beam(self, chosen: np.ndarray, ion_masses: Sequence[float] = ()) -> Beam:
-        """`ion_masses` are those of species 5, 6, ..., in eV."""
+        """The particles in the mask `chosen`. `ion_masses` are those of species 5, 6, ..., in eV."""
 
         def column(index: int) -> np.ndarray:
             values = self.rows[chosen, index]
@@ -112,7 +112,7 @@ class Dump:
         name, mass = known[int(kinds[counts.argmax()]) if len(kinds) else 1]
         masses = np.array([known[kind][1] for kind in kinds])
         z, t = column(_Z), column(_CLOCK) * 1e-9
-        # A particle's clock tells when it starts. That is its time only while all lie in one plane, as on the cathode.
+        # A particle's clock is its time of emission. That is its present time only while all lie in one plane.
         if len(z) and np.ptp(z) > 1e-12:
             t.fill(self.rows[0, _CLOCK] * 1e-9)
         return Beam(
@@ -145,7 +145,7 @@ def read_dump(path: Path) -> Dump:
 
 
 def write_dump(path: Path, beam: Beam) -> None:
-    """`beam` as an input distribution, behind a reference particle without charge at its centre."""
+    """Write `beam` as an input distribution. Its first row is a reference particle at the centre, without charge."""
     if not (kinds := [kind for kind, (name, _) in _SPECIES_OF.items() if name == beam.species]):
         raise OutputError(f"ASTRA has no index for the species {beam.species}")
     if not (waiting := beam.is_at_cathode):

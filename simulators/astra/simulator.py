@@ -135,7 +135,7 @@ class Astra(TrackingCode[AstraDeck]):
         if (need := self.report.needs_particles()) is not None:
             return f"{need} needs them"
         if not deck.is_on("output:emits"):
-            return "no tables either"
+            return "it writes no tables either"
         if deck.is_on("solenoid:lbfield") and not deck.is_on("output:lmagnetized"):
             return "inside a solenoid its tables have the emittance of canonical momenta"
         switch = next((switch for switch in _OTHER_DEFINITIONS if deck.is_on(f"output:{switch}")), None)
@@ -281,7 +281,7 @@ def _table(deck: AstraDeck, folder: Folder, kind: str) -> tuple[str, np.ndarray]
 
 
 def _deflected(rows: np.ndarray) -> np.ndarray:
-    """For each row of `Xemit` or `Yemit`. It takes two steps of the centroid, since a loss moves that once."""
+    """A mask of the deflected rows of `Xemit` or `Yemit`. It takes two steps, since a loss moves the centroid once."""
     steps = is_deflected(np.diff(rows[:, 2]) * 1e-3, np.diff(rows[:, 0]), rows[1:, 4] * 1e-3) & (
         np.diff(rows[:, 0]) != 0
     )
@@ -303,6 +303,6 @@ def _place(deck: AstraDeck, screen: Screen) -> float:
 
 
 def _tolerance(deck: AstraDeck) -> float:
-    """How far from a place the beam may be and still be there, in m: about one time step, and ASTRA's five digits."""
+    """The distance in m within which the beam counts as at a place: about one time step, plus ASTRA's rounding."""
     start, stop = deck.extent()
     return min(1e-3, 0.01 * abs(stop - start)) + 1e-4 * max(abs(start), abs(stop))

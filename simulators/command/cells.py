@@ -25,7 +25,7 @@ def parse_number(text: str) -> float | None:
 
 
 def is_numeric(cell: str) -> bool:
-    """A number, or what is left of one. Fortran fills a field with stars if its number does not fit."""
+    """Whether a cell is a number, even a damaged one. Fortran fills a field with stars if its number does not fit."""
     return parse_number(cell) is not None or set(cell) == {"*"} or _DAMAGED.fullmatch(cell) is not None
 
 
@@ -94,7 +94,7 @@ class Line:
 
 
 def is_cut_short(rows: list[Line]) -> bool:
-    """Whether the last cell of the last row has fewer digits than the fixed format above it, or its vector is open."""
+    """Whether the last row is cut off: its last number is shorter than the format above, or a bracket is left open."""
     *above, last = rows[-6:]
     if not above or "(" in last.text:
         return last.text.count("(") > last.text.count(")")
@@ -109,7 +109,7 @@ def is_cut_short(rows: list[Line]) -> bool:
 
 
 def delimiter_of(text: str) -> str:
-    """A bar if bars frame the line, else a semicolon or a comma outside of quotes and parentheses, else nothing."""
+    """A line's delimiter: `|` if bars frame it, or `;` or `,` outside quotes and brackets. Empty for white space."""
     if len(text) > 1 and text[0] == text[-1] == "|":
         return "|"
     bare = _ENCLOSED.sub("", text) if '"' in text or "(" in text else text
@@ -117,7 +117,7 @@ def delimiter_of(text: str) -> str:
 
 
 def split_cells(text: str) -> list[str]:
-    """At a delimiter, else at tabs or spaces, inside vectors, and where numbers touch, as in `3.000-117.402`."""
+    """Split at the delimiter or at white space. Vectors are split too, and so are numbers like `3.000-117.402`."""
     if delimiter := delimiter_of(text):
         try:
             reader = csv.reader([text.strip("|")], delimiter=delimiter, skipinitialspace=True)

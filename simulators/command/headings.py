@@ -1,4 +1,4 @@
-"""Which heading stands over which column of a text table: by count, and by alignment."""
+"""Matches the headings of a text table to its columns, by counting and by alignment."""
 
 import re
 from itertools import pairwise
@@ -22,7 +22,7 @@ def mentions(line: Line, name: str) -> bool:
 
 
 def may_head(line: Line) -> bool:
-    """Whether a line has words and no number, and is neither a warning nor a sentence."""
+    """Whether a line could be the headings: it has words and no number, and is neither a warning nor a sentence."""
     sentence = len(line.fields) == 1 and not delimiter_of(line.bare.strip()) and not _PROSE.isdisjoint(line.cells)
     numbers = any(parse_number(cell) is not None for cell in line.cells)
     return bool(line.words) and not (numbers or sentence or line.warning)
@@ -43,7 +43,7 @@ def position(column: int, row: Line) -> int:
 
 
 def has_blank_cell(line: Line, row: Line, column: int) -> bool:
-    """Whether `line` has a heading over nothing, up to this column."""
+    """Whether any heading in `line`, up to this column, has an empty cell below it in `row`."""
     if "\t" in row.text and line.text.count("\t") == row.text.count("\t"):
         pairs = zip(line.bare.split("\t")[:column], row.text.split("\t"), strict=False)
         return any(name.strip() and not cell.strip() for name, cell in pairs)
@@ -53,7 +53,7 @@ def has_blank_cell(line: Line, row: Line, column: int) -> bool:
 
 
 def headings(line: Line, row: Line) -> list[str]:
-    """The heading in `line` of each cell of `row`, and "" where the evidence disagrees. Empty if they do not fit."""
+    """For each cell of `row`, its heading in `line`, or "" if that is ambiguous. Empty if the two lines do not fit."""
     text, width = line.bare, len(row.cells)
     delimiter, tabbed = delimiter_of(text.strip()), "\t" in text.strip()
     if (delimiter or tabbed) and len(line.cells) == width:
@@ -82,7 +82,7 @@ def headings(line: Line, row: Line) -> list[str]:
 
 
 def _unless_misaligned(names: list[str], spans: list[_Span], columns: list[_Span], padded: bool) -> list[str]:
-    """Blank the names that stand elsewhere than their count says, if the line is laid out in columns."""
+    """If the line is laid out in columns, blank the names that stand over another column than their order says."""
     own = [_overlap(span, column) for span, column in zip(spans, columns, strict=True)]
     if not any(_overlap(span, other) for span, fits in zip(spans, own, strict=True) if not fits for other in columns):
         return names

@@ -67,13 +67,13 @@ class Rule:
     """Where one entry of `simulator.outputs` is found."""
 
     file: Path | None
-    """`None` for the logs of all steps."""
+    """The file to read. `None` means the logs of all steps."""
     regex: re.Pattern[str] | None
     column: int | str | None
     row: str
     unit: str | None
     after: re.Pattern[str] | None = None
-    """What stands above the table that is meant."""
+    """Matches the text above the table to read."""
 
     @classmethod
     def parse(cls, name: str, given: Any) -> "Rule":
@@ -108,7 +108,7 @@ class Rule:
         if CUT in text:
             if self.row not in ("first", "last"):
                 raise OutputError(f"{where} was too long to keep whole. Give the step a `stdout` file, and read that")
-            # What was cut may have held the wanted line, so the other end is no substitute.
+            # The wanted line may have been cut out, so only the matching end of the log may be searched.
             start = text.partition(CUT)[0][:-1].rpartition("\n")[0] + "\n"  # without the line that was cut through
             text = start if self.row == "first" else text.rpartition(CUT)[2].split("\n", 2)[-1]
         if self.regex is None:

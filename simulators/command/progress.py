@@ -16,8 +16,8 @@ from simulators.command.tables import read_column
 from simulators.errors import OutputError
 from simulators.watching import Tail
 
-_CARRIED = 10_000  # characters behind the last match, in which a match of several lines may have begun
-_KEPT_ROWS = 2  # at each end of a run of rows. The reader of tables needs these to tell what belongs together.
+_CARRIED = 10_000  # characters kept after the last match, since a match of several lines may have begun in them
+_KEPT_ROWS = 2  # rows kept at each end of a table; `read_column` needs them to tell whether later rows continue it
 
 
 class _Matches:
@@ -38,7 +38,7 @@ class _Matches:
 
 
 class _Column:
-    """Finds the new values of a rule with a `column`. It remembers the file without the inner rows of its tables."""
+    """Finds the new values of a rule with a `column`. It keeps the text so far, without the inner rows of tables."""
 
     def __init__(self, column: int | str, after: re.Pattern[str] | None) -> None:
         self._column, self._after = column, after
@@ -84,7 +84,7 @@ class _Output:
         self.count = 0
 
     def take(self, lines: str) -> list[Any]:
-        """The output's value after each new match or row. For an array there is only the last."""
+        """Read new lines. Returns the output's value after each new match or row, or just the last for `row: all`."""
         found = self._reader.take(lines)
         if self._row not in ("first", "last"):
             found = [value for value in found if not isinstance(value, str)]
@@ -118,7 +118,7 @@ class OutputsSoFar:
         self._latest: dict[str, Any] = {}
 
     def read(self) -> list[Outputs]:
-        """A row for each new step, with the outputs that a file gives in step. The last row has all the latest."""
+        """One row for each new step, with the outputs that a file prints together. A last row has all latest values."""
         rows: list[Outputs] = []
         for file, tail in self._tails.items():
             lines, afresh = tail.read()

@@ -1,7 +1,7 @@
 """Find the user's own scripts among the arguments of a command, so that they need not be listed in `files`.
 
-Only scripts and programs are taken unasked. Any other file that an argument names may be the output of an earlier trial
-by hand, which must not pass for a result.
+Only scripts and programs are copied without being listed. Any other file that an argument names may be the output of an
+earlier trial by hand, and must not be mistaken for a result.
 """
 
 import filecmp
@@ -23,9 +23,9 @@ class Scripts:
         self._context = context
         self._rendered = rendered
         self.staged: dict[Path, Path] = {}
-        """Those named by a path inside the study's folder: the original of each, by its path in a working directory."""
+        """The scripts inside the study's folder: the original of each, by its path in a working directory."""
         self.outside: dict[str, list[Path]] = {}
-        """The others, by argument: the script and the modules that it imports."""
+        """The scripts outside that folder, by argument: each script and the modules that it imports."""
 
     def collect(self, args: Sequence[str]) -> None:
         """Note the scripts among one step's arguments."""
@@ -43,7 +43,7 @@ class Scripts:
                         self._stage(self._with_imports(word))
 
     def locate(self, argument: str) -> str:
-        """An outside script runs where it lies, with its own data around it, unless it was edited during the run."""
+        """The path to run for an argument. An outside script runs where it lies, or from the run's copy if edited."""
         files = self.outside.get(argument)
         if files is None:
             return argument
@@ -62,7 +62,7 @@ class Scripts:
         path = self._context.path(name)
         if path.suffix.lower() in _SUFFIXES:
             return True
-        # What is installed, even in a virtual environment beside the study, depends on where it lies.
+        # An installed program cannot be copied away, even from a virtual environment beside the study.
         if not is_local(name) or any((path.parent.parent / sign).exists() for sign in ("pyvenv.cfg", "conda-meta")):
             return False
         with path.open("rb") as file:

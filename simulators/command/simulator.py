@@ -53,7 +53,7 @@ class Command(Simulator):
         self._scripts = Scripts(context, self._templates)
         for step in self._steps:
             self._scripts.collect(step.args)
-        # A folder or a pattern may take in the leavings of a trial by hand, which must not pass for a result.
+        # A folder or a pattern may include the outputs of a trial by hand, which must not be mistaken for results.
         written = {INPUTS, OUTPUTS, *self._logs, *(step.stdout for step in self._steps)}
         written |= {*self._templates, *(rule.file for rule in self._rules.values())}
         skipped = {Path(name) for name in written if name}
@@ -82,7 +82,7 @@ class Command(Simulator):
             raise OutputError(finished.explain(f"{error}{step.hint(self.context, workdir)}")) from None
 
     def _for_templates(self, inputs: Inputs) -> Inputs:
-        """With the outputs of each earlier case under its name too, so that `{{ mesh.mass }}` works."""
+        """The inputs, with a namespace for each earlier case, so that `{{ mesh.mass }}` works."""
         cases = {case: SimpleNamespace() for case in self.context.earlier}
         for name in filter(self.context.is_earlier_output, inputs):
             case, _, output = name.partition(".")
@@ -91,7 +91,7 @@ class Command(Simulator):
 
     def _stage(self, inputs: Inputs, named: Inputs, workdir: Path) -> None:
         for name in (INPUTS, OUTPUTS, *self._logs) if self.context.earlier else ():
-            (workdir / name).unlink(missing_ok=True)  # an earlier case's must not pass for this one's
+            (workdir / name).unlink(missing_ok=True)  # the files of an earlier case must not be mistaken for this one's
         # ASCII, so that the program reads it rightly in any locale.
         (workdir / INPUTS).write_text(json.dumps(dict(inputs), indent=2, default=_jsonable) + "\n")
         stage_files(self._copies, self.context, workdir)

@@ -31,7 +31,7 @@ class Step:
     setting: str
     args: list[str]
     templates: Mapping[int, Template]
-    """For the arguments that use inputs, by position."""
+    """The templates of the arguments that use inputs, by position."""
     launcher: list[str]
     log: str
     stdin: Path | None
@@ -39,7 +39,7 @@ class Step:
 
     @classmethod
     def parse(cls, given: Any, setting: str, log: str, launcher: Any, context: Context) -> "Step":
-        """The step that `simulator.<setting>` gives. `launcher` serves unless it has its own."""
+        """Parse the step in `simulator.<setting>`. It uses `launcher` unless it has one of its own."""
         step = given if isinstance(given, Mapping) else {"command": given}
         if unknown := [key for key in step if key not in _KEYS]:
             raise SettingsError(f"simulator.{setting} has no key {unknown[0]!r}. A step has: {', '.join(_KEYS)}")
@@ -106,14 +106,14 @@ def _split(command: Any, setting: str) -> list[str]:
         return split_command(command, setting)
     if not isinstance(command, str):
         raise SettingsError(f"simulator.{setting}: {command!r} must be a string or a list of arguments")
-    # Spaces and quotes inside {{ }} are Jinja's, so those spans sit out the split.
+    # Spaces and quotes inside {{ }} belong to Jinja, so those spans are masked while the command is split.
     spans = iter(_JINJA.findall(command) if "{{" in command else ())
     args = split_command(_JINJA.sub("\uffff", command) if "{{" in command else command, setting)
     return [re.sub("\uffff", lambda _: next(spans), arg) for arg in args]
 
 
 def _python_or(name: str, env: Mapping[str, str]) -> str:
-    """Many systems have no `python`; the one running this will do."""
+    """`name`, or this very interpreter if `name` is `python` and the system has no such program."""
     missing = name in ("python", "python3") and not shutil.which(name, path=env.get("PATH"))
     return sys.executable if missing else name
 

@@ -18,7 +18,7 @@ _ANOTHER = f"may begin another table. {_CHOOSE}"
 
 
 class _UnsureError(Exception):
-    """A line, and what is wrong with it. The text follows the line's number."""
+    """The table is ambiguous or damaged. The arguments are a `Line`, and a clause that says what is wrong with it."""
 
 
 @dataclass
@@ -32,7 +32,7 @@ class _Block:
     heading: Line | None = None
     names: list[str] = field(default_factory=list)
     index: int | None = None
-    """Where the column is, if the block has it."""
+    """The index of the wanted column, if the block has it."""
 
     @property
     def width(self) -> int:
@@ -47,8 +47,8 @@ class _Block:
         """Whether no blank line lies between the rows of `table` and these."""
         return self.rows[0].number - table.rows[-1].number == len(self.above) + 1
 
-    def news(self, table: "_Block") -> list[Line]:
-        """The text above, without rules, warnings and what stood above `table` already."""
+    def new_text(self, table: "_Block") -> list[Line]:
+        """The lines above these rows, except horizontal rules, warnings and lines that also stood above `table`."""
         return [line for line in self.above if line.words and not line.warning and (*line.cells,) not in table.known]
 
 
@@ -76,8 +76,7 @@ def read_column(
             raise _UnsureError(lines[-1], "ends inside a number, so the file is cut short")
     except _UnsureError as error:
         line, problem = error.args
-        problem = problem if problem.startswith(":") else f" {problem}"
-        raise OutputError(f"{file}, line {line.number}{problem}: {line.text.strip()[:200]}") from None
+        raise OutputError(f"{file}, line {line.number} {problem}: {line.text.strip()[:200]}") from None
     return values
 
 
@@ -114,7 +113,7 @@ def _blocks(lines: list[Line], column: int | str, *, chosen: bool) -> Iterator[_
 
 
 def _is_row(line: Line, last: Line | None, block: _Block, column: int | str, plain: bool) -> bool:
-    """Numbers alone are a row. With words among them, the row before or the headings must agree."""
+    """Whether a line is a row. If it has words among its numbers, it must fit the row before or the headings."""
     numbers = sum(is_numeric(cell) and "*" not in cell for cell in line.cells) if line.words else 1
     if line.comment or not numbers or not any(map(str.isalnum, line.text)):
         return False
@@ -131,7 +130,7 @@ def _is_row(line: Line, last: Line | None, block: _Block, column: int | str, pla
 
 
 def _with_headings(block: _Block, column: int | str) -> _Block:
-    """The headings are the line that names the column, or else the nearest line that fits and holds no mere units."""
+    """Find a block's headings: the line that names the column, or else the nearest that fits and is not units."""
     row = block.rows[0]
     fitting = [line for line in reversed(block.above) if may_head(line) and headings(line, row)]
     block.heading = next((line for line in fitting if not is_units(line)), fitting[-1] if fitting else None)
@@ -174,7 +173,7 @@ def _tables(blocks: Iterator[_Block], column: int | str, chosen: bool, pooled: b
 
 
 def _heads_again(table: _Block, block: _Block, column: int | str) -> bool:
-    """Whether a later block has headings with the column, and not a remark about it."""
+    """Whether a later block has headings that include the column, and not just a message that mentions it."""
     if block.heading is None:
         return False
     if isinstance(column, str):
@@ -191,31 +190,31 @@ def _heads_again(table: _Block, block: _Block, column: int | str) -> bool:
 
 
 def _is_other(table: _Block, block: _Block) -> bool:
-    """Whether a block certainly has the headings of another table, and no message that looks as if."""
-    if block.heading not in block.news(table) or block.names == table.names:
+    """Whether a block certainly has the headings of another table, and not a message that looks like headings."""
+    if block.heading not in block.new_text(table) or block.names == table.names:
         return False
     laid_out = block.names[:1] == table.names[:1] or len(block.heading.fields) > 1
-    return _shared(table, block) > 1 or block.width > table.width or (laid_out and not _counts_on(table, block))
+    return _shared(table, block) > 1 or block.width > table.width or (laid_out and not _continues(table, block))
 
 
 def _ends(table: _Block, block: _Block) -> bool:
-    """Whether the table that `after` chose ends here. If the rows count on, a title must stand as its own did."""
-    news, row = block.news(table), block.rows[0]
+    """Whether the table that `after` chose ends here. If the first column continues, only a clear title ends it."""
+    between, row = block.new_text(table), block.rows[0]
     if _is_other(table, block):
         return True
-    if not news or (table.names not in ([], block.names) and block.width <= table.width):
+    if not between or (table.names not in ([], block.names) and block.width <= table.width):
         return False
     place = row.number - (table.rows[0].number - table.above[0].number)
-    titled = any(line.number == place and (line.comment or row.number > table.rows[-1].number + 2) for line in news)
-    if titled or block.width != table.width or not _counts_on(table, block):
+    titled = any(line.number == place and (line.comment or row.number > table.rows[-1].number + 2) for line in between)
+    if titled or block.width != table.width or not _continues(table, block):
         return True
-    raise _UnsureError(news[0], f"may be a message within the table after line {table.above[0].number}, or its end")
+    raise _UnsureError(between[0], f"may be a message within the table after line {table.above[0].number}, or its end")
 
 
-def _counts_on(table: _Block, block: _Block, *, exactly: bool = False) -> bool:
-    """Whether the first column rises across the text, by the step that it takes before or after.
+def _continues(table: _Block, block: _Block, *, exactly: bool = False) -> bool:
+    """Whether the first column continues across the text: it rises by the same step as before or after.
 
-    Unless `exactly`, any step will do for a time, which has decimals, and after a single row that begins with 0 or 1.
+    Without `exactly`, any rise will do if the column has decimals, as a time has, or the only row so far is 0 or 1.
     """
     before, after = ([parse_number(row.cells[0]) for row in rows] for rows in (table.rows[-2:], block.rows[:2]))
     counts = [count for count in (0.0, *before, *after) if count is not None]
@@ -233,17 +232,17 @@ def _shared(table: _Block, block: _Block) -> int:
 
 
 def _titles_differ(table: _Block, block: _Block) -> bool:
-    """A title is the one line of text above the headings. Its numbers, such as a time, do not count."""
+    """Whether two tables have different titles, in the one line above their headings. Numbers are not compared."""
     titles = [
         [line.words for line in one.above if line.words and one.heading and line.number < one.heading.number]
         for one in (table, block)
     ]
-    message = block.follows(table) and _counts_on(table, block, exactly=True)
+    message = block.follows(table) and _continues(table, block, exactly=True)
     return len(titles[0]) == len(titles[1]) == 1 and titles[0] != titles[1] and not message
 
 
 def _check_head(block: _Block, column: int | str, chosen: bool) -> None:
-    """Refuse a table whose first row or whose headings may be another line."""
+    """Refuse a table if another line could be its first row or its headings."""
     row, start = block.rows[0], block.heading.number if block.heading else 0
     if isinstance(column, str) and block.names.count(column) > 1:
         raise _UnsureError(block.heading, f"has several columns {column!r}. Give the number of one")
@@ -263,7 +262,7 @@ def _check_head(block: _Block, column: int | str, chosen: bool) -> None:
 
 
 def _refuse_unfit_headings(table: _Block | None, block: _Block, column: int | str, chosen: bool) -> None:
-    """A block that is not read must not be one whose headings mean the column."""
+    """Refuse to skip a block whose headings might include the column."""
     row, mention, heading = block.rows[0], block.mention, block.heading
     is_title = mention and heading and heading.number > mention.number and not is_units(heading)
     if mention and may_head(mention) and not is_title and (table or not row.words):
@@ -281,21 +280,21 @@ def _refuse_unfit_headings(table: _Block | None, block: _Block, column: int | st
 
 
 def _refuse_titles(table: _Block, block: _Block, column: int | str, pooled: bool) -> None:
-    """Text between two rows of one table must be a message, and not the title or the headings of another."""
+    """Refuse text between two rows of a table if it could be the title or the headings of another table."""
     titled = not table.names and any(line.words for line in table.above)
     unbroken = block.follows(table)
     remarks = unbroken and block.rows[0].cells[0] != table.rows[0].cells[0]
     remarks &= isinstance(column, str) or not any(line.comment for line in table.above)
-    for line in reversed(block.news(table)):
+    for line in reversed(block.new_text(table)):
         known = line.words in table.known  # apart from its numbers, such as a time
         heads = line is block.heading or len({*line.words} & {*table.names}) > 1 or line.cells[:1] == table.names[:1]
-        goes_on = _counts_on(table, block, exactly=not unbroken) or (line.comment and (remarks or known))
+        goes_on = _continues(table, block, exactly=not unbroken) or (line.comment and (remarks or known))
         if not (goes_on or (known and not pooled)) or ((heads or titled) and not known):
             raise _UnsureError(line, _ANOTHER)
 
 
 def _refuse_lost_rows(table: _Block, block: _Block) -> None:
-    """Text is skipped, so none of it may be a row. Before new headings, a message may begin with a number."""
+    """Refuse text that could be a damaged row, since text is skipped. Above headings, it may begin with a number."""
     last = table.rows[-1]
     for number, line in enumerate(block.above, last.number + 1):
         if line.comment or tuple(line.cells) in table.known:
@@ -309,7 +308,7 @@ def _refuse_lost_rows(table: _Block, block: _Block) -> None:
 
 
 def _refuse_empty_table(table: _Block, end: _Block, column: int | str, chosen: bool) -> None:
-    """The text at the end of a file must not be headings. Comments may follow a table that has none above it."""
+    """Refuse headings at the end of a file, with no rows. Comments are allowed if the table has none above it."""
     commented = any(line.comment for line in table.above)
     for line in (line for line in end.above if may_head(line) and (commented or not line.comment)):
         again = len({*line.words} & {*table.names}) >= max(min(2, table.width), len(line.cells) / 2)
@@ -325,10 +324,10 @@ def _values(table: _Block, column: int | str) -> Iterator[float]:
         raise _UnsureError(last, f"has no column {column}, only {width}")
     for row in table.rows:
         if len(row.cells) != width:
-            raise _UnsureError(row, f": {len(row.cells)} columns instead of {width}. It is cut short, or numbers touch")
+            raise _UnsureError(row, f"has {len(row.cells)} columns instead of {width}. Is it cut, or do numbers touch?")
         value = parse_number(row.cells[index])
         if value is None or ("," in row.text and any(map(_RUN_TOGETHER.fullmatch, row.cells))):
-            raise _UnsureError(row, f": column {column} is no number with a decimal point")
+            raise _UnsureError(row, f"has something in column {column} that is not a number with a decimal point")
         if (row.words or last.words) and not row.is_like(last):
             raise _UnsureError(row, f"or line {last.number} may be a damaged row or a footer")
         last = row

@@ -29,16 +29,16 @@ class Occurrence:
 
     name: str
     number: int
-    """From 1, among those of its name."""
+    """Its number among the elements of the same name, counted from 1."""
     end: float | None
-    """The s in m at which the beam leaves it; None behind a length that only elegant can tell."""
+    """The s in m at which the beam leaves it. None after an element whose length only elegant can compute."""
 
     def __str__(self) -> str:
         return f"{self.name}#{self.number}"
 
 
 class ElegantDeck(Deck):
-    """`commands` are those up to `&track`. `tracked` is the last of their `stages`, and `beamline` is its line."""
+    """`commands` end with `&track`. `tracked` is the last of the `stages`, and `beamline` has its elements."""
 
     given: frozenset[str] = frozenset()
     """The names of the parameters that `with_values` has set."""
@@ -62,7 +62,7 @@ class ElegantDeck(Deck):
 
     @cached_property
     def flow(self) -> Flow:
-        """What becomes of its values."""
+        """The analysis of where the deck's values are used."""
         return Flow(self.commands, self.stages, self.at)
 
     def _key(self, name: str) -> str:
@@ -123,7 +123,7 @@ class ElegantDeck(Deck):
         return next((own.values[key] for own in self.tracked.ancestry(element) if key in own.values), None)
 
     def number(self, element: str, key: str) -> float | None:
-        """As the lattice gives it: 0 where it gives none, and None where only elegant can tell."""
+        """An element's value in the lattice. It is 0 if the lattice gives none, and None if only elegant can tell."""
         place = self.place_of(element, key)
         return 0.0 if place is None else self.flow.written[place].number
 
@@ -185,7 +185,7 @@ class ElegantDeck(Deck):
         return self._example[1]
 
     def references(self) -> list[Reference]:
-        """Any text may name a file, such as a wake's. Some elements take it as `file=x+y`."""
+        """The files that the deck may name. Any text could be a file name, and some elements write `file=x+y`."""
         stages = {command: stage for stage in self.stages for command in stage.commands}
         named: list[tuple[str, str, bool, Command | None]] = []
         for command in self._all:

@@ -1,4 +1,4 @@
-"""Where each value of a deck ends up, found by following its commands in order."""
+"""Follows a deck's commands in order, to find where each of its values is used. A value's `sources` are its origins."""
 
 import operator
 from collections.abc import Callable, Iterator, Sequence
@@ -12,7 +12,7 @@ from simulators.elegant.stages import BEAMS, KEEPING, Stage
 from simulators.elegant.syntax import Calculation, Command, Definition
 
 Lattice = dict[str, dict[str, tuple[Value, ...]]]
-"""By element and key. There are several possible values where, say, a command changes only some occurrences."""
+"""The values by element and key. A key has several if, for example, a command changes only some occurrences."""
 
 # Any other command, such as &optimize or &correct, may let one element's value decide something elsewhere.
 _LOCAL = {*KEEPING, "alter_elements", "load_parameters", "rpn_expression", "change_particle", "semaphores"}
@@ -22,22 +22,22 @@ _SOME_OCCURRENCES = ("start_occurence", "end_occurence", "s_start", "s_end", "af
 
 
 class Flow:
-    """Stored numbers, saved lattices, `&alter_elements` and the variables of `&optimize` are followed.
+    """Follows values through stored numbers, saved lattices, `&alter_elements` and the variables of `&optimize`.
 
     What other commands do to an element shows only in elegant's own list of parameters, after the run.
     """
 
     def __init__(self, commands: Sequence[Command], stages: Sequence[Stage], at: Callable[[Place], str]) -> None:
         self.lattice: Lattice = {}
-        """As it is tracked."""
+        """The values with which the beam is tracked."""
         self.written: dict[Place, Value] = {}
         """Each value of a lattice or a command, as elegant reads it."""
         self.observed: set[Place] = set()
-        """The sources of the elements' values at a command that computes something from the whole line."""
+        """The places whose values reach a command that computes something from the whole line, such as `&optimize`."""
         self.last_observer = -1
         """The index of the last such command."""
         self.overruled: dict[Place, tuple[Command, str]] = {}
-        """For a source, a command that replaced a value made from it, and that value's name."""
+        """For a place: the command that replaced a value computed from it, and the name of that value."""
         self.scaled: set[tuple[str, str]] = set()
         """The elements and keys that a command multiplies."""
         self._at, self._calculator = at, rpn.Calculator()
@@ -58,7 +58,7 @@ class Flow:
             yield from ((element, key, one) for key, values in self.lattice[element].items() for one in values)
 
     def number(self, element: str, key: str) -> float | None:
-        """As it is tracked: 0 if nothing sets it, and None if it is not known or differs between occurrences."""
+        """The tracked value of a key: 0 if nothing sets it, None if it is unknown or differs between occurrences."""
         numbers = {value.number for value in self.lattice[element].get(key, [Value(0.0)])}
         return numbers.pop() if len(numbers) == 1 else None
 

@@ -26,7 +26,7 @@ _OVERRULED_BY = {
     "alter_elements": {"string_value": {"value"}},
 }
 """For each command, the keys that make it ignore others."""
-# A study that sets one of these may choose among decks, and one example says nothing of the others.
+# If a study sets one of these keys, it may switch between decks, so one example says nothing about the others.
 _SWITCHES = {"lattice", "use_beamline", "name", "item", "type", "exclude", "disable", "differential", "multiplicative"}
 _SWITCHES |= {"use_twiss_command_values", "use_moments_output_values", "matched", "back_tracking", "element_name"}
 _USE_OPTICS = ("IBSC", "SCMULT", "TWISS", "SREFF", "ILMAT", "TSCAT", "SCRIPT")  # elements, by how their type begins
@@ -35,12 +35,12 @@ _BUNCH = "simulator.beam gives the bunch. Set one of its keys, such as beam:sigm
 
 @dataclass(frozen=True)
 class Reach:
-    """What a study takes from the deck."""
+    """How much of the deck can affect a study's outputs."""
 
     last: int | None = None
     """The index in the beamline of the last element that is measured, if not the end."""
     own_bunch: bool = False
-    """Whether `beam` stands in for the deck's bunch."""
+    """Whether `beam` replaces the deck's bunch."""
     reads_files: bool = False
     """Whether a parser may read anything that elegant writes."""
 
@@ -51,7 +51,7 @@ def why_idle(deck: ElegantDeck, name: str, reach: Reach) -> str | None:
     switches = {c.values[key] for c in deck.commands for key in _SWITCHES & c.values.keys()}
     if not places or any(switches & deck.places(other) for other in deck.given):
         return None
-    # The value of an &alter_elements counts through the elements that get it.
+    # The value of an &alter_elements has an effect only through the elements that get it.
     uses = [use for use in _command_uses(deck, places) if (use[0].name, use[1]) != ("alter_elements", "value")]
     reasons = [_of_key(deck, command, key, reach) for command, key in uses]
     if None in reasons:
@@ -125,7 +125,7 @@ def _of_elements(deck: ElegantDeck, places: frozenset[Place], reach: Reach) -> s
         if uses[0][0] not in stage.commands and stage.command("load_parameters") is not None:
             return None  # through the parameters that an earlier stage saves
         return f"&{deck.naming.label(uses[0][0])} changes no element of the lattice that is tracked"
-    return "no expression uses it, or it is stored anew before one does. elegant tells capitals from small letters"
+    return "no expression uses it, or it is stored again before one does. elegant is case-sensitive here"
 
 
 def _overruled(deck: ElegantDeck, command: Command, name: str) -> str:
@@ -133,11 +133,11 @@ def _overruled(deck: ElegantDeck, command: Command, name: str) -> str:
     if command.name == "alter_elements":
         return f"&{label} sets {name} afterwards. Set {label}:value, or take that command out"
     saved = any(isinstance(statement, Command) for statement in deck.tracked.statements)
-    return f"&{label} leaves {name} to &optimize{', and &save_lattice passes on the result' * saved}"
+    return f"&{label} lets &optimize choose {name}{', and &save_lattice passes on the result' * saved}"
 
 
 def require_kept(deck: ElegantDeck, parameters: Sdds) -> None:
-    """Raise `OutputError` if elegant's list of `parameters` shows that a command overruled what the study set."""
+    """Raise `OutputError` if elegant's list of `parameters` shows that a command replaced a value of the study."""
     used: dict[tuple[str, str], list[float]] = defaultdict(list)
     names = ("ElementName", "ElementParameter", "ParameterValue")
     for element, key, number in zip(*map(parameters.column, names), strict=True):
@@ -168,7 +168,7 @@ def require_kept(deck: ElegantDeck, parameters: Sdds) -> None:
 def _fault(
     deck: ElegantDeck, element: str, key: str, places: frozenset[Place], used: list[float], kind: str
 ) -> str | None:
-    """`used` has the key's value in each occurrence, and `kind` is the element's type, both as elegant tracked it."""
+    """How a command changed a value of the study, if it did. `used` and `kind` are the tracked values and type."""
     own, cause = deck.tracked.type_of(element), f"a command in {deck.names[0]}"
     if not kind or not (own.startswith(kind) or kind.startswith(own)):
         return f"{element}:{key} was set, but {cause} {f'made {element} a {kind}' if kind else f'removed {element}'}"

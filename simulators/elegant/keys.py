@@ -20,7 +20,7 @@ _ROW = re.compile(r'^"(\w+)" +"[^"]*" +"(\w+)" *(\S+)', re.MULTILINE)
 
 @dataclass(frozen=True)
 class Key:
-    """What a key takes."""
+    """The default and type of a key."""
 
     default: str
     """A number, or `""` for a key that takes text."""
@@ -28,7 +28,7 @@ class Key:
 
 
 class Keys:
-    """Asks the program `command`. Each method gives None if that tells nothing, as where it is not installed."""
+    """Asks the program `command` for its keys. A method returns None if there is no answer, as without elegant."""
 
     def __init__(self, command: Sequence[str], env: Mapping[str, str]) -> None:
         self._program = tuple(command), tuple(env.items())
@@ -62,7 +62,7 @@ class Keys:
 
 @functools.cache
 def _ask(command: tuple[str, ...], env: tuple[tuple[str, str], ...], commands: tuple[str, ...]) -> str:
-    """The file `answer` if these commands write one, and else the log."""
+    """Run elegant on these commands. Returns the file `answer` if they write one, and otherwise the log."""
     with tempfile.TemporaryDirectory(prefix="orchestrate-keys-") as name:
         folder = Path(name)
         files = {"ask.ele": "".join(f"&{text} &end\n" for text in commands), "line.lte": _LATTICE, "none.rpn": ""}

@@ -18,7 +18,7 @@ _UNKNOWN = "at its default"
 
 
 class Names:
-    """`parameters` has the values that stand in the text, by `key`. `left_out` gives the others."""
+    """`parameters` has the values that are written in the deck, by `key`. `left_out` gives keys at their defaults."""
 
     def __init__(
         self, commands: Sequence[Command], stages: Sequence[Stage], texts: Mapping[str, str], at: Callable[[Place], str]
@@ -44,7 +44,7 @@ class Names:
                 self._add_key(kind, key)
 
     def key(self, name: str) -> str:
-        """Case counts only between stored numbers that differ in nothing else. `Q1.K1` is `Q1:K1`."""
+        """The normalised form of a name. `Q1.K1` is `Q1:K1`. Case matters only to tell stored numbers apart."""
         name = "".join(name.split())
         stem, mark, number = name.partition("#")
         alike = [stem] if stem in self._stored else [other for other in self._stored if other.lower() == stem.lower()]
@@ -56,7 +56,7 @@ class Names:
         return f"{command.name}#{group.index(command) + 1}" if len(group) > 1 else command.name
 
     def left_out(self, name: str, keys: Keys | None = None) -> Parameter | None:
-        """The key that an element or command leaves at its default, in a place without length.
+        """The parameter for a key that an element or command leaves at its default. Its place is empty.
 
         None if there is no such element or command. Raises `SettingsError` if `keys` knows that it has no such key.
         """
@@ -136,7 +136,7 @@ def _calculations(commands: Sequence[Command], stages: Sequence[Stage]) -> Itera
 
 
 def _valid(key: str, valid: Mapping[str, Key] | None, owner: str, described: str) -> tuple[str, Key]:
-    """The key as elegant spells it. Without `valid`, elegant judges it in the evaluation."""
+    """The key as elegant spells it, and its default. Without `valid`, a wrong key shows only in the evaluation."""
     if not valid:
         return key, Key(_UNKNOWN, key in _WHOLE)
     spellings = {name.lower(): name for name in valid}

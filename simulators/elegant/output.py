@@ -90,7 +90,7 @@ def write_particles(path: Path, beam: Beam) -> None:
 
 
 def envelope(sigma: Sdds, centroid: Sdds, mass: float) -> dict[str, np.ndarray]:
-    """At the end of each element."""
+    """The arrays of the envelope, with one point at the end of each element."""
     if len(sigma.column("s")) != len(centroid.column("s")):
         raise OutputError(f"{sigma.name} and {centroid.name} differ in length")
     u = centroid.column("pCentral") * (1 + centroid.column("Cdelta"))

@@ -26,7 +26,7 @@ _MOST_POINTS = 30
 
 
 def with_watch_points(deck: ElegantDeck) -> ElegantDeck:
-    """The deck is left as it is where one more element could change the result."""
+    """The deck with watch points along its line. It is left unchanged if extra elements could change the result."""
     for index in _places(deck):
         element, name = deck.beamline[index], f"{PREFIX}{index}"
         where = f'name = "{element.name}", skip = 0, total_occurrences = 1, occurrence[0] = {element.number}'
@@ -52,7 +52,7 @@ class WatchPoints:
 
 
 def _places(deck: ElegantDeck) -> list[int]:
-    """Spread evenly over the elements. None stands behind a bend, whose CSR wake depends on what follows it."""
+    """The elements that get a watch point, evenly spread. Bends get none: their CSR wake depends on what follows."""
     concatenates = fortran.number(deck.setup.text("concat_order"))
     if deck.divides_elements() or deck.setup.is_set("back_tracking") or concatenates:
         return []

@@ -106,7 +106,7 @@ def stores(text: str, place: Place) -> Iterator[tuple[str, Place]]:
 
 
 class Calculator:
-    """Follows elegant's, whose memory lasts for the whole command file and tells `k` from `K`."""
+    """Imitates elegant's calculator, whose memory is case-sensitive and lasts for the whole command file."""
 
     def __init__(self) -> None:
         self._memory = {name: Value(_EXACT.get(name)) for name in _EXACT | _MEASURED}
@@ -135,7 +135,7 @@ class Calculator:
         return combined(max, Value(None), *self._memory.values())
 
     def _apply(self, word: str, stack: list[Value], own: frozenset[Place]) -> bool:
-        """False if the word is not known here, or finds too few values."""
+        """Apply one word to the stack. Returns False if the word is unknown, or the stack has too few values."""
         if word in self._memory:
             stack.append(Value(self._memory[word].number, self._memory[word].sources | own))
         elif (number := fortran.number(word)) is not None:

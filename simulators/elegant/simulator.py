@@ -9,7 +9,7 @@ import numpy as np
 
 from simulators.accelerator.code import Folder, TrackingCode
 from simulators.accelerator.deck import Parameter
-from simulators.accelerator.report import Arrival, Screen
+from simulators.accelerator.report import Arrival, Screen, is_deflected
 from simulators.base import Outputs
 from simulators.beam import Beam
 from simulators.elegant import idle, output, progress, rpn
@@ -55,7 +55,7 @@ class Elegant(TrackingCode[ElegantDeck]):
             return None
 
     def _why_idle(self, parameter: Parameter, varied: Mapping[Parameter, Any], replaced: bool) -> str | None:
-        # Which element ends at a given s may depend on what the study sets, unless that is plainly no length.
+        # If the study may set a length, the element that ends at a given s can change.
         moving = any(not re.fullmatch(r".+:(?!L$)[A-Z][A-Z\d_]*", other.name) for other in varied)
         indices = [
             None if moving and screen.z is not None else _index(self.deck, screen) for screen in self.report.screens
@@ -96,7 +96,7 @@ class Elegant(TrackingCode[ElegantDeck]):
         return deck.with_keys(deck.setup, **keys)
 
     def _cavities(self, deck: ElegantDeck) -> list[str]:
-        """Those that `autophase` names. elegant times each by the bunch's arrival, with the crest at 90°."""
+        """The cavities that `autophase` names. elegant times each by the bunch's arrival, with the crest at 90°."""
         types = {name: deck.tracked.type_of(name) for name in deck.tracked.line}
         driven = [name for name, kind in types.items() if kind in (*_CAVITIES, *_OTHER_CAVITIES)]
         entries = driven * self.autophase if isinstance(self.autophase, bool) else self.autophase
@@ -108,7 +108,7 @@ class Elegant(TrackingCode[ElegantDeck]):
             own_clock = any(deck.place_of(name, key) for key in ("PHASE_REFERENCE", "T_REFERENCE", "FIDUCIAL"))
             if types[name] not in _CAVITIES or own_clock or deck.particle()[1] != "electron":
                 raise SettingsError(
-                    f"simulator.autophase: the crest of {name} is not known. That takes electrons, and an RFCA or "
+                    f"simulator.autophase: the crest of {name} is not known. It needs electrons, and an RFCA or "
                     "RFCW without PHASE_REFERENCE, T_REFERENCE or FIDUCIAL"
                 )
             if "PHASE" not in deck.tracked.definitions[name].values or None in (
@@ -140,6 +140,11 @@ class Elegant(TrackingCode[ElegantDeck]):
             raise SettingsError("elegant cannot emit a bunch from a cathode. Give simulator.beam.mean_kinetic_energy")
         if np.ptp(beam.weight) > 1e-9 * beam.weight.max():
             raise SettingsError("elegant needs particles of equal charge, and those of simulator.beam.file differ")
+        if self.source.handed and not beam.follows_orbit and _is_off_axis(beam):
+            raise SettingsError(
+                "the bunch of the case before moves at an angle to z, as behind a bend, and elegant would take that "
+                "for an angle to its orbit. End that case in front of the bend"
+            )
         output.write_particles(folder.path / f"{_OURS}.bunch", beam)
         edits = [(command.place, "") for command in deck.tracked.commands if command.name in BEAMS]
         track = deck.commands[-1]
@@ -201,12 +206,17 @@ class Elegant(TrackingCode[ElegantDeck]):
         return {name: values[theirs & (arrays["mean_z"] < last.z[0])] for name, values in arrays.items()}
 
 
+def _is_off_axis(beam: Beam) -> bool:
+    pz = beam.pz.mean()
+    return any(is_deflected(p.mean(), pz, p.std() / abs(pz)) for p in (beam.px, beam.py))
+
+
 def _may_overrule(deck: ElegantDeck) -> bool:
     return any(command.name not in KEEPING for command in deck.commands)
 
 
 def _volts(deck: ElegantDeck, cavity: str) -> float:
-    """As it is tracked, where that is known."""
+    """A cavity's VOLT as it is tracked, if that is known, and otherwise as the lattice gives it."""
     return deck.flow.number(cavity, "VOLT") or deck.number(cavity, "VOLT") or 0
 
 
@@ -215,7 +225,7 @@ def _charges(deck: ElegantDeck) -> set[str]:
 
 
 def _index(deck: ElegantDeck, screen: Screen) -> int | None:
-    """Of the element in the beamline behind which the beam is measured; None for the end."""
+    """The index of the element behind which the beam is measured. None means the end of the beamline."""
     if screen.place is None:
         return None
     line, name = deck.beamline, str(screen.place).upper()

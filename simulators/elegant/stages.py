@@ -65,7 +65,7 @@ class Stage:
 
     @property
     def line_name(self) -> str:
-        """Of its beamline."""
+        """The name of its beamline."""
         lines = [name for name, definition in self.definitions.items() if definition.type == "LINE"]
         line = self.setup.text("use_beamline").upper() or self.used or "".join(lines[-1:])
         if line not in lines:

@@ -57,7 +57,7 @@ class Definition:
     type: str
     values: dict[str, Place]
     members: str
-    """Of a line."""
+    """For a LINE, the text that lists its members."""
     closing: Place
     """Where a key can be added."""
 

@@ -37,7 +37,7 @@ class Element:
 
 @dataclass
 class Trace:
-    """What happens when the deck runs."""
+    """What the deck does when it runs, as far as that can be worked out without GPT."""
 
     known: dict[str, float] = field(default_factory=lambda: dict(CONSTANTS))
     elements: list[Element] = field(default_factory=list)
@@ -111,7 +111,7 @@ class GptDeck(Deck):
         return number if parameter.text else f"{parameter.name} = {number}; "
 
     def follow(self, unknown: Collection[Parameter] = ()) -> Trace:
-        """Run through the deck. Where a condition is not known, as when it rests on `unknown`, take both ways."""
+        """Trace the deck. If a condition is unknown, as when it depends on `unknown`, both branches are taken."""
         trace, open_places = Trace(), {place for parameter in unknown for place in parameter.places}
 
         def run(statements: Sequence[Statement], files: tuple[str, ...], certain: bool) -> None:

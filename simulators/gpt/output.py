@@ -34,7 +34,7 @@ class Output:
         """The particles' mean time in s; minus infinity where there are none, or they have no times."""
         if not len(self) or "t" not in self.columns:
             return -np.inf
-        if not np.isfinite(time := float(self.columns["t"].mean())):  # or another screen might pass for the last
+        if not np.isfinite(time := float(self.columns["t"].mean())):  # or another screen could be mistaken for the last
             raise OutputError(f"the screen at {self.at:g} m has an arrival time that is not a number")
         return time
 

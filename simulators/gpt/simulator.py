@@ -89,9 +89,9 @@ class Gpt(TrackingCode[GptDeck]):
         return deck.with_file(self._bunch_file(deck) or "", _BUNCH)
 
     def _places(self, deck: GptDeck, screen: Screen) -> dict[float, int]:
-        """The positions that the beam must reach, each with the number of screens that have it; none without screens.
+        """The positions that the beam must reach, each with the number of screens there. Empty without screens.
 
-        Positions count within a screen's own coordinates. So after a bend, the line has one end in each system.
+        A position is in the screen's own coordinate system. So after a bend, the line has one end in each system.
         """
         frames: dict[object, list[float]] = defaultdict(list)
         unknown = None
@@ -123,7 +123,7 @@ class Gpt(TrackingCode[GptDeck]):
             raise OutputError("GPT wrote no output")
         gdf = read_gdf(folder.path / _RESULT)
         if not gdf.finished:
-            raise OutputError(f"GPT did not finish: {_RESULT} is truncated, for it does not end in cputime")
+            raise OutputError(f"GPT did not finish: {_RESULT} is truncated, since it does not end in cputime")
         arrivals = []
         for screen in self.report.screens:
             places = self._places(deck, screen)
@@ -143,7 +143,7 @@ class Gpt(TrackingCode[GptDeck]):
 
 
 def _typed(z: float, positions: Sequence[float]) -> list[float]:
-    """The positions that `z` may mean if it was typed to six digits, the nearest first."""
+    """The positions that equal `z` to six digits, as a user would type it. The nearest comes first."""
     near = [position for position in positions if abs(position - z) <= _SAME_PLACE + 1e-5 * abs(z)]
     return sorted(near, key=lambda position: abs(position - z))
 
@@ -169,7 +169,7 @@ def _licence() -> str:
 
 
 def _holds_licence(text: str) -> bool:
-    """As `GPTLICENSE=...`, as a key of `env`, or as the bare number. `mpirun -x GPTLICENSE` only passes it on."""
+    """Whether a text has the licence: as `GPTLICENSE=...`, a key of `env` or a bare number. `-x GPTLICENSE` is fine."""
     given = re.search(rf"{LICENCE}(\s*=|':)", text, re.IGNORECASE)
     return given is not None or (len(_licence()) > 5 and _licence() in text)
 
@@ -196,7 +196,7 @@ def _series(arguments: Sequence[float | str | None]) -> list[float] | None:
 
 
 def _last_screen(gdf: Gdf, places: dict[float, int]) -> Output:
-    """GPT leaves a screen that no particle hit empty, or leaves it out."""
+    """The screen at `places` that the beam reaches last. A screen that no particle hit is empty or absent."""
     filled = [screen for screen in gdf.screens if len(screen)]
     candidates = []
     for z, count in places.items():
@@ -226,7 +226,7 @@ def _last_snapshot(gdf: Gdf, deck: GptDeck) -> Output:
 
 
 def _transmission(beam: Beam, gdf: Gdf, deck: GptDeck, folder: Path) -> float:
-    """GPT does not record what it launched. The deck tells, and no output can hold more than that."""
+    """The beam's share of the launched charge. GPT does not record that, so it comes from the deck and the outputs."""
     sets: dict[object, tuple[float, float]] = {}  # the count and the charge of each set of particles
     for element in _calls(deck, "setparticles", "setfile", "settotalcharge"):
         name, *own = element.arguments or (None,)

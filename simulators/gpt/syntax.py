@@ -44,7 +44,7 @@ class Call:
     """The statement `name(arguments);`, such as a beamline element."""
 
     name: str
-    """In lower case, since element names appear in any."""
+    """In lower case, since GPT ignores the case of element names."""
     arguments: Sequence[Expression]
     line: int
 

@@ -12,7 +12,7 @@ from simulators.errors import SettingsError
 from simulators.impact_t.names import DUMP, HEADER, LEADING, PARTICLE_FILES, STOP, TIME_STEP, WHOLE, value_name
 
 ADDED = "added_"
-"""Begins the name of a line that is not the user's. Such a line has no number, so that the others keep theirs."""
+"""The prefix of the names of lines that we add. These get no number, so that the user's lines keep theirs."""
 _FULL_LINE = 29  # values, after which IMPACT-T needs no `/`
 _NAME = re.compile(r"name\s*:\s*([^\s,]+)", re.IGNORECASE)
 
@@ -162,7 +162,7 @@ class ImpactDeck(Deck):
         last = deck.elements[-1]
         given = {self.owners[place] for key in values for place in key.places}
         moved = {name for owner, name in given if isinstance(owner, Element) and owner.label == last.label}
-        # IMPACT-T ends at a stop's V1 or its V3, whichever is first, so the one that moves takes the other along.
+        # IMPACT-T ends at a stop's V1 or its V3, whichever comes first. So if one is moved, the other must follow.
         if last.type == STOP and last.end < last.v(3) and len(moved & {"s", "v1"}) == 1:
             other = {"v1": last.v(3)} if "s" in moved else {"s": last.end}
             return deck.with_named({f"{last.label}:{name}": z for name, z in other.items()})
@@ -179,7 +179,7 @@ class ImpactDeck(Deck):
         return min(last.end, last.v(3)) if last.type == STOP else last.end
 
     def with_end(self) -> Self:
-        """With `end` written into a last line that has no position, where IMPACT-T would stop at once."""
+        """Write `end` into the last line if that has no position, since IMPACT-T would otherwise stop at once."""
         last = self.elements[-1]
         return self if last.end >= self.end() else self.with_named({f"{last.label}:v1": self.end()})
 

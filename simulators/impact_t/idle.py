@@ -35,7 +35,10 @@ def why_idle(
     furthest: float | None = None,
     replaced: bool = False,
 ) -> str | None:
-    """`furthest` is the last z that is measured, if not the end. `replaced` says that `beam` gives the bunch."""
+    """Why `parameter` has no effect, or None.
+
+    `furthest` is the last z that is measured, if that is not the end. `replaced` says that `beam` gives the bunch.
+    """
     owners = [deck.owners[place] for key in varied for place in key.places]
     given = {(owner if isinstance(owner, int) else owner.label, name) for owner, name in owners}
     example = deck.with_defined(varied)
@@ -66,7 +69,7 @@ def _of_header(deck: ImpactDeck, index: int, name: str, given: set[tuple[int | s
         if name == "temission":
             return "Nemission is not above 0, so there is no cathode"
         if (index, "zmu2") not in given:
-            return "it gives only the speed behind a cathode. The beam's γβ is zmu2"
+            return "it sets only the speed of particles that wait behind a cathode. The beam's γβ is zmu2"
     if index < last and name in _OF_THE_LAST_FILE and (last, name) not in given:
         return f"IMPACT-T takes it from the file of the last bunch. Set bunch{last + 1}:{name}"
     return None
@@ -80,7 +83,7 @@ def _of_element(
     if element.type == STOP and name == "v1" and "s" not in own and element.v(1) > element.v(3):
         return f"the line still ends at the stop's s, {element.v(3):g} m. Set {element.name}:s"
     if element.type in (DUMP, TIME_STEP) and name in ("v1", "v2") and "s" not in own and element is not last:
-        return f"its place is its V3. Set {element.name}:s"
+        return f"its position is its V3. Set {element.name}:s"
     if furthest is None and not any(label == last.label and key in ("s", "l", "zedge") for label, key in given):
         furthest = deck.end()
     if element.type < 0:
@@ -102,18 +105,18 @@ def _of_element(
 def _of_action(
     deck: ImpactDeck, element: Element, name: str, given: set[tuple[int | str, str]], furthest: float | None
 ) -> str | None:
-    """For a negative type, such as a collimator or a kick, which acts at one z."""
+    """Why a value of an element of negative type has no effect, or None. Such an element acts at a single z."""
     if (position := POSITIONS.get(element.type)) is None or (element is deck.elements[-1] and name in ("l", "v1")):
         return None
     place, z = value_name(element.type, position), element.v(position)
     if (element.label, place) in given or name == "bmpstp":  # which names a file that another may need
         return None
     if name == "v1" and position > 1:
-        return f"its place is its V{position}. Set {element.name}:{place}"
+        return f"its position is its V{position}. Set {element.name}:{place}"
     if furthest is not None and z > furthest:
         return f"{element.name} acts at {z:g} m, and the beam is last measured at {furthest:g} m"
     earlier = takewhile(lambda other: other.label != element.label, deck.elements) if element.type in IN_TURN else ()
     for other in earlier:
         if other.type == element.type and other.v(position) >= z and (other.label, place) not in given:
-            return f"{element.name} is listed after {other.name}, so IMPACT-T passes it by. List them in order of z"
+            return f"{element.name} is listed after {other.name}, so IMPACT-T skips it. List them in order of z"
     return None

@@ -57,9 +57,9 @@ def with_bunch(deck: ImpactDeck, beam: Beam, folder: Path) -> ImpactDeck:
 
 
 def with_mesh(deck: ImpactDeck) -> ImpactDeck:
-    """With sizes in lines 6 to 8 even for a bunch from a file.
+    """Give a bunch from a file nonzero sizes in lines 6 to 8.
 
-    IMPACT-T lays out its mesh by them once, and after a size of 0 it leaves space charge out in silence.
+    IMPACT-T lays out its mesh from these sizes once. If one is 0, it silently leaves out space charge.
     """
     sizes: dict[str, float] = {}
     for index, bunch in enumerate(deck.bunches):

@@ -20,7 +20,7 @@ LEADING = ("l", "bnseg", "bmpstp", "type")
 DIPOLE, DUMP, TIME_STEP, WAKE, MERGE, SLICES, STOP = 4, -2, -4, -6, -7, -9, -99  # types of elements
 POSITIONS = {-1: 2, -11: 2, **dict.fromkeys(range(-9, -1), 3), **dict.fromkeys((-12, -13, -16, -17), 1)}
 """For an element of a negative type, which of V1, V2, ... is the z at which it begins to act."""
-IN_TURN = (-1, -11, -12, -16, -17)  # types of which IMPACT-T waits for one at a time, in the order of the deck
+IN_TURN = (-1, -11, -12, -16, -17)  # IMPACT-T handles each of these types strictly in the deck's order
 PARTICLE_FILES = (16, 24, 25, 166, 167)  # values of Flagdist
 ERRORS = ("x_offset", "y_offset", "x_rotation", "y_rotation", "z_rotation")
 

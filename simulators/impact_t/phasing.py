@@ -1,6 +1,7 @@
 """Each cavity's crest, from runs of one particle that starts at the bunch's centre and stays on the axis."""
 
 import itertools
+import shutil
 from collections.abc import Callable, Mapping, Sequence
 from functools import partial
 from pathlib import Path
@@ -67,13 +68,14 @@ def _is_one_structure(cavity: Cavity) -> bool:
 
 
 class Phasing:
-    """Runs IMPACT-T through `run` in `folder`, with the files that were staged in its parent."""
+    """Finds crests. It calls `run` to run IMPACT-T in `folder`, with the files that were staged in its parent."""
 
     def __init__(self, deck: ImpactDeck, folder: Path, run: Callable[[Path], Finished]) -> None:
         self._deck, self._folder, self._run = deck, folder, run
         self._header = {**deck.header, "npcol": 1, "nprow": 1, "flagdiag": 0, "flagerr": 0}
         self._changes: dict[str, Mapping[int, float]] = {}
         """The values that differ from the deck's, by element and position."""
+        shutil.rmtree(folder, ignore_errors=True)  # an earlier case may have left its own
         folder.mkdir()
         for name in {name for reference in deck.references() for name in reference.names}:
             if (folder.parent / name).exists():
@@ -90,7 +92,7 @@ class Phasing:
         return crests
 
     def _launch_the_centre(self) -> None:
-        """IMPACT-T itself tells where its bunch starts, whatever the kind of distribution."""
+        """Write one particle at the bunch's centre. A run of no steps finds that, for any kind of distribution."""
         self._track({**self._header, "ntstep": 0}, self._deck.end())
         rows = fortran.read_table(self._folder / f"fort.{output.INITIAL}")
         weights = np.abs(rows[:, 7]) if rows.shape[1] == 9 and rows[:, 7].any() else None
@@ -109,7 +111,7 @@ class Phasing:
         return float(np.hypot(1, np.linalg.norm(rows[0, 1:6:2]))) if len(rows) and rows[0, 4] >= end else 0.0
 
     def _track(self, header: Mapping[str, float], end: float) -> np.ndarray:
-        """The particles at `end`. Of the markers only changes of the time step matter to one on the axis."""
+        """Track to `end`, and return the particles there. Elements of negative type go, except time steps."""
         lines = [" ".join(f"{header[name]:{'.0f' if name in WHOLE else '.17g'}}" for name in line) for line in HEADER]
         for element in self._deck.elements:
             if element.type == TIME_STEP or (element.type >= 0 and element.v(1) < end):

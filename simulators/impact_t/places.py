@@ -1,4 +1,4 @@
-"""Where IMPACT-T saves the beam, and the decks in which it would save it somewhere else or not at all."""
+"""Where IMPACT-T saves the beam. Decks in which it would save the beam elsewhere, or not at all, are refused."""
 
 from collections.abc import Sequence
 
@@ -104,7 +104,7 @@ def _why_not(deck: ImpactDeck, dump: Element | None) -> str | None:
         if index and listed.v(3) <= queue[index - 1].v(3):
             return (
                 f"{_named(listed)} is listed after {_named(queue[index - 1])}, so IMPACT-T writes neither it nor "
-                "any that follows. List the dumps in order of z, each at its own"
+                "any that follows. List the dumps in order of z, each at a different z"
             )
     count = len(deck.bunches)
     if dump.bmpstp in _TABLES or any(abs(dump.bmpstp - unit) < count for unit in (40, 50, 60, 70)):

@@ -1,4 +1,4 @@
-"""The beam in the files of a run that finished, or the cause of its not being where it was wanted."""
+"""Reads the beam from the files of a finished IMPACT-T run, or finds why it is not where it was wanted."""
 
 from dataclasses import replace
 from functools import cached_property
@@ -25,7 +25,7 @@ class Results:
         self._deck, self._folder = deck, folder
 
     def arrival(self, dump: Element | None) -> Arrival:
-        """The beam in this dump, or at the end for None."""
+        """The beam in this dump. None means the end of the line."""
         deck = self._deck
         target = deck.end() if dump is None else dump.v(3)
         unit, period = (output.FINAL, 1) if dump is None else (dump.bmpstp, max(dump.bnseg, 1))
@@ -60,7 +60,7 @@ class Results:
         return Arrival(replace(beam, t=np.full(len(beam), t)), min(share, 1.0))
 
     def envelope(self, last: Beam) -> dict[str, np.ndarray]:
-        """From the end of the emission up to `last`. The tables have no rows inside a dipole."""
+        """The envelope from the end of the emission up to `last`. The tables have no rows inside a dipole."""
         header = self._deck.header
         emitted = header["tini"] + header["temission"] if header["nemission"] > 0 else -np.inf
         arrays: dict[str, np.ndarray] = {}
@@ -132,14 +132,14 @@ class Results:
         return rows
 
     def _counts_around(self, before: float, behind: float) -> tuple[int, int]:
-        """Particles are only ever lost, so the rows on either side of a place bound its count."""
+        """The particle counts in the rows before and behind a place. They bound the count at that place."""
         counts = self._counts
         passed = np.maximum.accumulate(np.nan_to_num(counts[:, 1], nan=np.inf))
         earlier, later = counts[passed <= before, 4], counts[passed >= behind, 4]
         return int(earlier[-1] if len(earlier) else counts[0, 4]), int(later[0] if len(later) else counts[-1, 4])
 
     def _sliced(self, bunches: int) -> int | None:
-        """The count in the final slices. Unlike the tables, these know of losses in the last few steps."""
+        """The particle count in the final slices. Unlike the tables, it includes losses in the last few steps."""
         names = [f"fort.{output.FINAL_SLICES + index}" for index in range(bunches)]
         if not all(map(self._folder.wrote, names)):
             return None
@@ -147,9 +147,9 @@ class Results:
         return round(total) if np.isfinite(total) else None
 
     def _time_at(self, z: float) -> float:
-        """From the nearest row of fort.18: t, z, γ, kinetic energy, β."""
+        """The time at which the bunch is at `z`, from the nearest row of fort.18 (t, z, γ, kinetic energy, β)."""
         rows = self._table("fort.18", 7)
-        # Only once the beam is lost has a row no numbers. Before that, no other row may stand in for it.
+        # A row may lack numbers only after the beam is lost. Before that, a neighbouring row is no substitute.
         alive = self._counts[: len(rows), 4] > 0
         if len(alive) < len(rows) or not np.isfinite(rows[alive][:, [0, 1, 4]]).all():
             raise OutputError("fort.18 has a row without numbers, or does not match fort.28")

@@ -98,7 +98,7 @@ class ImpactT(TrackingCode[ImpactDeck]):
         }
 
     def _run_alone(self, folder: Path) -> Finished:
-        """As one process. A launcher that does not say how many it starts is left out."""
+        """Run IMPACT-T as a single process. A launcher that does not give its number of processes is left out."""
         text, counted = _RANKS.subn(r"\g<1>1", "\0".join(self.launcher))
         launcher = text.split("\0") if counted else self.launcher if _processes(self.deck) == 1 else []
         command, launcher = self._located(self.command, "command"), self._located(launcher, "launcher")
@@ -108,7 +108,7 @@ class ImpactT(TrackingCode[ImpactDeck]):
         return self._run([], folder)
 
     def _statistics(self, deck: ImpactDeck, folder: Folder) -> Callable[[], Sequence[Outputs]]:
-        """From the end of the emission on. Until then the tables also count particles behind the cathode."""
+        """The rows after the end of the emission. Before that, the tables also count particles behind the cathode."""
         tables, header = GrowingTables({folder.path / name: t for name, t in output.TABLES.items()}), deck.header
         emitted = header["tini"] + header["temission"] if header["nemission"] > 0 else -np.inf
         return lambda: [row for row in tables.read() if row.get("mean_t", np.inf) >= emitted]

@@ -1,4 +1,4 @@
-"""The electrons as the laser frees them."""
+"""The electrons as the laser emits them from the cathode."""
 
 from simulators.beam import Beam
 from simulators.bunch import Bunch, sample

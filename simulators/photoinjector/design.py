@@ -11,7 +11,7 @@ from simulators.errors import SettingsError
 def _variable(
     nominal: float, low: float, high: float, unit: str, limits: tuple[float, float], scale: str = "linear"
 ) -> Any:
-    """`low` to `high` is searched unless the study says otherwise. Outside `limits` the model makes no sense."""
+    """A variable. `low` to `high` is its default range. Values outside `limits` are refused as unphysical."""
     spec = {"range": [low, high]} | ({"scale": scale} if scale != "linear" else {}) | ({"unit": unit} if unit else {})
     return field(default=nominal, metadata={"spec": spec, "limits": limits})
 

@@ -1,7 +1,7 @@
 """The photoinjector as a study sees it: settings, variables and outputs."""
 
 import importlib.util
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from pathlib import Path
 from typing import Any
 
@@ -16,7 +16,7 @@ from simulators.photoinjector.fields import GUN_END
 from simulators.photoinjector.tracking import load_rf_track, track
 
 FEWEST_ARRIVALS = 16
-"""A handful of macroparticles has an emittance near zero, which would lead the front."""
+"""Fewer macroparticles have an emittance near zero, which would put the design on the front."""
 
 
 class Photoinjector(Simulator):
@@ -60,9 +60,13 @@ class Photoinjector(Simulator):
         read_design({name: value for name, value in self._own(inputs).items() if not is_undefined(value)})
 
     def _own(self, inputs: Inputs) -> Inputs:
-        """Without the inputs that only the study uses."""
+        """The inputs without those that only the study's formulas, or only its other cases, use."""
         spare = {name for name in self.context.optional if ":" not in name} - set(variables())
+        spare.update(self.unused(inputs))
         return {name: value for name, value in inputs.items() if name not in spare}
+
+    def unused(self, inputs: Inputs) -> Collection[str]:
+        return inputs.keys() - variables().keys() if self.context.case else ()
 
     def check_installed(self) -> None:
         if importlib.util.find_spec("RF_Track") is None:

@@ -1,4 +1,4 @@
-"""Everything that knows RF-Track, which places elements in m, and counts in mm, MeV/c and mm/c within a bunch.
+"""All calls of RF-Track. It places elements in m, but uses mm, MeV/c and mm/c within a bunch.
 
 RF-Track's own space-charge loop takes steps of one length. The force falls a thousandfold between the cathode and
 the anode, so here its tracker and its solver are called in turn, with steps that grow.
@@ -20,7 +20,7 @@ COLUMNS = "%X %Px %Y %Py %Z %Pz %m %Q %N %t0"
 X, Y, Z, MOMENTA, BIRTH = 0, 2, 4, slice(1, 6, 2), 9
 
 EMISSION_KICKS = 16
-GROWTH = 0.25  # of a step, as a share of the time since the emission ended
+GROWTH = 0.25  # a step grows by this share of the time since the emission ended
 LONGEST_STEP = 36.0  # mm/c, between kicks
 FIELD_STEP = 9.0  # mm/c; the adaptive integrator must not step over the buncher
 TOLERANCE = 1e-4  # mm and MeV/c

@@ -1,9 +1,9 @@
-"""A script that starts one program and ends all its descendants when the program or the owner is gone.
+"""A script that starts one program, and ends all its descendants when the program or its owner is gone.
 
-It imports little and only from the standard library, since it starts once for every program. Its one argument is the
-descriptor of the lifeline, a socket. On it the owner sends an order and then nothing; the guardian answers with the
-lines `started PID` or `failed ERRNO`, then `exited CODE` or `stopped 0`. The owner shutting its end, or dying, means
-stop. The guardian's end closes when no descendant is left.
+It imports little, and only from the standard library, since it is started for every program. Its one argument is the
+descriptor of a socket, the *lifeline*. The owner sends one order on it. The guardian answers `started PID` or
+`failed ERRNO`, and later `exited CODE` or `stopped 0`. If the owner closes the socket or dies, the guardian stops the
+program. The guardian closes its end once no descendant is left.
 """
 # ruff: noqa: PTH123, PTH208  (importing pathlib would double the time to start)
 
@@ -87,7 +87,7 @@ class _Guardian:
         self.child = os.posix_spawn(executable, args, env, setpgroup=0, setsigmask=(), setsigdef=defaults)
 
     def reap(self) -> bool:
-        """Collect the dead, and tell whether any descendant lives."""
+        """Reap the children that have ended. Returns whether any descendant is still alive."""
         try:
             while (ended := os.waitpid(-1, os.WNOHANG))[0]:
                 if ended[0] == self.child:
@@ -157,7 +157,7 @@ def main(lifeline: int) -> None:
         if os.fork():
             return
         os.setsid()
-    # Holding the reading end of the output pipe spares a program SIGPIPE while it tidies up after the owner's death.
+    # Keeping the output pipe open saves the program from SIGPIPE while it cleans up after the owner's death.
     os.set_inheritable(order["output"], False)
     guardian = _Guardian(lifeline)
     try:

@@ -1,7 +1,7 @@
 """The process inside a sandbox: it builds the simulator once, and then evaluates what it is sent.
 
-Each answer is `(None, outputs, left)` or `(error class, message, left)`, where `left` tells what is still running.
-Before it may come lists of the outputs so far, and the simulator waits until each is acknowledged.
+Each answer is `(None, outputs, left)` or `(error class, message, left)`, where `left` says what is still running.
+Lists of the outputs so far may come before an answer. The simulator waits until each list is acknowledged.
 """
 
 import contextlib
@@ -69,7 +69,7 @@ def serve(descriptor: int) -> None:
                 if not rereading:
                     simulator.check_installed()
                 elif type(simulator).reread is Simulator.reread:
-                    simulator.reread({}, Path())  # which says that it cannot
+                    simulator.reread({}, Path())  # the base class raises the error that explains this
         except BaseException as error:
             known = isinstance(error, errors.SettingsError)
             reply((errors.SettingsError, str(error) if known else f"cannot build the simulator: {_describe(error)}"))
@@ -86,18 +86,18 @@ def _evaluate(simulator: Simulator, rereading: bool, inputs: Inputs, workdir: Pa
         os.chdir(workdir)
         survivors.gather(workdir)
         outputs = plain_outputs((simulator.reread if rereading else simulator.evaluate)(inputs, workdir))
-        if confusion := survivors.confusion(workdir, failed=False):
-            raise errors.ProgramError(confusion)
+        if misplaced := survivors.misplaced(workdir, failed=False):
+            raise errors.ProgramError(misplaced)
         return None, outputs
     except errors.SimulationError as error:
         kind = next(base for base in type(error).__mro__ if base.__module__ == errors.__name__)
         return kind, _shorten(str(error))
     except BaseException as error:
-        if rereading and isinstance(error, errors.SettingsError):  # no other directory would fare better
+        if rereading and isinstance(error, errors.SettingsError):  # it would fail for every other directory too
             return errors.SettingsError, _shorten(str(error))
         with contextlib.suppress(OSError, ValueError):
             traceback.print_exception(error, file=sys.__stderr__)
-        return errors.ProgramError, f"{_describe(error)}\n{survivors.confusion(workdir, failed=True)}".rstrip()
+        return errors.ProgramError, f"{_describe(error)}\n{survivors.misplaced(workdir, failed=True)}".rstrip()
     finally:
         os.chdir("/")  # the working directory is about to be moved or removed
 

@@ -24,9 +24,9 @@ def placeholders(context: Context) -> dict[str, str]:
 
 
 def mpi_defaults(context: Context) -> dict[str, str]:
-    """Variables for Open MPI 4 and 5, which take each evaluation for the only one on its node."""
+    """Environment variables for Open MPI 4 and 5, which assume that each evaluation has its node to itself."""
     defaults = {
-        # They would bind every evaluation to the same first cores,
+        # Without these, they would bind every evaluation to the same first cores,
         "OMPI_MCA_hwloc_base_binding_policy": "none",
         "PRTE_MCA_hwloc_default_binding_policy": "none",
         # refuse more ranks than cores, where Ray and Slurm count hardware threads,
@@ -43,13 +43,13 @@ def mpi_defaults(context: Context) -> dict[str, str]:
 
 
 def starts_ranks(command: Sequence[str], workdir: Path) -> bool:
-    """Whether this command, or a script that it runs, hands its CPUs to ranks, and so not to threads."""
+    """Whether this command, or a script that it runs, starts MPI ranks. Each rank must then use one thread."""
     texts = [" ".join(command), *(_script(workdir / argument) for argument in command[:2])]
     return any(_OPEN_MPI_OR_MPICH.search(text) or _SRUN.search(text) for text in texts)
 
 
 def _script(path: Path) -> str:
-    """Without its comments. Empty for anything but a script."""
+    """The text of a shell script without its comments. Empty if the file is not a script."""
     with contextlib.suppress(OSError):
         if os.path.isfile(path):  # noqa: PTH113  (which takes a name of any length)
             with path.open("rb") as file:

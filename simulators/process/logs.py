@@ -13,7 +13,7 @@ CUT = "[... the middle of this log was cut ...]"
 _HIDDEN = b"***"
 _TAIL_BYTES = 32_000
 _QUOTED = 4000  # characters
-# Beyond its innermost frames, Python's dump of a crash would only push the program's last words out of a message.
+# Only the innermost frames of Python's crash dump are kept, so that the program's last lines fit into a message.
 _STACK_DUMP = re.compile(r'((?:^  File ".*", line \d+ in .*\n){1,3})(?:  File .*\n)*(?:\nExtension modules: .*)?', re.M)
 
 
@@ -43,7 +43,7 @@ class Log:
         return re.sub(b"|".join(map(re.escape, self._secrets)), _HIDDEN, data)
 
     def _scrub(self, data: bytes) -> bytes:
-        """Hide the secrets, and hold back an ending that the next chunk may complete to one."""
+        """Hide the secrets. An ending that could be the start of a secret is held back until the next chunk."""
         border = len(data)
         for start in range(max(len(data) - len(self._secrets[0]) + 1, 0), len(data)):
             if any(secret.startswith(data[start:]) for secret in self._secrets):

@@ -1,7 +1,7 @@
-"""Ending the one evaluation that takes too much memory, before the kernel or Ray ends its neighbours.
+"""Ends the one evaluation that takes too much memory, before the kernel or Ray kills its neighbours.
 
-Each sandbox looks after its own evaluation. When a node runs short they all see the same figures, so only the largest
-ends itself. It reads /proc, and does nothing where there is none.
+Each sandbox watches its own evaluation. When a node runs short, they all see the same figures, so only the largest
+evaluation is ended. The figures come from /proc. On a system without it, nothing is done.
 """
 
 import contextlib
@@ -16,17 +16,17 @@ from typing import NoReturn
 from simulators.process import guardian
 
 HOST_MARK = "from simulators.process.host import serve"
-"""On the command line of every sandbox's host."""
+"""This text is on the command line of every sandbox's host process, which is how they find each other."""
 
 _PROC, _CGROUPS = Path("/proc"), Path("/sys/fs/cgroup")
-_RESERVE = 0.07  # of a node's memory; Ray's own monitor, where it is on, strikes at 0.05
+_RESERVE = 0.07  # the share of a node's memory to keep free; Ray's own monitor, if it is on, acts at 0.05
 _FASTEST = 4 * 2**30  # bytes a second that a program can fill
 _PAUSES = 0.1, 1.0  # the least and the most seconds between two looks
 _TIME_SHARE = 0.05  # of one CPU that the looks may take
 
 
 class TooMuchMemoryError(Exception):
-    """The message has the figures."""
+    """An evaluation was killed for its memory. The message has the figures."""
 
 
 class MemoryWatch:
@@ -50,7 +50,7 @@ class MemoryWatch:
         self.due = time.monotonic() + max(pause, (time.thread_time() - began) / _TIME_SHARE)
 
     def _end(self, reason: str) -> NoReturn:
-        """Without the usual grace after TERM, in which it could take the rest."""
+        """Kill the evaluation at once. During the usual grace after TERM, it could take the remaining memory."""
         guardian.send_signal(_family(self._host), signal.SIGKILL)
         raise TooMuchMemoryError(reason)
 
@@ -93,7 +93,7 @@ def headroom() -> tuple[int, int]:
 
 
 def _control_groups() -> Iterator[tuple[Path, str, str, str]]:
-    """This process's group and those above it, each with the names of version 1 or 2."""
+    """This process's cgroup and its parents, each with the names that cgroups 1 or 2 use for the memory figures."""
     for controllers, path in re.findall(r"^\d+:([^:]*):/(.*)$", _text(_PROC / "self/cgroup"), re.MULTILINE):
         for group in (Path(path), *Path(path).parents):
             if not controllers:
@@ -103,7 +103,7 @@ def _control_groups() -> Iterator[tuple[Path, str, str, str]]:
 
 
 def _hosts() -> Iterator[int]:
-    """Those of all sandboxes that draw on the same memory as this one."""
+    """The host processes of all sandboxes in this process's cgroup."""
     group = _text(_PROC / "self/cgroup")
     for folder in _PROC.glob("[0-9]*"):
         if HOST_MARK in _text(folder / "cmdline") and _text(folder / "cgroup") == group:
@@ -113,7 +113,7 @@ def _hosts() -> Iterator[int]:
 
 
 def _family(host: int) -> list[int]:
-    """All under the host's guardian, which adopts the orphans."""
+    """The ids of all processes below the host's guardian, which also adopts their orphans."""
     parent = _numbers(_PROC / f"{host}/status").get("PPid")
     root = parent if parent and "guardian.py" in _text(_PROC / f"{parent}/cmdline") else host
     if not (_PROC / f"self/task/{os.getpid()}/children").exists():
@@ -127,7 +127,7 @@ def _family(host: int) -> list[int]:
 
 
 def _held(processes: list[int], *, exact: bool) -> int:
-    """Bytes that no file backs. Unless `exact`, which is slow, a page counts once for each process that has it."""
+    """The memory of these processes in bytes, without file caches. Only `exact` counts shared pages once, slowly."""
     total = 0
     for pid in processes:
         shares = _numbers(_PROC / f"{pid}/smaps_rollup") if exact else {}

@@ -30,7 +30,7 @@ class Finished:
         return logs.tail(self.log, lines)
 
     def ending(self) -> str:
-        """Such as `exited with status 3`."""
+        """How it ended, as in `exited with status 3`."""
         code = self.returncode
         return f"exited with status {code}" if code >= 0 else f"died of {signal_name(-code)}"
 
@@ -52,8 +52,8 @@ def run_program(
 ) -> Finished:
     """Run `launcher + args` in `workdir`, without a shell, and end whatever the program leaves behind.
 
-    `env` adds to this process's environment. Output is appended to `workdir / log`, bounded and with `secrets` hidden;
-    `stdout` takes the standard output instead, whole and as it is. A non-zero exit is the caller's to judge.
+    `env` adds to this process's environment. The output is appended to `workdir / log`, with a size limit and with
+    `secrets` hidden. If `stdout` is given, the standard output goes there unchanged. The caller judges the status.
     Raises `ProgramError` if the program cannot start, and `SimulationKilledError` if it was killed from outside.
     """
     command = [str(argument) for argument in (*launcher, *args)]

@@ -42,11 +42,11 @@ _EXIT_TIME = 1.0  # seconds for an idle host to run its exit handlers
 
 _Answer = tuple[type[Exception] | None, Any, Left]
 Listener = Callable[[list[dict[str, Any]]], None]
-"""Hears the outputs so far. It ends the simulation by raising `SimulationAbortedError`."""
+"""Receives the outputs so far. It can end the simulation by raising `SimulationAbortedError`."""
 
 
 class _Host:
-    """One life of the host process."""
+    """One host process, from its start to its end."""
 
     def __init__(self, context: Context, changes: Mapping[str, str | None]) -> None:
         threads = dict.fromkeys(THREAD_VARIABLES, str(context.cpus // context.nodes))
@@ -70,7 +70,7 @@ class _Host:
         """The host's answer, or `None` if it died. Raises `TimeoutError` or `TooMuchMemoryError`."""
         now = time.monotonic()  # taken once a round, so that a suspension between two waits shows too
         deadline = now + (math.inf if timeout is None else timeout)
-        pid = self.tree.reported("started")  # known from the second question on, so the set-up is not watched
+        pid = self.tree.reported("started")  # None for the first request, so the set-up is not watched
         memory = self._memory = None if pid is None else MemoryWatch(pid, self._limit)
         with contextlib.suppress(ConnectionError):
             self.channel.send(message)
@@ -130,8 +130,8 @@ class Sandbox:
 
     The host and all that it started end at a timeout, at a crash, on `close`, and when this process dies.
 
-    Pools and servers stay in the folder in which they started. Once the simulator is seen to keep any, the host is
-    started again, and from then on works in one fixed folder, whose files move to each evaluation's working directory.
+    A process pool or a server stays in the folder in which it started. If the simulator leaves one running, the host is
+    restarted in one fixed folder. After each evaluation, that folder's files are moved to the working directory.
     """
 
     def __init__(self, spec: Spec, env: Mapping[str, str | None] | None = None, *, rereading: bool = False) -> None:
@@ -190,7 +190,7 @@ class Sandbox:
 
     @contextlib.contextmanager
     def _folder_for(self, workdir: Path) -> Iterator[Path]:
-        """Where the host works. Its files are in `workdir` afterwards."""
+        """The folder in which the host works. Its files are moved to `workdir` afterwards."""
         fixed = self._fixed
         if fixed is None:
             yield workdir
@@ -209,7 +209,7 @@ class Sandbox:
                     shutil.move(path, workdir / path.name)
 
     def _handle_survivors(self, answer: _Answer, workdir: Path, sink: Sink) -> None:
-        """Keep them only if they cannot disturb the next evaluation. After an error, a pool may have work left."""
+        """Restart the host if leftover processes could disturb the next evaluation. After an error, any pool could."""
         error, _, left = answer
         if self._fixed is None or error is not None or left is Left.BUSY:
             self._discard(sink, _EXIT_TIME)
@@ -267,7 +267,7 @@ class Sandbox:
 
 
 def _ignore(data: bytes) -> None:
-    """Output that belongs to no evaluation."""
+    """Drop output that belongs to no evaluation."""
 
 
 def _pickle(spec: Spec) -> bytes:

@@ -1,6 +1,6 @@
 """Let `pickle` find what was defined in the user's script or notebook, as `multiprocessing` needs it to.
 
-Such functions and classes reach the host by value, and still claim to be in `__main__`.
+Such functions and classes are sent to the host by value, but still name `__main__` as their module.
 """
 
 import gc
@@ -40,7 +40,7 @@ class _Loader:
 
 
 def _send_to_spawned(recipe: bytes) -> None:
-    """A spawned worker would import the script, which may be on another machine or be no file at all."""
+    """Send the definitions to spawned workers. They would import the script, which may not exist on this machine."""
     from multiprocessing import spawn
 
     usual = spawn.get_preparation_data

@@ -11,7 +11,7 @@ from simulators.base import Context
 from simulators.errors import SettingsError
 
 STAGED_TIME = 946_684_800
-"""Unix seconds, long past. A file that still has this time was put there, and not written by the program."""
+"""A modification time long past, in Unix seconds. A file that still has it was not written by the program."""
 
 
 def staged_name(name: str | Path, context: Context) -> Path:
@@ -39,7 +39,7 @@ def expand_files(names: str | Iterable[str] | None, context: Context, setting: s
 
 
 def _matches(name: str, context: Context) -> list[tuple[Path, Path]]:
-    """Among the run's copies if any match there, so that a file added mid-run stays out."""
+    """The files that `name` matches. The run's copies are searched first, so that a file added later is ignored."""
     original = context.original(name)
     places = [(Path(original.anchor), Path(original.anchor))]
     if context.root is not None and context.copies is not None and original.is_relative_to(context.root):

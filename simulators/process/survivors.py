@@ -80,7 +80,7 @@ class Survivors:
                     folders[process] = Path(process.cwd())
         return {process: folder for process, folder in folders.items() if folder != workdir.resolve()}
 
-    def confusion(self, workdir: Path, *, failed: bool) -> str:
+    def misplaced(self, workdir: Path, *, failed: bool) -> str:
         """Why a process that was started on import may have missed this evaluation's files; empty if none can have."""
         for folder in set(self._elsewhere(workdir).values()) if self._imported else ():
             files = (path.relative_to(workdir) for path in workdir.rglob("*") if path.is_file())
@@ -119,7 +119,7 @@ class Survivors:
 
 
 def _processes() -> list["Process"]:
-    """All under the guardian but the host. That there are none is found out without reading the process table."""
+    """The processes below the guardian, except the host. If there are none, the process table is not even read."""
     host, guardian = os.getpid(), os.getppid()
     try:
         os.waitid(os.P_ALL, 0, os.WEXITED | os.WNOHANG | os.WNOWAIT)
@@ -130,7 +130,7 @@ def _processes() -> list["Process"]:
     import psutil
 
     found = []
-    # If the guardian is dead, the host's parent is a stranger, whose other children are not ours.
+    # If the guardian has died, the host has a new parent, whose other children are not ours.
     for process in psutil.Process(guardian if guardian == _GUARDIAN else host).children(recursive=True):
         with contextlib.suppress(psutil.Error):
             if process.pid != host and process.status() != psutil.STATUS_ZOMBIE:
@@ -139,7 +139,7 @@ def _processes() -> list["Process"]:
 
 
 def _is_working(thread: threading.Thread) -> bool:
-    """A thread that waits for work does so inside a library, such as `queue`."""
+    """Whether a thread is still at work. One that waits for work does so inside a library, such as `queue`."""
     frame = sys._current_frames().get(thread.ident or 0)
     libraries = (f"{sys.prefix}/lib", f"{sys.base_prefix}/lib", "<frozen")
     in_users_code = frame is not None and not frame.f_code.co_filename.startswith(libraries)

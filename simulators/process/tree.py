@@ -1,4 +1,4 @@
-"""The owner's side of a guardian: one program with all its descendants, and their output."""
+"""Starts a program under a guardian, reads its output, and ends it together with all its descendants."""
 
 import contextlib
 import marshal
@@ -23,7 +23,7 @@ _PIPE_SIZE = 1 << 20  # bytes; the most that a pipe can hold
 
 
 def signal_name(number: int) -> str:
-    """Such as `SIGSEGV (Segmentation fault)`."""
+    """A signal's name and meaning, as in `SIGSEGV (Segmentation fault)`."""
     name = next((known.name for known in signal.Signals if known == number), f"signal {number}")
     return f"{name} ({signal.strsignal(number)})"
 
@@ -141,7 +141,7 @@ class ProcessTree:
             os.close(self._output)
 
     def _end_unguarded(self) -> None:
-        """If the guardian itself was killed, the program is still there, and leads its process group."""
+        """Kill the program if its guardian was killed first. The program still leads its own process group then."""
         pid = self.reported("started")
         if pid is not None and self.reported("exited") is None and self.reported("stopped") is None:
             guardian.send_signal([*guardian.descendants(pid), -pid], signal.SIGKILL)

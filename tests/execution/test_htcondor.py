@@ -53,7 +53,7 @@ def test_a_job_that_a_person_holds_is_waited_for(htcondor, folder):
     study = write_study(folder, budget=1)
     held = "cluster.options=hold = true"
     driver, log = start(htcondor, folder, "run", study, *JOBS, "cluster.scheduler=htcondor", held)
-    wait_for(lambda: "waits until somebody acts: held: submitted on hold" in log() and ids(folder), "the hold", log)
+    wait_for(lambda: "somebody intervenes: held: submitted on hold" in log() and ids(folder), "the hold", log)
     htcondor.login.run("condor_release", *ids(folder))
     assert driver.wait(100) == 0, log()
     assert [(row["status"], row["attempts"]) for row in journalled(folder / "run")] == [("ok", 1)]

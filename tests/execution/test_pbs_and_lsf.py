@@ -46,7 +46,7 @@ def test_a_job_of_another_pbs_server_shows_why_it_waits_and_runs_once_with_our_p
     (row,) = journalled(run)
     assert (row["outputs"]["solver"], row["outputs"]["libraries"]) == (str(own / "solver"), f"{own}:/site/lib")
     assert (len(calls(tmp_path)), len(list(folder.glob("*.job")))) == (1, 1)
-    assert f"PBS job 100.{FAR} waits until somebody acts: Q {NEVER}." in (run / "run.log").read_text()
+    assert f"PBS job 100.{FAR} will not start until somebody intervenes: Q {NEVER}." in (run / "run.log").read_text()
 
 
 def test_pbs_lists_the_owners_jobs_and_those_of_other_servers_by_their_whole_ids(stand_in, tmp_path, monkeypatch):
@@ -65,7 +65,7 @@ def test_torque_is_refused_before_any_job_is_submitted(stand_in, cli, tmp_path):
     folder = stand_in("pbs")
     (folder / "torque").touch()
     said = cli("run", write_study(tmp_path), *JOBS, code=2).err
-    assert "Torque has commands of the same names, and is not supported. qstat: invalid option" in said
+    assert "Torque has the same commands, and is not supported. qstat: invalid option" in said
     assert not list(folder.glob("*.job")) and not (tmp_path / "run/journal.jsonl").exists()
 
 

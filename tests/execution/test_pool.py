@@ -101,6 +101,15 @@ def bench(request, tmp_path):
         yield make
 
 
+@pytest.mark.parametrize("bench", ["processes"], indirect=True)
+def test_a_level_hides_the_gpus_although_it_shares_its_worker_with_one_that_does_not(bench, monkeypatch):
+    monkeypatch.setenv("CUDA_VISIBLE_DEVICES", "3,5")
+    run = bench({}, {"gpus": 0}, workers=1)
+    ids = [run.add(0), run.add(1)]
+    run.until(lambda: len(run.done) == 2)
+    assert [run.done[id].outputs["gpus"] for id in ids] == ["3,5", ""]
+
+
 def test_one_worker_serves_all_levels_with_equal_resources(bench):
     run = bench({}, {}, workers=1)
     for level in (0, 1, 0, 1):

@@ -208,7 +208,7 @@ def test_submit_from_a_laptop_watch_stop_and_bring_back(cluster, paced):
     expected = write_study(laptop, budget=500, map_size=110 * 2**20)  # the Jobs API takes 100 MB
     submit = ["orchestrate", "submit", "/tmp/study/study.yaml", "cluster=ray", f"cluster.address={JOBS_API}"]
     for env in ({"RAY_AUTH_MODE": "disabled"}, {"RAY_AUTH_TOKEN": "0" * 64}):
-        assert "refused this client's token" in laptop.run(*submit, env=env, code=2).stderr
+        assert "its token is wrong or missing" in laptop.run(*submit, env=env, code=2).stderr
     assert not laptop.path("/tmp/study/run").exists()
 
     submitted = laptop.run(*submit, "workers=9")

@@ -66,7 +66,7 @@ def test_a_held_job_is_waited_for_and_stop_cancels_ours_and_no_other(queue, fold
     other = queue.hold_a_job()
     study = write_study(folder, _GATED, workers=2, grace=0, timeout=1000, simulator={"cpus": 2, "memory": "200M"})
     driver, log = start(queue, folder, "run", study, *JOBS, f"cluster.options={queue.hold}")
-    wait_for(lambda: "waits until somebody acts" in log() and len(ids(folder)) == 2, "the held jobs", log)
+    wait_for(lambda: "somebody intervenes" in log() and len(ids(folder)) == 2, "the held jobs", log)
     queue.login.run(*queue.release, ids(folder)[0])
     wait_for(lambda: calls(folder), "a simulation", log)
     queue.login.run("orchestrate", "stop", folder / "run")
@@ -109,7 +109,7 @@ def test_grid_engine_runs_our_build_and_lists_our_jobs_whatever_logname_says(sge
     env = {"PATH": f"{own}:{SEARCH_PATH}", "LD_LIBRARY_PATH": str(own), "LOGNAME": "nobody", "USER": "nobody"}
     study = write_study(folder, body, budget=1)
     driver, log = start(sge, folder, "run", study, *JOBS, f"cluster.options={sge.hold}", env=env)
-    wait_for(lambda: "waits until somebody acts: hqw" in log() and ids(folder), "the job to be listed", log)
+    wait_for(lambda: "somebody intervenes: hqw" in log() and ids(folder), "the job to be listed", log)
     sge.login.run(*sge.release, *ids(folder))
     assert driver.wait(100) == 0, log()
     (row,) = results(folder / "run")

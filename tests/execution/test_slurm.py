@@ -103,7 +103,7 @@ def assert_tokens_are_secret_and_needed(slurm, run_dirs):
     login.path("/tmp/guess").write_text("0" * 64)
     for env in ({}, {"RAY_AUTH_MODE": "disabled"}, {"RAY_AUTH_MODE": "token", "RAY_AUTH_TOKEN_PATH": "/tmp/guess"}):
         join = ["orchestrate", "run", "optimizer=random", "cluster=ray", f"cluster.address={head}"]
-        assert "refused this client's token" in login.run(*join, env=env, code=2).stderr
+        assert "its token is wrong or missing" in login.run(*join, env=env, code=2).stderr
     own = {file.read_text(): f"/tmp/{file.parent.name}/token" for file in files}.values()
     answers = [login.run("python", "-c", _CLIENT, head, env={"RAY_AUTH_TOKEN_PATH": path}, code=None) for path in own]
     assert sorted(answer.stdout.strip() for answer in answers) == ["", "3"]  # the other job's token is no good either

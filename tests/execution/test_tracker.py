@@ -159,7 +159,7 @@ def test_a_job_that_is_held_or_requeued_is_waited_for_and_its_clock_stands(queue
     queue.wait(1)
     queue.show("0", Phase.HELD)
     queue.wait(1000)
-    assert "Slurm job 0 waits until somebody acts: HELD" in caplog.text
+    assert "Slurm job 0 will not start until somebody intervenes: HELD" in caplog.text
     for start in (5.0, 9.0):
         files.claim("0", start)
         queue.show("0", Phase.RUNNING)

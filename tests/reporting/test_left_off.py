@@ -77,4 +77,4 @@ def test_a_level_that_is_gone_keeps_its_cost_on_the_axis_of_evaluations(cli, tmp
     page, figures = report(cli, run)
     curve = figures["convergence"]["panels"][0]["traces"][0]
     assert curve["x"] == [0, 1, 2] and curve["y"][1] == 0 < curve["y"][2]
-    assert "Levels that the study has no more took 50%" in page and "fidelity" not in figures
+    assert "Levels since removed from the study took 50%" in page and "fidelity" not in figures

@@ -35,13 +35,13 @@ def test_the_summary(cli, tmp_path):
     cli("report", run)
     text = words((tmp_path / "report.html").read_text())
     for expected in (
-        "is complete, with 8 of 8 evaluations finished. 3 failed. The commonest cause, with 2,",
+        "is complete, with 8 of 8 evaluations finished. 3 failed. The commonest cause (2 of them)",
         "The front has 3 designs",
         "size from 1 nm to 4 nm and gain from 6 to 2",
         "The hypervolume grew by 5.9% over the last 4 evaluations",  # from 17 to 18
         "Evaluation 3, with size = 2 nm and gain = 5, is the most balanced",
-        "than 34% of the front's span",
-        "Of the front's 3 designs, some press on a bound: gap (upper, 5 mm) in 2.",
+        "at most 34% of the front's span",
+        "Some of the front's 3 designs are at a bound: gap (upper, 5 mm) in 2 of them.",
         f"2 × mesh 4 collapsed at z = 1e-3 Evaluations 2, 5. The log of 5: {run}/work/000005/simulator.log",
         "1 × It timed out",
     ):
@@ -52,7 +52,10 @@ def test_the_summary(cli, tmp_path):
     ("changes", "expected"),
     [
         ({"count": 0}, "No evaluation has finished yet"),
-        ({"vocs": VOCS | {"constraints": {"heat": ["GREATER_THAN", 7]}}}, "must be at least 7 and came nearest at 6"),
+        (
+            {"vocs": VOCS | {"constraints": {"heat": ["GREATER_THAN", 7]}}},
+            "at least 7, but the nearest value so far is 6",
+        ),
         (
             {"vocs": VOCS | {"objectives": {"gain": "MAXIMIZE"}}, "reference_point": None},
             "7 is the best, with gain = 6",
@@ -60,7 +63,7 @@ def test_the_summary(cli, tmp_path):
         ({"reference_point": {"size": 5e-9, "gain": 50}}, "No design beats the reference point"),
         ({"reference_point": {"size": 5e-9, "gain": 50}}, "with orchestrate resume RUN_DIR"),  # without backticks
         ({"reference_point": {"size": 1.5e-9, "gain": 0}}, "Evaluation 0, with size = 1 nm and gain = 2, is the only"),
-        ({"count": 1}, "no trade-off shows yet"),
+        ({"count": 1}, "there is no trade-off yet"),
     ],
 )
 def test_the_summary_of_a_run_with_no_trade_off_or_trend(tmp_path, changes, expected):
@@ -104,7 +107,7 @@ def test_the_figures_hold_the_runs_values(tmp_path):
     assert figures["convergence"].data[0].y == pytest.approx([0, 8, 8, 8, 17, 17, 17, 17, 18])
     assert [trace.y for trace in figures["variables"].data] == [(0, 3, 7), (5, 5, 2)]
     assert [(note.text, note.xref) for note in figures["variables"].layout.annotations] == [
-        ("presses on the upper bound", "x2 domain")
+        ("at the upper bound", "x2 domain")
     ]
     assert figures["front"].data[-1].hovertext[1].startswith("evaluation 3<br>size = 2 nm<br>gain = 5")
     bars = {trace.name: len(trace.x) for trace in figures["timeline"].data if trace.name}
@@ -159,7 +162,7 @@ def test_a_comparison_charges_imported_results(tmp_path):
     cold = known_run(tmp_path / "cold")
     page = written(cold, known_run(tmp_path / "warm", count=0, warm_start=str(cold), earlier_results="keep"))
     first, second = embedded(page)[1]["panels"][0]["traces"]
-    assert (first["x"], first["y"]) == (second["x"], second["y"]) and "is charged as if" in words(page)
+    assert (first["x"], first["y"]) == (second["x"], second["y"]) and "as much budget" in words(page)
 
 
 def test_a_cheap_level_is_judged_and_ranks_the_variables_while_the_last_has_few_results(tmp_path):
@@ -175,7 +178,7 @@ def test_a_cheap_level_is_judged_and_ranks_the_variables_while_the_last_has_few_
     page = written(run.path)
     for expected in (
         "The coarse level helped: it ranks designs as the fine one does. Among the 7 designs",
-        "its 31 evaluations would have cost 28 more units of the budget",
+        "the 31 coarse evaluations would have cost 28 more units of the budget",
         "1 × (coarse level) division by zero",
         "Besides its 7 results, it has learnt from 30 others",
     ):

@@ -71,8 +71,8 @@ def test_tables_as_programs_write_them(text, column):
 @pytest.mark.parametrize(
     ("text", "column", "message"),
     [
-        ("x y z\n1 2 3\n4 5", "y", "line 3: 2 columns instead of 3"),
-        ("1 2\n3 ****\n", 2, "line 2: column 2 is no number"),
+        ("x y z\n1 2 3\n4 5", "y", "line 3 has 2 columns instead of 3"),
+        ("1 2\n3 ****\n", 2, "line 2 has something in column 2 that is not a number"),
         ("1,5 2,5\n", 1, "decimal point"),
         ("x;y\n1,5;2,5\n", "y", "decimal point"),
         ("x y\n1 2\nn/a 3\n", "x", "line 3 may be a damaged row"),

@@ -1,12 +1,16 @@
 """The real elegant, from the settings to the outputs."""
 
 import math
+from dataclasses import replace
 
 import numpy as np
 import pytest
 
-from simulators import SettingsError, SimulationError
+from simulators import Context, SettingsError, SimulationError
+from simulators.accelerator.handover import save_bunch
+from simulators.base import Role
 from simulators.beam import SPEED_OF_LIGHT, UNITS
+from simulators.bunch import Bunch, sample
 from simulators.elegant.output import read_sdds
 from simulators.errors import BeamLostError, OutputError, ProgramError
 from simulators.figures import FIGURES
@@ -47,6 +51,19 @@ BEAM = {"charge": 2e-11, "sigma_x": 1e-3, "sigma_t": 1e-12, "norm_emit_x": 1e-6,
 def line(tmp_path):
     write(tmp_path / "given", FILES)
     return Example("elegant", tmp_path, tmp_path / "given", deck="line.ele")
+
+
+@pytest.mark.parametrize("angle", [0.001, 0.3])
+def test_a_bunch_that_another_code_hands_over_behind_a_bend_is_refused(line, angle):
+    beam = sample(Bunch(**BEAM))
+    (workdir := line.root / "second").mkdir()
+    save_bunch(workdir / "gun.bunch.npz", replace(beam, px=beam.px + angle * beam.pz))
+    simulator = line.build(context=Context(line.folder, case=Role("line", ("gun",), bunch_from="gun")))
+    if angle < 0.01:
+        assert simulator.evaluate({}, workdir)["transmission"] == 1
+    else:
+        with pytest.raises(SimulationError, match="moves at an angle to z"):
+            simulator.evaluate({}, workdir)
 
 
 def test_the_outputs_are_elegants_own_final_moments_and_inspect_finds_them(line):

@@ -287,6 +287,13 @@ def test_a_launcher_must_start_as_many_ranks_as_the_deck_has_and_phasing_takes_o
     assert impact.folder / "launch" in impact.build(**options).files()
 
 
+def test_a_case_finds_its_crests_although_the_case_before_has_left_its_own_search(impact):
+    first = impact.evaluate({"bcurr": 0}, autophase=True)
+    (second := impact.root / "second").mkdir()
+    shutil.copytree(impact.workdir / "autophase", second / "autophase", symlinks=True)
+    assert impact.build(autophase=True).evaluate({"bcurr": 0}, second)["crest.BUNCHER"] == first["crest.BUNCHER"]
+
+
 def test_every_bunch_counts(impact):
     impact.edit("100000 1", "100000 2")
     shutil.copy(impact.folder / "ImpactT.in", impact.folder / "ImpactT2.in")

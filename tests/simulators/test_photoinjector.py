@@ -13,6 +13,7 @@ from scipy import constants
 from scipy.integrate import solve_ivp
 
 from simulators import Context, SettingsError, SimulationError
+from simulators.base import Role
 from simulators.errors import BeamLostError
 from simulators.photoinjector import Photoinjector
 from simulators.photoinjector.cathode import emit
@@ -191,6 +192,13 @@ def test_the_variables_hold_the_nominal_design_and_pass_the_check():
 def test_bad_inputs_are_named(inputs, message):
     with pytest.raises(SettingsError, match=message):
         build().check(inputs)
+
+
+def test_as_a_case_it_ignores_the_inputs_and_outputs_of_the_other_cases(tmp_path):
+    simulator = Photoinjector(Context(tmp_path, case=Role("gun", earlier=("laser",))))
+    inputs = {"laser_length": 4e-12, "crystal": 2.0, "laser.power": 1.0}
+    simulator.check(inputs)
+    assert set(simulator.unused(inputs)) == {"crystal", "laser.power"}
 
 
 def test_nan_fails_its_own_evaluation_since_a_formula_may_have_a_value_elsewhere(tmp_path):

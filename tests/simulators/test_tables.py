@@ -159,7 +159,7 @@ def test_headings_and_numbers_find_the_same_column(text, columns):
         ("x,p\nabout 1,1\n2,2\n", 2, "damaged row"),
         ("x\tp\tq\n1\t0,5\t0,5\n2\t3\t4\n", 2, "damaged row"),
         ("0 (1 2 3.5)\n1 (1 2 3.", 4, "cut short"),
-        ("x\tp\n1\t1 200\n", 2, "no number"),
+        ("x\tp\n1\t1 200\n", 2, "not a number"),
     ],
 )
 def test_a_refusal_names_its_cause(text, column, message):

@@ -58,7 +58,7 @@ class Cell:
 
     @property
     def stem(self) -> str:
-        """The part of its file's name that leaves the optimizer's class and settings open."""
+        """The start of its file's name, which does not depend on the optimizer's class and settings."""
         return f"{self.problem.name}.{self.problem.fingerprint}.{self.label}.{self.budget}.seed{self.seed}"
 
     def path(self, out: Path) -> Path:
@@ -73,7 +73,7 @@ class Cell:
 
 
 def read_trace(path: Path) -> Trace | None:
-    """None if the file is missing or damaged."""
+    """A saved trace, or None if the file is missing or damaged."""
     try:
         return Trace.model_validate_json(path.read_bytes())
     except (FileNotFoundError, NotADirectoryError, ValueError):
@@ -81,7 +81,7 @@ def read_trace(path: Path) -> Trace | None:
 
 
 def run_cell(cell: Cell, folder: Path) -> Trace:
-    """`folder` is where an optimizer of the user's own is looked for."""
+    """Run a cell. An optimizer of the user's own is looked for in `folder`."""
     study = cell.problem.study
     cell.problem.plan.simulator.check_installed()
     spec = OptimizerSpec(cell.optimizer.target, cell.optimizer.settings, study)
@@ -98,7 +98,7 @@ def run_cell(cell: Cell, folder: Path) -> Trace:
 
 
 def _batches(optimizer: AskTell, cell: Cell) -> Iterator[np.ndarray]:
-    """As `mode=sync` asks for them. They end early only if a discrete space is spent."""
+    """The batches that `mode=sync` would ask for. They end early only if a discrete space has no design left."""
     left = cell.budget
     while left and len(x := optimizer.ask(cell.batch_size or optimizer.next_batch())[:left]):
         left -= len(x)
@@ -129,5 +129,5 @@ class _Bench:
 
 
 def _cpu_seconds() -> float:
-    """Of this process and of the programs that it has waited for."""
+    """The CPU time of this process and of the programs that it has waited for."""
     return sum(os.times()[:4])

@@ -36,12 +36,12 @@ class Entry(BaseModel, frozen=True, extra="forbid"):
     reference: dict[str, FiniteFloat] = {}
     """The reference point of the hypervolume. A study with one objective needs none."""
     at: dict[str, FiniteFloat] = {}
-    """Values of the other objectives. The table gives the best first objective of the results that reach them."""
+    """Values of the other objectives. The table gives the best first objective among the results that reach them."""
 
 
 @dataclass(frozen=True)
 class Problem:
-    """The `folder` holds `study.yaml`, its files, and `best.csv`."""
+    """A study as a benchmark problem. Its `folder` holds `study.yaml`, the study's files, and `best.csv`."""
 
     name: str
     folder: Path
@@ -49,7 +49,7 @@ class Problem:
 
     @cached_property
     def plan(self) -> Plan:
-        """As `orchestrate run` makes it."""
+        """The plan of the study, as `orchestrate run` makes it."""
         plan = make_plan(Source(str(self.folder / "study.yaml"), cwd=str(self.folder)))
         names = [objective.name for objective in plan.study.objectives]
         refuse_unknown(self.entry.at, names[1:], f"studies.{self.name}.at.")
@@ -86,14 +86,14 @@ class Problem:
                 outputs = study.parsed.with_outputs(inputs, plain_outputs(answer))
                 error = study.fault(inputs, outputs)
             except SimulationKilledError:
-                raise  # no verdict on the design
+                raise  # the design is not to blame
             except SimulationError as cause:
                 error = str(cause)
         arrays = [name for name, value in outputs.items() if isinstance(value, np.ndarray | Group)]
         return Evaluation(id, x, inputs, outputs, "failed" if error else "ok", error, arrays=arrays)
 
     def shortfall(self, f: np.ndarray) -> float:
-        """For the feasible, minimised objectives `f`: the share of the best known hypervolume that they miss.
+        """The share of the best known hypervolume that the feasible, minimised objectives `f` miss.
 
         With one objective it is their best value instead.
         """
@@ -146,7 +146,7 @@ class Problem:
 
 
 def _thinned(f: np.ndarray, reference: np.ndarray) -> np.ndarray:
-    """The rows of the front within `reference`, without those that add least to its hypervolume if they are many."""
+    """The rows of the front within `reference`. If there are too many, those that add least hypervolume are dropped."""
     rows = np.unique(f, axis=0, return_index=True)[1]
     rows = rows[(f[rows] < reference).all(axis=1)]
     rows = rows[exactly_non_dominated(f[rows])] if len(rows) else rows

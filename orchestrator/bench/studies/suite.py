@@ -95,7 +95,7 @@ class Suite:
                 yield cell, trace
 
     def traces(self, problem: Problem) -> dict[str, dict[int, Trace]]:
-        """By optimizer and seed. Those in a folder of `compare` are named `NAME/OPTIMIZER`, whatever their settings."""
+        """The saved traces by optimizer and seed. Those in a folder of `compare` are named `NAME/OPTIMIZER`."""
         found: dict[str, dict[int, Trace]] = {}
         cells = [cell for cell in self.cells if cell.problem is problem]
         paths = [(cell.label, cell.seed, cell.path(self.out)) for cell in cells]

@@ -10,7 +10,7 @@ from orchestrator.bench.studies.suite import Suite
 from orchestrator.tables.csv_out import csv_text
 
 _HEADINGS = ("problem", "measure", "simulations", "optimizer", "median", "by seed", "model time (s)")
-_FLOOR = 1e-12  # of a figure in a ratio, since a result may match or beat the best known
+_FLOOR = 1e-12  # the smallest figure in a ratio, since a result may match or beat the best known one
 
 
 @dataclass(frozen=True)
@@ -27,7 +27,7 @@ class Figure:
 
 
 def write_table(suite: Suite) -> str:
-    """Write `table.md` and `table.csv` from the cells that are there. Returns the first, or nothing without cells."""
+    """Write `table.md` and `table.csv` from the saved cells. Returns the Markdown, which is empty if there are none."""
     figures = list(_figures(suite))
     if not figures:
         return ""

@@ -24,12 +24,12 @@ from orchestrator.execution.worker import Assignment, by_kind
 log = RunLogger(__name__)
 
 _WORKERS = 10  # the most jobs at once, where the study does not say
-_IDLE = 0.1  # seconds
-_CLOSING_TIME = 10.0
+_IDLE = 0.1  # seconds that the tracker sleeps when it has nothing to do
+_CLOSING_TIME = 10.0  # seconds to wait for the tracker's thread to end
 
 
 class JobExecutor(Executor):
-    """There is one of the `assignments` for each kind of task."""
+    """Runs each task as a batch job. `assignments` has one entry for each fidelity level and case."""
 
     def __init__(self, site: Site, run: RunDirectory, assignments: Sequence[Assignment], events: Events) -> None:
         self._site, self._run, self._assignments, self._events = site, run, by_kind(assignments), events
@@ -57,7 +57,7 @@ class JobExecutor(Executor):
         return len(self._jobs) < self._size
 
     def submit(self, task: Task) -> Progress:
-        """The job's name is journalled before the scheduler hears of it."""
+        """The job is submitted only after its name is in the journal, so that a resume can always find it."""
         taken = {job.record["worker"] for job in self._jobs}
         number = next(number for number in itertools.count() if number not in taken)
         record = {"id": task.id, "name": task.name, "job": "", "scheduler": self._site.name, "worker": number}
@@ -79,7 +79,7 @@ class JobExecutor(Executor):
         return True
 
     def maintain(self, useful: int) -> None:
-        """With nothing `useful` left to start, the jobs that still wait are cancelled."""
+        """Pass the pending work to the tracker. If `useful` is 0, cancel the jobs that have not started."""
         for step in [*self._once_journalled, *([] if useful else [self._tracker.cancel_waiting])]:
             self._for_tracker.put(step)
         self._once_journalled = []
@@ -91,7 +91,7 @@ class JobExecutor(Executor):
         return True
 
     def close(self, *, journalled: bool) -> None:
-        """The jobs stay as they are. What becomes of them is for `recovery` to say."""
+        """Stop tracking, and leave the jobs as they are. `recovery` decides what becomes of them."""
         self._closed.set()
         concurrent.futures.wait([self._tracking], _CLOSING_TIME)
         if (self._detached or not journalled) and (advice := left_running(self._run.path)):
@@ -116,7 +116,7 @@ class JobExecutor(Executor):
             case Ended():
                 job = self._latest.pop((news.id, news.case))
                 self._once_journalled.append(functools.partial(self._tracker.release, job))
-            case Refused(reason) if not self._any_started:  # so that the same command works once it is mended
+            case Refused(reason) if not self._any_started:  # clean up, so that the corrected command can be repeated
                 self.close(journalled=True)
                 self._site.withdraw({job.files: job.id for job in self._jobs})
                 for job in self._jobs:

@@ -30,7 +30,7 @@ _FIELDS = [*Request.__dataclass_fields__, "time"]
 
 @dataclass(frozen=True, kw_only=True)
 class JobsCluster:
-    """conf/cluster/jobs.yaml has their meanings."""
+    """The option `cluster=jobs`. conf/cluster/jobs.yaml explains the settings."""
 
     local: ClassVar[bool] = False
     scheduler: Literal["slurm", "pbs", "lsf", "sge", "htcondor"] | None = None
@@ -51,13 +51,13 @@ class JobsCluster:
                 raise StudyError(f"cluster.{key} is {value!r}. Give a name without spaces or quotes.")
         for name in PLACEHOLDER.findall(" ".join(_lines(self.header))):
             if name not in _FIELDS:
-                raise StudyError(f"cluster.header names {{{name}}}. It may name: {', '.join(_FIELDS)}.")
+                raise StudyError(f"cluster.header uses the unknown name {{{name}}}. It may use: {', '.join(_FIELDS)}.")
         refuse_unknown(self.commands or (), ["submit", "status", "cancel"], "cluster.commands.")
         self._overridden()
 
     @contextlib.contextmanager
     def start(self, run: RunDirectory, levels: Sequence[Assignment], events: Events) -> Iterator[Backend]:
-        """The model stays here, without Ray, whose dozen processes are too much for a login node."""
+        """The model runs on this machine without Ray, whose dozen processes are too much for a login node."""
         site = self.site(next((job["scheduler"] for job in run.state.jobs.values()), None))
         if site.name == "lsf" and re.fullmatch(r"\d+:\d+", self.time or ""):
             raise StudyError(
@@ -67,11 +67,11 @@ class JobsCluster:
         yield Backend(JobExecutor(site, run, levels, events), ModelProcess)
 
     def site(self, known: str | None = None) -> Site:
-        """The scheduler of this machine, with the present environment. `known` spares the search for it."""
+        """Find this machine's scheduler. `known` is the name of one that the run has used before."""
         names = [name] if (name := self.scheduler or known) else []
-        names = names or [name for name, scheduler in SCHEDULERS.items() if shutil.which(scheduler.telltale)]
+        names = names or [name for name, scheduler in SCHEDULERS.items() if shutil.which(scheduler.unique_program)]
         for site in map(self._site, names):
-            with contextlib.suppress(SchedulerError):  # a machine may have the commands of one that is not there
+            with contextlib.suppress(SchedulerError):  # a scheduler may be installed but not running
                 if len(names) > 1:
                     site.scheduler.listing(site.call, ())
                 return site

@@ -1,4 +1,4 @@
-"""A scheduler as the settings of `cluster=jobs` have it: the scripts of its jobs, and taking jobs back."""
+"""A scheduler together with the settings of `cluster=jobs`. It writes the scripts of jobs, and cancels jobs."""
 
 import math
 import re
@@ -25,12 +25,12 @@ _TASK = "orchestrator.execution.jobs.task"
 _SPARE_TIME = 300  # seconds of a job beyond `timeout`, for cluster.setup, for Python's start and for saving
 _SPARE_MEMORY = 256  # MiB for the process that watches the simulation
 _BATCH = 500  # ids in one command
-_PAUSE = 2.0  # seconds, which double, between looks at whether cancelled jobs have gone
+_PAUSE = 2.0  # seconds between two checks of whether cancelled jobs have gone; it doubles each time
 
 
 @dataclass(frozen=True)
 class Site:
-    """conf/cluster/jobs.yaml has the meanings of the settings. `limit` is `time`, in seconds."""
+    """conf/cluster/jobs.yaml explains the settings. `limit` is `cluster.time` in seconds."""
 
     name: str
     call: Commands
@@ -42,11 +42,11 @@ class Site:
     header: list[str] | None
     poll: float | None
     cwd: Path = field(default_factory=Path.cwd)
-    """Where `setup` runs."""
+    """The folder in which the `setup` lines run."""
 
     @property
     def scheduler(self) -> Scheduler:
-        """The adapter."""
+        """The adapter for this site's scheduler."""
         return SCHEDULERS[self.name]
 
     def check(self, assignment: Assignment) -> None:
@@ -58,28 +58,28 @@ class Site:
         self._resource_lines(assignment)
 
     def within_time(self, assignment: Assignment) -> Assignment:
-        """With a timeout that strikes before the scheduler does, and so gives the point a verdict and its logs."""
+        """Shorten the timeout to end before the job's time limit, so that the result and the logs can be saved."""
         if not (limit := 60 * self._minutes(assignment)):
             return assignment
         return replace(assignment, timeout=min(assignment.timeout or math.inf, limit - min(limit / 6, 60)))
 
     def script(self, files: TryFiles, assignment: Assignment) -> str:
-        """That of one job."""
+        """The shell script of one job."""
         scheduler, env = self.scheduler, self.call.env
         lines = [*scheduler.identity(files.name, files[LOG]), *self._resource_lines(assignment), *self.options]
         header = [f"{scheduler.prefix} {line.removeprefix(scheduler.prefix).strip()}" for line in lines]
-        # Ours come first, and what the scheduler has put there stays behind them.
+        # Our search paths go in front of those that the scheduler has set.
         paths = [f'export {n}={shlex.quote(env[n])}"${{{n}:+:${n}}}"' for n in scheduler.resets if env.get(n)]
-        # Python takes the place of this shell, so the trap springs only if the job does not get that far.
+        # Python replaces this shell, so the trap runs only if the job ends before Python starts.
         mark = shlex.quote(f": > {shlex.quote(str(files[UNSTARTED]))}")
         setup = [f"trap {mark} EXIT", *paths, f"cd {shlex.quote(str(self.cwd))}", *self.setup]
         return job_script(header, setup, "One try at one evaluation.", "-m", _TASK, str(files.run_dir), files.name)
 
     def withdraw(self, jobs: Mapping[TryFiles, str], *, looks: int = 1) -> None:
-        """End these jobs, given with their ids where known, and look up to `looks` times whether they have gone.
+        """Cancel jobs, given with their ids where known. Check up to `looks` times whether they have left the queue.
 
-        A job that finds its order gone ends by itself, so this also works while the scheduler is down. The ids to
-        cancel come from a fresh listing, since an old one may by now be another job's.
+        A job ends by itself if its order file is gone, so this also works while the scheduler is down. The ids to
+        cancel come from a fresh listing, since an old id may by now belong to another job.
         """
         for files in jobs:
             files.remove([ORDER])
@@ -97,9 +97,7 @@ class Site:
             except SchedulerError as error:
                 trouble = error
         if trouble is not None:
-            log.warning(
-                "Some jobs may not be cancelled. They end by themselves, within a minute of running. %s", trouble
-            )
+            log.warning("Some jobs could not be cancelled. Each ends by itself within a minute of running. %s", trouble)
 
     def _minutes(self, assignment: Assignment) -> int:
         return math.ceil((self.limit or (assignment.timeout + _SPARE_TIME if assignment.timeout else 0)) / 60)

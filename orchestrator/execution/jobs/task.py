@@ -1,4 +1,4 @@
-"""What a job runs: one try at one evaluation. Its order is a pickle, which only the job reads."""
+"""The program that a batch job runs: one try of one evaluation, as its `Order` file describes it."""
 
 import contextlib
 import errno
@@ -26,7 +26,7 @@ from simulators import SettingsError
 from simulators.loading import import_path
 
 _ORDER_PATIENCE = 60.0  # seconds for which NFS may hide a new file
-_SAVING_PATIENCE = 600.0  # seconds for which a finished simulation waits for a file system that fails
+_SAVING_PATIENCE = 600.0  # seconds for which a job keeps trying to save its result while the file system fails
 _HEARTBEAT = 5.0  # seconds between two signs of life, and between two looks at whether the job is still wanted
 _SIGNAL_LAG = 1.0  # seconds by which a scheduler's signal may reach the simulation sooner than this process
 _SIGNALS = (signal.SIGTERM, signal.SIGINT, signal.SIGHUP, signal.SIGUSR2, signal.SIGXCPU)
@@ -44,14 +44,14 @@ class Order:
     task: Task
 
     def write(self, files: TryFiles) -> None:
-        """With cloudpickle, since the simulator may be a function that was passed from Python."""
+        """Save the order. It needs cloudpickle, since the simulator may be a function that was passed from Python."""
         import cloudpickle
 
         write_atomically(files[ORDER], pickle.dumps(import_path()) + cloudpickle.dumps(self))
 
 
 def main(files: TryFiles) -> int:
-    """Returns the job's exit status."""
+    """Run the order in `files`, and save its result. Returns the job's exit status."""
     try:
         order = _patiently(lambda: _read_order(files), _ORDER_PATIENCE)
     except OSError as error:
@@ -69,7 +69,7 @@ def main(files: TryFiles) -> int:
     saved, workdir = False, workdirs.next_try(worker.roots, order.task.id, order.task.case)
     try:
         job = os.environ.get(SCHEDULERS[order.scheduler].id_variable, "")
-        # It may have been given up while the simulator's process started.
+        # The driver may have cancelled the job while the simulator's process was starting.
         if _still_wanted(files) and files.claim(job, time.time(), node_name(), str(workdir)):
             files.remove([RESULT])  # from before a requeue
             ended = _evaluate(worker, replace(order.task, workdir=workdir.name), files)
@@ -81,7 +81,7 @@ def main(files: TryFiles) -> int:
 
 
 def _read_order(files: TryFiles) -> Order:
-    """From here on this process imports from where the driver does."""
+    """Load the order, after adding the driver's import path to that of this process."""
     with files[ORDER].open("rb") as file:
         sys.path += [entry for entry in pickle.load(file) if entry not in sys.path]
         order: Order = pickle.load(file)
@@ -110,7 +110,7 @@ def _on_these_nodes(order: Order) -> Assignment:
 
 
 def _evaluate(worker: Worker, task: Task, files: TryFiles) -> Ended:
-    """What a simulation gives after the scheduler's signal is no verdict on its point."""
+    """Simulate, with a heartbeat. A failure after a signal from the scheduler is `LOST`, so the design runs again."""
     wake, signals = threading.Event(), list[int]()
 
     def on_signal(number: int, _: Any) -> None:
@@ -141,7 +141,7 @@ def _evaluate(worker: Worker, task: Task, files: TryFiles) -> Ended:
 def _still_wanted(files: TryFiles) -> bool:
     try:
         return files.has(ORDER)
-    except OSError:  # the file system's trouble, which may pass
+    except OSError:  # a fault of the file system, which may be temporary
         return True
 
 

@@ -1,4 +1,4 @@
-"""Sees each job from its submission to its end. It waits for the scheduler, so it is not for the driver's thread.
+"""Follows each job from its submission to its end. It waits for the scheduler, so it runs in a thread of its own.
 
 A result counts as soon as its file can be read. A job has ended when the scheduler says so, or when the scheduler does
 not list it and its heartbeat has stopped.
@@ -32,12 +32,13 @@ log = RunLogger(__name__)
 
 LATE = 120.0
 """Seconds for which a file system may hide a job's result, or its heartbeat."""
-_LONGEST_GAP = LATE / 3  # that counts as silence between two looks: what kept us from looking may have kept the job too
+_LONGEST_GAP = LATE / 3  # the most silence that one pause counts for: what stalled the driver may have stalled the job
 _PAUSES = 5.0, 30.0  # seconds between two status calls, at first and after half an hour
-_FALSE_STARTS = 3  # rounds of jobs that end before their simulation
-_FIRST_REFUSALS, _REFUSAL_PATIENCE = 3, 3600.0  # for a kind of job that was never taken; seconds for one that was
-_WARNING_PAUSE = 600.0
-_HOPELESS = Phase.STUCK, Phase.FAULTED, Phase.UNFIT  # they stay in the queue until we cancel them
+_FALSE_STARTS = 3  # the run fails after this many rounds of jobs that end before their simulations begin
+_FIRST_REFUSALS = 3  # refusals in a row after which the run ends
+_REFUSAL_PATIENCE = 3600.0  # seconds to keep trying beyond that, if the scheduler has accepted such a job before
+_WARNING_PAUSE = 600.0  # seconds between two warnings of one kind
+_HOPELESS = Phase.STUCK, Phase.FAULTED, Phase.UNFIT  # such jobs stay in the queue until we cancel them
 
 
 @dataclass(eq=False)
@@ -46,21 +47,21 @@ class Job:
 
     files: TryFiles
     record: Record
-    """As the journal has it."""
+    """Its `job` record in the journal."""
     level: int
     order: Order | None = None
-    """Until its files are written."""
+    """Its order, until that is written to a file."""
     due: bool = False
-    """Whether it is known not to be in the queue, and is to be submitted."""
+    """True if the job is known not to be in the queue, and must be submitted."""
     round: int = 0
     claimed: bool = False
     since: float = math.inf
     until: float = math.nan
-    """The Unix seconds at which it was last known to run."""
+    """`since` is when its simulation began, and `until` when it was last known to run, in Unix seconds."""
     heartbeat: int | None = None
     note: str = ""
     silence: float | None = None
-    """While the scheduler does not have it: for how many seconds it was seen to give no sign of life."""
+    """The seconds without a heartbeat since the job left the scheduler's queue. None while it is in the queue."""
     values: dict[str, float] | None = None
     reported: bool = False
     journalled: bool = False
@@ -72,7 +73,7 @@ class Job:
 
     @property
     def case(self) -> str:
-        """Empty in a study without cases."""
+        """The name of its case. Empty in a study without cases."""
         return str(self.record.get("case", ""))
 
     @property
@@ -82,7 +83,7 @@ class Job:
 
     @property
     def id(self) -> str:
-        """The scheduler's, once it is heard."""
+        """The scheduler's id for the job. Empty until that is known."""
         return str(self.record["job"])
 
     @property
@@ -93,13 +94,13 @@ class Job:
 
 @dataclass(frozen=True)
 class Refused:
-    """The scheduler will not take the jobs as they are."""
+    """An event that says that the scheduler will not accept the jobs with these settings."""
 
     reason: str
 
 
 class Tracker:
-    """`tell` takes the executor's events, and `Refused`."""
+    """Submits jobs and polls their state. It passes the executor's events, and `Refused`, to `tell`."""
 
     def __init__(
         self, site: Site, run_dir: Path, assignments: Sequence[Assignment], tell: Callable[[object], None]
@@ -122,7 +123,7 @@ class Tracker:
         self._ever_answered |= bool(job.id)
 
     def release(self, job: Job) -> None:
-        """Its end is journalled, so its files may go."""
+        """Note that the job's end is in the journal, so that its files may be removed."""
         job.journalled = True
 
     def step(self) -> bool:
@@ -136,7 +137,7 @@ class Tracker:
                 if listing_due and (self._paused or not all(job.due for job in self._jobs.values())):
                     self._list()
             except OSError as error:
-                self._warn("files", f"The jobs' files cannot be read just now, so the jobs are waited for. {error}")
+                self._warn("files", f"The jobs' files cannot be read just now. The run waits and tries again. {error}")
             self._next_look = time.monotonic() + pause / 5
             self._next_listing = time.monotonic() + pause if listing_due else self._next_listing
         job = None if self._paused else next((job for job in self._jobs.values() if job.due), None)
@@ -145,7 +146,7 @@ class Tracker:
         return job is not None
 
     def cancel(self, jobs: Sequence[Job]) -> None:
-        """End these jobs. One that has a result gives that."""
+        """Cancel these jobs. A job that already has a result reports that result instead."""
         jobs = [job for job in jobs if not job.reported]
         for job in jobs:
             if (ended := job.files.result()) is None or not ended.status.is_verdict:
@@ -154,7 +155,7 @@ class Tracker:
         self._site.withdraw({job.files: job.id for job in jobs})
 
     def cancel_waiting(self) -> None:
-        """Those whose simulations have not begun. Taking their claims settles the race with their start."""
+        """Cancel the jobs that have not begun to simulate. Their claims are taken first, so none begins meanwhile."""
         waiting = [job for job in self._jobs.values() if not job.reported and job.since == math.inf]
         self.cancel([job for job in waiting if job.order or job.claimed or job.files.claim("")])
 
@@ -168,7 +169,7 @@ class Tracker:
                 job.values = values
                 self._tell(Progress(job.evaluation, case=job.case, values=values))
             ended = job.files.result() if not job.reported and f"{name}.{RESULT}" in present else None
-            if ended and ended.status is not Outcome.LOST:  # after which the job may be requeued
+            if ended and ended.status is not Outcome.LOST:  # the scheduler may still requeue a lost job
                 self._report(job, ended)
             if job.over:
                 job.files.remove()
@@ -197,7 +198,7 @@ class Tracker:
                 self._scheduler.cancel(self._site.call, stuck)
 
     def _update(self, job: Job, rows: Sequence[Listed], gap: float) -> None:
-        """There are several rows if a submission that seemed to fail went through after all."""
+        """Update a job from its rows in the listing. It has several if a submission that seemed to fail succeeded."""
         row = max(rows, key=lambda row: (row.phase.queued, row.phase is Phase.RUNNING, row.id == job.id), default=None)
         if row is not None and not job.id and not job.reported:
             self._report_id(job, row.id)
@@ -219,7 +220,7 @@ class Tracker:
                 self._judge(job, row, job.silence)
 
     def _follow(self, job: Job, row: Listed) -> None:
-        """For a job that has its place in the queue."""
+        """Report the state of a job that is still in the queue."""
         if row.phase is Phase.RUNNING:
             job.until = time.time()
             if job.claimed and job.since == math.inf:
@@ -228,13 +229,13 @@ class Tracker:
             job.since, job.note = math.inf, row.words
             self._tell(Progress(job.evaluation, queued=True, note=row.words, case=job.case))
         if row.phase is Phase.HELD:
-            self._warn("held", f"{self._title(job)} waits until somebody acts: {row.words}.")
+            self._warn("held", f"{self._title(job)} will not start until somebody intervenes: {row.words}.")
         elif row.phase is Phase.WAITING and (reason := re.sub(r"\d", "", row.words)) not in self._said:
             self._said[reason] = math.inf
             log.info("%s waits: %s.", self._title(job), row.words)
 
     def _judge(self, job: Job, row: Listed | None, silence: float) -> None:
-        """For a job that has lost its place in the queue, and had left no result at the last look."""
+        """Decide the outcome of a job that has left the queue, and had saved no result at the last check."""
         saved, began, phase = job.files.result(), job.files.has(CLAIM), row.phase if row else Phase.DONE
         if saved is not None and saved.status is not Outcome.LOST:
             self._report(job, saved)
@@ -300,7 +301,7 @@ class Tracker:
     def _report(self, job: Job, ended: Ended) -> None:
         job.due, job.reported = False, True
         self._tell(replace(ended, id=job.evaluation, case=job.case))
-        if not ended.status.is_verdict:  # lest it come back to life beside the next try, or be reported again
+        if not ended.status.is_verdict:  # or a requeued job could run beside the next try
             job.files.remove([ORDER])
 
     def _title(self, job: Job) -> str:

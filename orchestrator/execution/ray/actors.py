@@ -24,11 +24,11 @@ from orchestrator.execution.worker import Assignment, node_name
 from simulators import Context
 
 _MARKER = "OMPI_MCA_orchestrate_worker"
-"""Ranks are known by this variable. srun and MPICH pass on any, and Open MPI those with its own prefix."""
+"""This variable marks the MPI ranks of a worker. Open MPI passes on only variables with its own prefix."""
 
 
 def actor_class(cls: type, **options: Any) -> Any:
-    """Without Ray's record of each call, which only its dashboard reads."""
+    """Make `cls` a Ray actor class. Ray's record of each call is switched off, since only its dashboard reads that."""
     options["enable_task_events"] = False
     return ray.remote(**options)(cls)
 
@@ -43,7 +43,7 @@ class ModelActor(ModelServer):
 
 
 class Evaluator(evaluator.Evaluator):
-    """On several nodes, `group` is their placement group, and `options` claim one bundle of it."""
+    """An evaluator as a Ray actor. On several nodes, `group` is its placement group, and `options` claim one bundle."""
 
     def __init__(self, group: Any, options: Mapping[str, Any]) -> None:
         self._guards: list[Any] = []
@@ -74,7 +74,7 @@ class Evaluator(evaluator.Evaluator):
         return ended
 
     def watch(self) -> None:
-        """Also ends when it loses one of its nodes, busy or not."""
+        """Block until the evaluator ends or loses one of its nodes, whether it is busy or not."""
         if self._guards:
             ray.wait([guard.watch.remote() for guard in self._guards])
         else:
@@ -91,7 +91,7 @@ class Evaluator(evaluator.Evaluator):
         shutil.rmtree(shipped_folder(self._home), ignore_errors=True)
 
     def _end_ranks(self) -> str:
-        """Returns the names of the nodes that did not answer."""
+        """Kill the MPI ranks on all its nodes. Returns the names of the nodes that did not answer."""
         calls = {place.host: guard.sweep.remote() for place, guard in zip(self._places[1:], self._guards, strict=True)}
         self._own_guard.sweep()
         for host, call in list(calls.items()):
@@ -102,18 +102,18 @@ class Evaluator(evaluator.Evaluator):
 
 
 class NodeGuard:
-    """Holds a further node of an evaluation, and ends its ranks there: when asked, and when its own process dies."""
+    """Reserves a further node of an evaluation. It kills the MPI ranks there when asked, and when it dies itself."""
 
     def __init__(self, marker: str) -> None:
         self._marker = marker
         self._cleanup = cleanup.after_this_process(_MARKER, marker)
 
     def place(self) -> Place:
-        """Where it is."""
+        """The node and GPUs of this actor."""
         return _here()
 
     def sweep(self) -> None:
-        """Returns once no rank is left."""
+        """Kill the ranks on this node, and return once none is left."""
         cleanup.end_marked(_MARKER, self._marker)
 
     def watch(self) -> None:

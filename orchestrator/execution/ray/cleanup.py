@@ -1,8 +1,8 @@
 """Ends processes that we started and that are not our children, even after `kill -9` of their owner.
 
-The cleanup is a process of its own that waits for its owner's word or death. It knows its targets by a variable that
-was given to them alone. For a Ray that we started that is HOME, the private folder of `privacy.silent_start`: Ray's
-agents outlive their node by a minute, trying to report its death. For ranks on other nodes it is a random marker.
+The cleanup is a separate process, which waits until its owner tells it to act or dies. It recognises its targets by an
+environment variable that only they have. For MPI ranks on other nodes, that is a random marker. For a Ray that we
+started, it is HOME, the private folder of `privacy.silent_start`. Ray's agents would outlive their node by a minute.
 """
 
 import contextlib
@@ -32,7 +32,7 @@ def cleaned_up(folder: Path) -> Iterator[None]:
 
 
 def after_this_process(name: str, value: str, *folders: Path) -> subprocess.Popen[bytes]:
-    """Once this process has died, or dropped the result, `end_marked` is called and the folders are removed."""
+    """Start the cleanup. It calls `end_marked` and removes the folders once this process dies or drops the result."""
     command, pipe = [sys.executable, "-P", __file__, name, value, *map(str, folders)], subprocess.PIPE
     return subprocess.Popen(command, stdin=pipe, stdout=pipe, stderr=subprocess.DEVNULL, start_new_session=True)
 

@@ -15,18 +15,18 @@ from orchestrator.execution.ray.local import connect
 from orchestrator.execution.ray.session import OnRay
 
 NO_TOKEN = (
-    "The Ray cluster refused this client's token, or its lack of one. Put the cluster's token into ~/.ray/auth_token "
+    "The Ray cluster refused this client: its token is wrong or missing. Put the cluster's token in ~/.ray/auth_token "
     "or the file that RAY_AUTH_TOKEN_PATH names. For a cluster without a token, set RAY_AUTH_MODE=disabled."
 )
 _HOST_AND_PORT = re.compile(r"\[?([\w.:-]+)\]?:(\d{1,5})")
-_URL = re.compile(r"https?://[\w.:\[\]-]+(/[\w./-]*)?")  # with no room for a password
+_URL = re.compile(r"https?://[\w.:\[\]-]+(/[\w./-]*)?")  # it does not match a URL with a password
 _USUAL_URL = "http://127.0.0.1:8265"
 _PATIENCE = 20.0
 
 
 @dataclass(frozen=True, kw_only=True)
 class RayCluster(OnRay):
-    """conf/cluster/ray.yaml has the meanings of the settings."""
+    """The option `cluster=ray`. conf/cluster/ray.yaml explains the settings."""
 
     address: str | None = None
     folder: str = "~/orchestrator-runs"
@@ -41,7 +41,7 @@ class RayCluster(OnRay):
             )
 
     def jobs_url(self) -> str:
-        """Where the Jobs API answers."""
+        """The URL of Ray's Jobs API."""
         if self.address and (head := _HOST_AND_PORT.fullmatch(self.address)):
             raise StudyError(f"cluster.address: `submit` needs the head's dashboard, as in http://{head[1]}:8265.")
         named = (self.address, os.environ.get("RAY_API_SERVER_ADDRESS"), os.environ.get("RAY_ADDRESS"))
@@ -53,7 +53,7 @@ class RayCluster(OnRay):
         named = (self.address, os.environ.get("RAY_ADDRESS"))
         head = next((found for address in named if (found := _HOST_AND_PORT.fullmatch(address or ""))), None)
         if head:
-            _knock(head[1], int(head[2]))
+            _check_port(head[1], int(head[2]))
         import ray
 
         try:
@@ -64,8 +64,8 @@ class RayCluster(OnRay):
             ray.shutdown()
 
 
-def _knock(host: str, port: int) -> None:
-    """Ray would try for minutes."""
+def _check_port(host: str, port: int) -> None:
+    """Fail quickly if nothing listens at this address. Ray itself would keep trying for minutes."""
     try:
         socket.create_connection((host, port), _PATIENCE).close()
     except (OSError, OverflowError) as error:

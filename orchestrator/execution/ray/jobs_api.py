@@ -43,15 +43,15 @@ class Order:
 
     run: str
     place: str
-    """Where to unpack it, unless the head sees that path too."""
+    """Where to unpack the run. It is not used if the head node sees the sender's own run directory."""
     overrides: Sequence[str]
-    """For a later state of the run, which may be there from an earlier job."""
+    """The overrides to apply if the head node has a later state of the run, from an earlier job."""
     must_be_current: bool
-    """The run was changed in a way that overrides cannot repeat."""
+    """True if the run was changed in a way that overrides cannot repeat."""
 
 
 def entrypoint(run_dir: Path) -> str:
-    """The sender's own installation is the last resort, for a head node whose PATH has none."""
+    """The job's shell command. If the head node has no `orchestrate` on its PATH, it tries the sender's path."""
     own = shlex.quote(str(Path(sys.executable).parent))
     return f'PATH="$PATH":{own}; exec orchestrate job {shlex.quote(str(run_dir))}'
 
@@ -102,7 +102,7 @@ def announce_start(run_dir: Path) -> None:
 
 
 def wait_for_start(client: Any, id: str) -> str:
-    """The run's directory on the head node, or nothing if the job is slow to say. Raises if it cannot start."""
+    """Wait for the run to start, and return its directory on the head node. Empty if the job is too slow to say."""
     give_up = time.monotonic() + _PATIENCE
     while time.monotonic() < give_up:
         with contextlib.suppress(OSError, RuntimeError):

@@ -34,7 +34,7 @@ class LocalCluster(OnRay):
 
 @contextlib.contextmanager
 def own_head(cpus: int, *, outward: bool = False, address: str | None = None) -> Iterator[Session]:
-    """An `outward` head is for other nodes to join, at `address` if that is given, and offers nothing itself."""
+    """Start a Ray head. An `outward` one runs no simulations, and lets other nodes join, at `address` if given."""
     folder = privacy.make_private_folder()
     binding = {_BINDING: str(int(outward))}
     with contextlib.ExitStack() as stack:
@@ -78,7 +78,8 @@ def connect(**options: Any) -> None:
 def _reread_settings(*, must: bool) -> None:
     """Ray reads its binding and its token from the environment once, when it is imported.
 
-    No public name has it read them again. Only a second session in one Python process needs that, and no command does.
+    No public function makes it read them again. This is needed only if the process has imported Ray before, as a
+    notebook may have. `must` turns a failure into an error.
     """
     if "ray" not in sys.modules:
         return
@@ -91,7 +92,7 @@ def _reread_settings(*, must: bool) -> None:
     except (ImportError, AttributeError, TypeError, KeyError) as error:
         if must:
             raise RunError(
-                f"This release of Ray cannot be kept private once it is imported ({error}). "
+                f"This version of Ray cannot be made private after it has been imported ({error}). "
                 "Use a new Python process, or cluster=processes."
             ) from None
 

@@ -23,7 +23,7 @@ log = RunLogger(__name__)
 
 
 class RayMachines(Machines):
-    """`gpus_taken` says that the simulations ask for GPUs, so that the model is to claim none."""
+    """A Ray cluster as a pool's machines. If the simulations ask for GPUs (`gpus_taken`), the model claims none."""
 
     def __init__(self, session: Session, run: RunDirectory, events: Events, *, gpus_taken: bool) -> None:
         self.session, self._events, self._shipper, self._gpus_taken = session, events, Shipper(run), gpus_taken
@@ -52,7 +52,7 @@ class RayMachines(Machines):
         with_gpu = [node for node, amounts in self.survey().items() if amounts.get("GPU")] if on_gpu else []
         if on_gpu and not with_gpu:
             log.warning("model.device is cuda, so the run waits for a node with a GPU.")
-        # An actor that claims no GPU sees all those of its node, and keeps no simulation from them.
+        # An actor that claims no GPU still sees all GPUs of its node, and leaves them free for the simulations.
         # Without a GPU, the driver's node is the one that is least likely to be taken away.
         node = with_gpu[0] if with_gpu else ray.get_runtime_context().get_node_id()
         pinned = {"scheduling_strategy": NodeAffinitySchedulingStrategy(node, soft=False)}

@@ -1,4 +1,4 @@
-"""Starting a Ray that calls nobody and admits nobody."""
+"""Settings for a Ray that contacts no outside address, and that accepts only clients with its token."""
 
 import contextlib
 import os
@@ -11,7 +11,7 @@ from pathlib import Path
 _REAL_HOME = "ORCHESTRATOR_REAL_HOME"
 WORKER_SETTINGS = {"RAY_worker_niceness": "0"}
 """Ray would add 15 to the niceness of its workers, and so to that of the model and of every simulation."""
-_SOCKET_ROOM = 22  # characters that a temporary folder's parent may take of a Unix socket's 107
+_SOCKET_ROOM = 22  # the longest path of a temporary folder that leaves Ray's socket paths within 107 characters
 
 
 def make_private_folder() -> Path:
@@ -36,19 +36,19 @@ def write_token(folder: Path, token: str | None = None) -> dict[str, str | None]
 def silent_start(folder: Path) -> dict[str, str | None]:
     """The environment for starting a head node.
 
-    Even with usage statistics off, it asks cloud metadata addresses where it runs, unless its home holds a
-    ray_bootstrap_config.yaml. So it gets a home of its own, and actors take back the real one with `restore_home`.
+    Even with usage statistics off, a head node contacts cloud metadata addresses, unless its home folder holds a
+    ray_bootstrap_config.yaml. So it gets a home of its own, and actors switch back with `restore_home`.
     """
     (folder / "ray_bootstrap_config.yaml").write_text("{}\n")
     return {
         "RAY_USAGE_STATS_ENABLED": "0",
-        "RAY_USAGE_STATS_REPORT_URL": "none",  # a head made by `ray start` would report that it reports nothing
+        "RAY_USAGE_STATS_REPORT_URL": "none",  # a head made by `ray start` would still send one report
         "HOME": str(folder),
         "RAY_TMPDIR": str(folder),  # in which it makes `ray_folder`
-        "SPT_NOENV": "1",  # or setting a process's title wipes the environment by which `cleanup` knows it
+        "SPT_NOENV": "1",  # otherwise a new process title wipes the variable by which `cleanup` finds it
         _REAL_HOME: str(Path.home()),
         "PYTHONUSERBASE": site.getuserbase(),  # packages installed with --user are found through the home
-        "RAY_memory_monitor_refresh_ms": "0",  # it kills workers by their age; the sandboxes find the greedy one
+        "RAY_memory_monitor_refresh_ms": "0",  # it kills workers by age; the sandboxes go by memory use
         **WORKER_SETTINGS,
     }
 

@@ -1,4 +1,4 @@
-"""A connection to Ray, however the cluster behind it came to be. Ray is imported only once that is made."""
+"""The base class of the clusters that use Ray. Ray is imported only when a connection is made."""
 
 import contextlib
 import sys
@@ -13,20 +13,20 @@ from orchestrator.execution.worker import Assignment
 
 
 class OnRay(ABC):
-    """An option of the `cluster` group that stands on Ray."""
+    """An option of the `cluster` group that uses Ray."""
 
     @abstractmethod
     def session(self, cpus: int) -> contextlib.AbstractContextManager[Session]:
         """Start or join Ray for the length of the block. `cpus` is what the workers need of a Ray on this machine."""
 
     def connected(self, cpus: int) -> contextlib.AbstractContextManager[Session]:
-        """Like `session`, but the caller's own connection to Ray is used and left."""
+        """Like `session`. But if the caller is already connected to Ray, that connection is used, and left open."""
         ray = sys.modules.get("ray")
         return contextlib.nullcontext(Session(elastic=True)) if ray and ray.is_initialized() else self.session(cpus)
 
     @contextlib.contextmanager
     def start(self, run: RunDirectory, levels: Sequence[Assignment], events: Events) -> Iterator[Backend]:
-        """Actors for the simulations and for the model."""
+        """Connect to Ray, and provide the actors for the simulations and for the model."""
         workers = run.state.header["config"]["workers"]
         with self.connected(cpus_wanted(workers, levels)) as session:
             from orchestrator.execution.ray.machines import RayMachines  # Ray reads its environment on import

@@ -44,7 +44,7 @@ Shipment = tuple[Home, Files | None]
 
 
 class Shipper:
-    """The driver's side."""
+    """Offers the study's files to other nodes. It lives in the driver."""
 
     def __init__(self, run: "RunDirectory") -> None:
         self.home = Home(run.path, run.lock.token, run.state.header["run"])
@@ -58,7 +58,10 @@ class Shipper:
 
 
 def unpack(context: Context, home: Home, files: Files | None) -> Context:
-    """The context in which this node finds the files. The actors of one node share one copy."""
+    """Fetch the study's files if this node lacks them, and return a context that points at them.
+
+    The actors of one node share one copy.
+    """
     if home.visible():
         return context
     if files is None:

@@ -1,6 +1,6 @@
 """`cluster=slurm`: a Ray of the run's own, across the nodes of the job that this process is in.
 
-The head is the driver's and has no CPUs to give, so it may as well be on the login node of an salloc. One step runs
+The head runs beside the driver and offers no CPUs, so it may also be on the login node of an salloc. One job step runs
 `slurm_node` on every node of the job.
 """
 
@@ -51,7 +51,7 @@ class SlurmCluster(JobSettings, OnRay):
 
 @contextlib.contextmanager
 def _nodes(allocation: Allocation) -> Iterator[subprocess.Popen[bytes]]:
-    """The token goes through the step's standard input, whose end also tells the nodes to leave."""
+    """Start a Ray node on each node of the job. Standard input carries the token, and closing it ends the nodes."""
     import ray
 
     token = Path(os.environ["RAY_AUTH_TOKEN_PATH"]).read_text()
@@ -80,7 +80,7 @@ def _nodes(allocation: Allocation) -> Iterator[subprocess.Popen[bytes]]:
 
 
 def _wait_for_nodes(allocation: Allocation, step: subprocess.Popen[bytes]) -> bool:
-    """Returns whether all have joined."""
+    """Wait for the nodes to join Ray. Returns whether all of them have."""
     import ray
 
     give_up = time.monotonic() + _JOINING_TIME
@@ -104,7 +104,7 @@ def _wait_for_nodes(allocation: Allocation, step: subprocess.Popen[bytes]) -> bo
 
 @contextlib.contextmanager
 def _exit_on_signals() -> Iterator[None]:
-    """Nothing runs yet that could be drained, and Slurm's TERM takes away the nodes that are waited for."""
+    """Exit at once on a signal while Ray starts. No simulation runs yet, and Slurm's TERM also ends the nodes."""
     numbers = (signal.SIGTERM, signal.SIGINT) if threading.current_thread() is threading.main_thread() else ()
     previous = {number: signal.signal(number, lambda number, _: sys.exit(128 + number)) for number in numbers}
     try:

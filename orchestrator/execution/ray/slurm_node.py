@@ -14,7 +14,7 @@ from orchestrator.execution.schedulers.slurm.allocation import gpus_of_step
 from orchestrator.execution.schedulers.slurm.share import with_site_variables
 
 _OBJECT_STORE = 2**29  # bytes; Ray's default is a third of the hardware's memory, whatever the job was given
-_ANY_PORT = ("min-worker-port", "max-worker-port", "dashboard-agent-listen-port")  # the others are free ones anyway
+_ANY_PORT = ("min-worker-port", "max-worker-port", "dashboard-agent-listen-port")  # Ray picks free ones for the rest
 
 
 def main() -> int:
@@ -47,12 +47,12 @@ def main() -> int:
             ray = subprocess.Popen([*start, *arguments], stdin=subprocess.DEVNULL, stdout=log, stderr=log)
         while stop in select.select([sys.stdin, stop], [], [])[0] and set(os.read(stop, 64)) == {signal.SIGCHLD}:
             if ray.poll() is not None:  # and not merely suspended
-                print(f"Ray ended on {name}:\n{_last_words(folder)}", file=sys.stderr)
+                print(f"Ray ended on {name}:\n{_log_tail(folder)}", file=sys.stderr)
                 return 1
     return 0
 
 
-def _last_words(folder: Path) -> str:
+def _log_tail(folder: Path) -> str:
     logs = [folder / "start.log", *privacy.ray_folder(folder).glob("session_latest/logs/raylet.err")]
     return "\n".join(line for log in logs for line in log.read_text(errors="replace").splitlines()[-15:])
 

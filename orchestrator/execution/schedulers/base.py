@@ -20,7 +20,7 @@ class Request:
     nodes: int
     cpus_per_node: int
     gpus: int
-    """For each node, like `memory`."""
+    """GPUs on each node. `memory` is for each node too."""
     memory: int
     """MiB; 0 for the scheduler's default."""
     minutes: int
@@ -39,20 +39,20 @@ class Phase(enum.Enum):
 
     WAITING = enum.auto()
     HELD = enum.auto()
-    """It waits until somebody acts."""
+    """It will not start until a person intervenes."""
     STUCK = enum.auto()
     """It could not start, and stays in the queue."""
     FAULTED = enum.auto()
-    """The scheduler has put it aside for a fault of its own, such as too much memory. That is a failed try."""
+    """The scheduler has held it for a fault of the job, such as too much memory. That is a failed try."""
     UNFIT = enum.auto()
-    """It was taken, though no node or limit will ever allow what it asks for."""
+    """It was accepted, but asks for more than any node or limit will ever allow."""
     RUNNING = enum.auto()
-    """Also if it is suspended or ending, or in a state that we do not know."""
+    """This includes jobs that are suspended or ending, and states that we do not know."""
     DONE = enum.auto()
     KILLED = enum.auto()
     """It has failed, or was cancelled."""
     PREEMPTED = enum.auto()
-    """It has ended for that reason. One that is requeued is `WAITING`."""
+    """It was preempted and has ended. A job that is requeued instead is `WAITING`."""
     TIMED_OUT = enum.auto()
 
     @property
@@ -69,7 +69,7 @@ class Listed:
     name: str
     phase: Phase
     words: str
-    """The scheduler's own, for people."""
+    """The state and reason in the scheduler's own words, to show to the user."""
 
 
 class Scheduler(Protocol):
@@ -79,24 +79,24 @@ class Scheduler(Protocol):
     prefix: str
     """What a line of the header begins with."""
     programs: Mapping[str, str]
-    """For `submit`, `status` and `cancel`."""
-    telltale: str
+    """The names of its programs for `submit`, `status` and `cancel`."""
+    unique_program: str
     """A program that only this scheduler has."""
     id_variable: str
-    """Holds a job's id, inside it."""
+    """The environment variable that holds a job's id inside that job."""
     try_later: str
-    """A pattern for the refusals of a job that pass, such as a limit on queued jobs."""
+    """A regular expression that matches its temporary errors, such as a limit on queued jobs."""
     resets: tuple[str, ...] = ()
     """The search paths that it replaces in a job's environment, although it is told to pass all variables on."""
     limits: str = ""
-    """For the user, if its status command never works."""
+    """A hint for the user if its status command never works."""
 
     def commands(self, patience: float = 60) -> Commands:
         """Its usual programs, with the present environment."""
         return Commands({role: [program] for role, program in self.programs.items()}, patience=patience)
 
     def may_pass(self, error: SchedulerError) -> bool:
-        """Whether the same command may work later, or has worked unheard."""
+        """Whether the error may be temporary, or the command may have worked although it gave no answer."""
         return error.unanswered or bool(re.search(self.try_later, str(error), re.IGNORECASE))
 
     def identity(self, name: str, log: Path) -> list[str]:
@@ -121,9 +121,9 @@ class Scheduler(Protocol):
 
 
 def job_id(pattern: str, said: str) -> str:
-    """The last match in what the submit command said. A site's wrapper may print more."""
+    """The job id in the submit command's output. The last match is taken, since a site's wrapper may print more."""
     if not (found := re.findall(pattern, said, re.MULTILINE)):
-        raise SchedulerError(f"The submit command named no job, and said: {said.strip()}")
+        raise SchedulerError(f"The submit command printed no job id. Its output was: {said.strip()}")
     return str(found[-1])
 
 
@@ -133,7 +133,7 @@ def given(options: Mapping[str, object]) -> list[str]:
 
 
 def seconds(time: str) -> float | None:
-    """From M, M:S, H:M:S, D-H, D-H:M or D-H:M:S, as Slurm reads them. None for anything else."""
+    """A time limit in seconds, from Slurm's forms M, M:S, H:M:S, D-H, D-H:M or D-H:M:S. None for anything else."""
     if not (match := _TIME.fullmatch(time)):
         return None
     days, *parts = match.groups()

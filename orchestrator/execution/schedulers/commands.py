@@ -19,12 +19,12 @@ class SchedulerError(RunError):
 
 @dataclass(frozen=True)
 class Commands:
-    """What a site has for `submit`, `status` and `cancel`, and the environment that its jobs inherit."""
+    """A site's programs for `submit`, `status` and `cancel`, and the environment that its jobs inherit."""
 
     programs: Mapping[str, Sequence[str]]
     env: Mapping[str, str] = field(default_factory=lambda: dict(os.environ))
     patience: float = 60.0
-    """Seconds. A busy scheduler is slow to answer."""
+    """The timeout of a command in seconds. A busy scheduler is slow to answer."""
 
     def __call__(
         self,
@@ -34,7 +34,10 @@ class Commands:
         cwd: Path | None = None,
         env: Mapping[str, str | None] | None = None,
     ) -> str:
-        """The standard output. `role` may also be a program. `env` has changes, in which None removes a variable."""
+        """Run the program for `role`, or the program of that name. Returns its standard output.
+
+        `env` has changes to the environment, in which None removes a variable.
+        """
         command = [*self.programs.get(role, [role]), *arguments]
         variables = {name: value for name, value in {**self.env, **(env or {})}.items() if value is not None}
         try:  # in a group of its own, out of reach of Ctrl-C

@@ -19,9 +19,9 @@ _MEMORY = 1024  # MiB for each CPU and once more, where the study does not say. 
 
 
 class HtCondor(Scheduler):
-    """It reads no header from a script, so `submit` hands it the `#CONDOR` lines as the submit description."""
+    """HTCondor reads no header from a script, so `submit` sends it the `#CONDOR` lines as the submit description."""
 
-    title, prefix, telltale, id_variable = "HTCondor", "#CONDOR", "condor_submit", "CONDOR_JOB_ID"
+    title, prefix, unique_program, id_variable = "HTCondor", "#CONDOR", "condor_submit", "CONDOR_JOB_ID"
     programs: Mapping[str, str] = {"submit": "condor_submit", "status": "condor_q", "cancel": "condor_rm"}
     try_later = r"MAX_JOBS_|Failed to connect|Can't find address"
 
@@ -35,7 +35,7 @@ class HtCondor(Scheduler):
         return [f"batch_name = {name}", *files, "getenv = true", f"environment = {self.id_variable}=$(Cluster)"]
 
     def request(self, request: Request) -> list[str]:
-        """There is no time limit to ask for. The job keeps to its own."""
+        """HTCondor has no time limit to ask for. The job enforces its own."""
         if request.nodes > 1:
             raise StudyError("Under HTCondor an evaluation has one node. Remove simulator.nodes.")
         if request.partition:
@@ -55,7 +55,7 @@ class HtCondor(Scheduler):
         return job_id(r"^(\d+)\.0\b", call("submit", "-terse", "-", stdin=description, cwd=script.parent))
 
     def listing(self, call: Commands, ids: Collection[str]) -> list[Listed]:
-        """A hold that a person asked for says nothing about the point, so it is waited for."""
+        """A job that a person holds is `HELD`, and is waited for. Any other hold is a fault of the job."""
         said = call("status", "-af", "ClusterId", "JobStatus", "HoldReasonCode", "JobBatchName", "HoldReason")
         found = []
         for id, state, code, name, reason in re.findall(r"^(\d+) (\d) (\S+) (\S+) (.*)$", said, re.MULTILINE):

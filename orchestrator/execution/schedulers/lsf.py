@@ -15,7 +15,7 @@ _ONCE = {"LSB_NTRIES": "1"}  # or a command would wait for ever while LSF is dow
 class Lsf(Scheduler):
     """Written from the manual, for version 10.1."""
 
-    title, prefix, telltale, id_variable = "LSF", "#BSUB", "bsub", "LSB_JOBID"
+    title, prefix, unique_program, id_variable = "LSF", "#BSUB", "bsub", "LSB_JOBID"
     programs: Mapping[str, str] = {"submit": "bsub", "status": "bjobs", "cancel": "bkill"}
     try_later = r"threshold reached|LSF is down|not responding"
 

@@ -16,11 +16,11 @@ _PHASES = {"Q": Phase.WAITING, "W": Phase.WAITING, "T": Phase.WAITING, "H": Phas
 class Pbs(Scheduler):
     """Written from the manuals of qsub, qstat and qdel, and from the source of OpenPBS."""
 
-    title, prefix, telltale, id_variable = "PBS", "#PBS", "pbsnodes", "PBS_JOBID"
+    title, prefix, unique_program, id_variable = "PBS", "#PBS", "pbsnodes", "PBS_JOBID"
     programs: Mapping[str, str] = {"submit": "qsub", "status": "qstat", "cancel": "qdel"}
     try_later = r"Maximum number of jobs|would exceed|cannot connect to server"
     resets = ("PATH", "LD_LIBRARY_PATH")
-    limits = "That means PBS Professional or OpenPBS. Torque has commands of the same names, and is not supported."
+    limits = "Only PBS Professional and OpenPBS are supported. Torque has the same commands, and is not supported."
 
     def identity(self, name: str, log: Path) -> list[str]:
         return [f"-N {name}", f"-o {log.name}", "-j oe", "-V", "-r y", "-S /bin/bash"]
@@ -40,7 +40,7 @@ class Pbs(Scheduler):
         return job_id(r"^(\d+(?:\.\S+)?)\s*$", call("submit", script.name, cwd=script.parent))
 
     def listing(self, call: Commands, ids: Collection[str]) -> list[Listed]:
-        """Only by its id does qstat find a job of another server. It fails for an id that has ended, but goes on."""
+        """qstat finds a job on another server only by its id. An ended id makes it fail, but it lists the others."""
         said = call("status", "-w", "-s", "-u", owner())
         if missing := set(ids) - {"", *(row.id for row in _rows(said, ids))}:
             try:
@@ -56,7 +56,7 @@ class Pbs(Scheduler):
 
 
 def _rows(said: str, ids: Collection[str]) -> list[Listed]:
-    """An id that is cut short is completed from `ids`. Its number alone would name a job of the default server."""
+    """Parse qstat's table. A shortened id is completed from `ids`: its number alone would mean the default server."""
     rows = []
     for id, name, state, comment in _ROW.findall(said):
         if id.endswith("*"):

@@ -10,9 +10,9 @@ from orchestrator.execution.schedulers.commands import Commands, SchedulerError,
 
 
 class GridEngine(Scheduler):
-    """A site names its own parallel environments and resources. These are the usual names."""
+    """Each site names its own parallel environments and resources. This adapter uses the usual names."""
 
-    title, prefix, telltale, id_variable = "Grid Engine", "#$", "qconf", "JOB_ID"
+    title, prefix, unique_program, id_variable = "Grid Engine", "#$", "qconf", "JOB_ID"
     programs: Mapping[str, str] = {"submit": "qsub", "status": "qstat", "cancel": "qdel"}
     try_later = r"jobs are allowed|commlib error|unable to (?:send|contact)|failed receiving gdi"
     resets = ("PATH", "LD_LIBRARY_PATH")
@@ -21,9 +21,9 @@ class GridEngine(Scheduler):
         return [f"-N {name}", f"-o {log.name}", "-j y", "-cwd", "-V", "-r y", "-S /bin/bash"]
 
     def request(self, request: Request) -> list[str]:
-        """Resources count for each slot.
+        """Grid Engine counts resources for each slot.
 
-        `-w e` refuses a job that no queue can ever take. It knows no load values, so free memory is only a wish.
+        `-w e` refuses a job that no queue can ever take. That check ignores load values, so memory is a soft request.
         """
         options = {
             "-w e": True,
@@ -40,7 +40,7 @@ class GridEngine(Scheduler):
         return job_id(r"^(\d+)\s*$", call("submit", "-terse", script.name, cwd=script.parent))
 
     def listing(self, call: Commands, ids: Collection[str]) -> list[Listed]:
-        """As XML, since the table cuts names short."""
+        """Read the XML listing, since the table cuts names short."""
         said = call("status", "-u", owner(), "-xml")
         try:
             root = ElementTree.fromstring(said[said.index("<") :])

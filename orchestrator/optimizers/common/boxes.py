@@ -6,14 +6,14 @@ from dataclasses import dataclass
 import moocore
 import numpy as np
 
-_SAMPLED_BOXES = 192
+_SAMPLED_BOXES = 192  # the most boxes with more than three objectives
 
 
 @dataclass(frozen=True)
 class Boxes:
-    """Column j of `grid` holds objective j's values on the front, ascending, and then the reference point's.
+    """Boxes with corners on a grid. Column j of `grid` has objective j's sorted values, then the reference point's.
 
-    `lower` and `upper`, (n_boxes, n_obj), count rows of the grid from 1, and 0 stands for minus infinity.
+    `lower` and `upper`, (n_boxes, n_obj), index the rows of the grid from 1. The index 0 stands for minus infinity.
     """
 
     grid: np.ndarray
@@ -24,7 +24,7 @@ class Boxes:
 def undominated_boxes(f: np.ndarray, reference: np.ndarray, rng: np.random.Generator) -> Boxes:
     """Up to three objectives, the boxes tile the region below `reference` that no row of `f` dominates.
 
-    Beyond, a tiling would need millions. The boxes are then a sample of the largest that fit, and they overlap.
+    With more objectives, a tiling would need millions. The boxes are then a sample of maximal ones, and they overlap.
     """
     f = f[(f < reference).all(axis=1)]
     n_obj = len(reference)
@@ -60,7 +60,7 @@ def _sweep(ranks: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
 
 
 def _sample_corners(ranks: np.ndarray, rng: np.random.Generator) -> np.ndarray:
-    """Slide points between members along the diagonal until they touch the front, then raise each coordinate."""
+    """Upper corners of random boxes: slide a point along the diagonal to the front, then raise each coordinate."""
     top, n_obj = len(ranks) + 1, ranks.shape[1]
     a, b = ranks[rng.integers(len(ranks), size=(2, _SAMPLED_BOXES))]
     corners = (a + b) // 2 + rng.integers(-top // 4, top // 4 + 1, size=a.shape)

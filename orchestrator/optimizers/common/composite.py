@@ -12,7 +12,7 @@ import numpy as np
 
 MOST_RESULTS = 1000
 """Terms may be long curves, so only those of the latest results are kept."""
-_USUAL_SHARE = 0.6  # of the results must agree on the length of a term
+_USUAL_SHARE = 0.6  # the share of the results that must agree on the length of a term
 
 Terms = tuple[np.ndarray, ...]
 """One result's value of each term, as a flat array. It is empty if the result lacks that term."""
@@ -65,7 +65,7 @@ class TermStore:
                 del self._terms[key]
 
     def lookup(self, x: np.ndarray, sources: np.ndarray) -> list[Terms | None]:
-        """For each point and its source."""
+        """The terms of each point at its source, or None where they are not stored."""
         return [self._terms.get(key.tobytes()) for key in np.column_stack([x, sources])]
 
     def state_dict(self) -> dict[str, Any]:

@@ -1,4 +1,7 @@
-"""What S-NSGA-II and MO-CMA-ES share, so that a surrogate can filter the offspring of either."""
+"""What S-NSGA-II and MO-CMA-ES share, so that a surrogate can filter the offspring of either.
+
+A *brood* is the `p` candidate children from which one is chosen for evaluation.
+"""
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable
@@ -15,12 +18,12 @@ from orchestrator.optimizers.common.selection import dominance_rank, nsga2_order
 _MOST_OBJECTIVES = 3  # beyond this the cost of hypervolume contributions grows exponentially
 
 Choose = Callable[[np.ndarray], np.ndarray]
-"""From the genes of candidates, (n, p, n_var), to the index of the one to evaluate in each of the n broods."""
+"""Takes the genes of n broods, (n, p, n_var), and returns the index of the child to evaluate in each."""
 
 
 @dataclass(frozen=True)
 class Individuals:
-    """Rows of a history, and their genes: the points themselves, or those outside the cube that they stand for."""
+    """Rows of a history, and their genes. A gene is the point before it was moved into the unit cube."""
 
     rows: np.ndarray
     genes: np.ndarray
@@ -45,7 +48,7 @@ class Individuals:
 
 
 class Evolution(ABC):
-    """A population of at most `size`, the fittest first, that takes in results and breeds."""
+    """A population of at most `size` members, the fittest first. It takes in results, and breeds."""
 
     def __init__(self, history: History, rng: np.random.Generator, size: int) -> None:
         self.history, self.rng, self.size = history, rng, size
@@ -113,7 +116,7 @@ class EvolutionOptimizer(Optimizer):
 
 
 def hypervolume_order(f: np.ndarray, violation: np.ndarray, n_exact: int) -> np.ndarray:
-    """Row indices from the fittest down: by front, then by how long a row lasts as the least contributor is dropped.
+    """Row indices, the fittest first: by front, then in reverse order of dropping the least hypervolume contributor.
 
     Crowding distance orders what lies beyond the first `n_exact` rows, and every front of more than three objectives.
     """

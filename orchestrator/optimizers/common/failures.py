@@ -5,12 +5,12 @@ from scipy.spatial.distance import cdist
 
 from orchestrator.optimizers.common.history import History
 
-_SAMPLE = 512
+_SAMPLE = 512  # about this many evaluations are searched for neighbours, which bounds the cost
 _NEIGHBOURS = 3
 
 
 def expected_to_fail(history: History, x: np.ndarray) -> np.ndarray:
-    """Whether the three evaluations nearest to each row of `x` all failed, which chance seldom brings about."""
+    """Whether the three evaluations nearest to each row of `x` all failed. Random failures rarely cluster like that."""
     stride = 1 + (len(history) + len(history.failed)) // _SAMPLE
     failed = history.failed[::-stride]
     if len(failed) < _NEIGHBOURS:

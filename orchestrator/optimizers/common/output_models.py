@@ -18,7 +18,7 @@ _MAX_PENDING = 256
 _MAX_FAILED = 150
 _MAX_OUTSIDE = 150
 
-_UNEXPLAINED = 1e-3  # the share of an output's variance above which a subset of the variables is not enough
+_UNEXPLAINED = 1e-3  # a subset of the variables is refused if it leaves more than this share of the variance as noise
 
 
 @dataclass(frozen=True)
@@ -26,13 +26,13 @@ class Prediction:
     """What the models predict of some points."""
 
     mean: np.ndarray
-    """Of the objectives, (n, n_obj), like `deviation`."""
+    """The posterior mean of the objectives, (n, n_obj). `deviation` is their standard deviation."""
     deviation: np.ndarray
     violation: np.ndarray
     """Above 0 where a constraint's mean is violated, or a failure is likely, (n,)."""
 
     def variance_over(self, span: np.ndarray) -> np.ndarray:
-        """The variance of each objective as if its `span` were 1, in the objective's unit."""
+        """Each objective's variance divided by its `span`, so that it has the objective's own unit."""
         return self.deviation * (self.deviation / np.where(span > 0, span, np.inf))
 
 
@@ -53,10 +53,10 @@ class OutputModels:
         self._failure = GaussianProcess(SquaredExponential(space.n_features), noise=(0.05, 1.0), device=device)
 
     def choose_variables(self, rows: np.ndarray, output: int, options: Sequence[np.ndarray]) -> None:
-        """Model `output` on that mask of variables under which these rows of the history are likeliest.
+        """Choose the variables on which `output` is modelled: the mask in `options` with the highest likelihood.
 
-        A mask that leaves variables out must explain the rows without noise: with few results, calling a weak effect
-        noise is often likelier than modelling it.
+        A mask that leaves variables out must explain these rows of the history without noise. With few results, the
+        likelihood would otherwise often prefer to treat a weak effect as noise.
         """
         x, y = self._data(_thin(rows))
         best = -np.inf
@@ -75,9 +75,9 @@ class OutputModels:
             self._failure.tune(*self._outcomes(rows), _ITERATIONS)
 
     def condition(self, rows: np.ndarray) -> Callable[[np.ndarray], Prediction]:
-        """A function that predicts points from these rows of the history, and holds until the next call.
+        """Condition the models on these rows of the history. Returns a predictor, valid until the next call.
 
-        Pending points count as known, so that uncertainty does not draw two workers to one place.
+        Pending points count as known, so that their uncertainty does not send two workers to the same place.
         """
         x, y = self._data(rows)
         pending = self._space.encode(self._history.pending[-_MAX_PENDING:])
@@ -93,9 +93,8 @@ class OutputModels:
             mean, deviation = np.concatenate(predictions, axis=2)
             violation = self._history.violation(mean[:, m:])
             if failure is not None:
-                tolerated = (
-                    1 + failure.offset[0]
-                ) / 2  # above the overall rate, which random failures reach everywhere
+                # The limit lies above the overall failure rate, which random failures reach everywhere.
+                tolerated = (1 + failure.offset[0]) / 2
                 violation += np.maximum(failure.predict(features)[0][:, 0] - tolerated, 0) / (1 - tolerated)
             return Prediction(mean[:, :m], deviation[:, :m], violation)
 
@@ -120,7 +119,7 @@ class OutputModels:
         return self._space.encode(x), np.hstack([f, g])
 
     def _outcomes(self, rows: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """Inputs, with 1 for a failure and 0 for a success."""
+        """The training data of the failure model: inputs, and 1 for a failure or 0 for a success."""
         good, bad = self._history.with_outside(_thin(rows), _MAX_OUTSIDE)[0], _thin(self._history.failed, _MAX_FAILED)
         return self._space.encode(np.vstack([good, bad])), np.repeat([0.0, 1.0], [len(good), len(bad)])[:, None]
 

@@ -9,14 +9,14 @@ import numpy as np
 
 Function = Callable[[np.ndarray], np.ndarray]
 
-_PARTICLES = 512
-_SWEEPS = 30
-_ELITE = 0.25  # of the particles pass from one level to the next
+_PARTICLES = 512  # the points of the fixed sample of the region
+_SWEEPS = 30  # the least number of Metropolis steps in a walk
+_ELITE = 0.25  # the share of the particles that passes from one level of violation to the next
 _MOST_LEVELS = 400
-_STALLED = 1e-4  # the share by which the violation falls from one level to the next
+_STALLED = 1e-4  # the search has stalled if the violation falls by less than this share from one level to the next
 _BLIND_ROUNDS = 64
 _CHUNK = 2**21  # numbers in one array
-_INSIDE = 1e-9  # how far beyond a boundary a projection aims
+_INSIDE = 1e-9  # how far inside the region a projection aims
 _PROJECTIONS = 12
 _BISECTIONS = 24
 
@@ -40,12 +40,12 @@ class _Grid(Protocol):
 
 @dataclass(frozen=True)
 class Region:
-    """Where all of `margins` are at most 0. NaN is not."""
+    """The points at which all of `margins` are at most 0. A point with a NaN margin lies outside."""
 
     margins: Function
     """From points, (n, n_var), to (n, n_constraints). A discrete coordinate counts as the centre of its cell."""
     columns: np.ndarray
-    """The coordinates on which they depend."""
+    """The coordinates on which the margins depend."""
     space: _Grid
 
     def allows(self, x: np.ndarray) -> np.ndarray:
@@ -54,7 +54,7 @@ class Region:
 
     @cached_property
     def particles(self) -> np.ndarray:
-        """A uniform sample that is always the same, by subset simulation (Au and Beck, Probab. Eng. Mech. 16, 2001).
+        """A fixed uniform sample of the region, by subset simulation (Au and Beck, Probab. Eng. Mech. 16, 2001).
 
         The constraints are tightened level by level, so the cost grows only as the logarithm of the region's rarity.
         """
@@ -87,7 +87,7 @@ class Region:
         return self._walk(rng, x, self.particles, lambda x: ~self.allows(x), 0)
 
     def stratified(self, rng: np.random.Generator, n: int) -> np.ndarray:
-        """One point from each of `n` parts of equal volume, which halving along the longest side gives."""
+        """A stratified sample: one point from each of `n` parts of equal volume, found by halving the longest side."""
 
         def split(x: np.ndarray, n: int) -> list[np.ndarray]:
             if n == 1:
@@ -99,7 +99,7 @@ class Region:
         return rng.permutation(split(self.sample(rng, n * max(_PARTICLES // n, 8)), n))
 
     def repair(self, x: np.ndarray) -> np.ndarray:
-        """Points on the grid, of which each that lies outside is moved to a near point on the boundary."""
+        """A copy of the grid points `x`, in which each that lies outside is moved to a nearby point on the boundary."""
         outside = np.flatnonzero(~self.allows(x) & np.isfinite(x).all(axis=1))
         x, size = x.copy(), 1 + _CHUNK // (len(self.columns) * max(x.shape[1], _PARTICLES))
         for start in range(0, len(outside), size):
@@ -132,7 +132,7 @@ class Region:
         return x
 
     def _retract(self, x: np.ndarray) -> np.ndarray:
-        """What is still outside goes toward the nearest particle, as far as bisection finds it must."""
+        """Move each point that is still outside toward the nearest particle, until bisection finds the boundary."""
         if len(rows := np.flatnonzero(~self.allows(x))):
             outer, inner, known = x[rows], x[rows], self.particles[:, self.columns]
             inner[:, self.columns] = known[np.square(outer[:, None, self.columns] - known).sum(axis=2).argmin(axis=1)]
@@ -166,7 +166,7 @@ class Region:
         return x
 
     def _blind_search(self, rng: np.random.Generator) -> np.ndarray:
-        """The allowed ones among millions of points, for a constraint that is only true or false, or misleads."""
+        """The allowed points among millions of random ones. It is for constraints whose margin gives no direction."""
         found = np.empty((0, self.space.n_var))
         for _ in range(_BLIND_ROUNDS):
             x = rng.random((min(_CHUNK // self.space.n_var, 2**15), self.space.n_var))

@@ -7,7 +7,7 @@ import numpy as np
 
 from orchestrator.optimizers.common.history import History
 
-_STEEPEST_TRADE = 50.0
+_STEEPEST_TRADE = 50.0  # `extent_of` ignores members that gain less than 1/50 of what they lose
 
 
 def dominance_rank(f: np.ndarray, violation: np.ndarray | None = None) -> np.ndarray:
@@ -25,7 +25,7 @@ def dominance_rank(f: np.ndarray, violation: np.ndarray | None = None) -> np.nda
 
 
 def dominance_matrix(f: np.ndarray, violation: np.ndarray) -> np.ndarray:
-    """A square array: whether each row of `f` dominates each other, in the sense of `dominance_rank`."""
+    """A square array whose entry [i, j] says whether row i dominates row j, in the sense of `dominance_rank`."""
     no_worse = violation[:, None] == violation
     for column in f.T:
         no_worse &= column[:, None] <= column
@@ -60,9 +60,9 @@ def unit_range(values: np.ndarray) -> np.ndarray:
 
 
 def extent_of(front: np.ndarray, spread: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """The worst values of a Pareto front, and its range. Where that is 0, `spread` stands in, or else 1.
+    """The worst values of a Pareto front, and its range. A range of 0 is replaced by `spread`, or else by 1.
 
-    Members that buy almost nothing in one objective with much of another are left out, or they would set both.
+    Members that gain almost nothing in one objective for a large loss in another are left out: they would set both.
     """
     for _ in range(2 if front.shape[1] > 1 else 0):
         unit = unit_range(front)

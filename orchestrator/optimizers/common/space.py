@@ -13,7 +13,7 @@ from orchestrator.optimizers.common.region import Function, Region
 CONSTANT_SPAN = 8.0
 """How many standard deviations of a constant with a tolerance make one unit of its coordinate."""
 _SHIFT = 1e-6  # for finite differences
-_ROUND_OFF = 1e-12  # of a coordinate
+_ROUND_OFF = 1e-12  # a smaller distance in the unit cube counts as 0
 
 
 @dataclass(frozen=True)
@@ -25,7 +25,7 @@ class Axis:
     ordered: bool = True
     """False for categories, whose order means nothing."""
     log_from: int = 0
-    """For log-scaled integers, the lowest of them; the cells then narrow as the integers grow."""
+    """For log-scaled integers, the smallest value, and otherwise 0. Their cells get narrower as the values grow."""
 
     def level(self, u: np.ndarray) -> np.ndarray:
         """The index of the cell in which each coordinate lies."""
@@ -58,7 +58,7 @@ class Known:
     """The constraints that formulas give without a simulation, as a function of points, (n, n_var)."""
 
     g: Function
-    """The last `n_con` of the constraints."""
+    """Computes the last `n_con` of the constraints."""
     n_con: int
     columns: tuple[int, ...]
     """The coordinates on which `g` depends."""
@@ -66,10 +66,10 @@ class Known:
 
 @dataclass(frozen=True)
 class Tolerances:
-    """What a robust study asks for.
+    """The tolerances of a robust study, and the yield that it asks for.
 
-    Each constant with a tolerance has a further coordinate, after those of the space, which is 0.5 at its own value.
-    Only a surrogate sees these.
+    Each constant with a tolerance has a further coordinate, after those of the space. It is 0.5 at the constant's
+    nominal value. Only a surrogate sees these coordinates.
     """
 
     level: float
@@ -82,7 +82,7 @@ class Tolerances:
 
 @dataclass(frozen=True)
 class Space:
-    """Objectives are minimised and a constraint holds where it is at most 0. Both keep the user's scale."""
+    """The search space. Objectives are minimised, and a constraint holds where it is at most 0. Neither is scaled."""
 
     axes: tuple[Axis, ...]
     n_obj: int
@@ -110,7 +110,7 @@ class Space:
         return self.tolerances.n_constants if self.tolerances else 0
 
     def with_constants(self, x: np.ndarray) -> np.ndarray:
-        """These points, with the further coordinates at the constants' own values unless they have them."""
+        """Add the coordinates of the constants, at their nominal values, to points that lack them."""
         return np.pad(x, ((0, 0), (0, self.n_var + self.n_constants - x.shape[1])), constant_values=0.5)
 
     @cached_property
@@ -125,7 +125,7 @@ class Space:
 
     @property
     def n_simulated_con(self) -> int:
-        """How many of the constraints, the first ones, take a simulation."""
+        """The number of constraints that need a simulation. They come first."""
         return self.n_con - (self.known.n_con if self.known else 0)
 
     @cached_property
@@ -138,7 +138,7 @@ class Space:
         return np.ones(len(x), dtype=bool) if self.region is None else self.region.allows(x)
 
     def distance(self, x: np.ndarray) -> np.ndarray:
-        """How far each point, (n, n_var), lies beyond the cube or from the centres of its cells, on the worst axis."""
+        """How far each point, (n, n_var), is from a valid grid point, on the worst axis."""
         distance = np.abs(x - self.to_grid(np.nan_to_num(x))).max(axis=1)
         return np.where(distance <= _ROUND_OFF, 0.0, distance)
 
@@ -147,7 +147,7 @@ class Space:
         return rng.random((n, self.n_var)) if self.region is None else self.region.sample(rng, n)
 
     def snap(self, x: np.ndarray) -> np.ndarray:
-        """The nearest valid points, as a new array of the shape of `x`: (..., n_var). Known constraints count."""
+        """The nearest points that are on the grid and meet the known constraints, as a new array, (..., n_var)."""
         x = self.to_grid(x)
         return (
             x if self.region is None else self.at_rest(self.region.repair(x.reshape(-1, self.n_var)).reshape(x.shape))
@@ -161,7 +161,7 @@ class Space:
         return self.at_rest(x)
 
     def at_rest(self, x: np.ndarray) -> np.ndarray:
-        """With each inactive coordinate in the middle, so that designs that differ only in those are one point."""
+        """Set each inactive coordinate to its middle, so that designs that differ only in those are one point."""
         if self.inactive is None:
             return x
         middle = [axis.middle for axis in self.axes]
@@ -206,7 +206,7 @@ class Space:
 
     @cached_property
     def feature_columns(self) -> np.ndarray:
-        """Where each coordinate begins among the features."""
+        """The index of each coordinate's first column among the features."""
         return np.cumsum([0] + [1 if axis.ordered else axis.levels for axis in self.axes])[:-1]
 
     @property

@@ -17,18 +17,18 @@ from orchestrator.optimizers.s_nsga2 import GeneticEvolution
 from orchestrator.surrogates.pareto_svm import KernelModel
 
 _BOXES = 100
-_STALE_SHARE = 0.02  # of the training set, in new results, before the model is trained again
+_STALE_SHARE = 0.02  # the model is trained again once the new results amount to this share of the training set
 
 Model = TypeVar("Model", bound=KernelModel)
 
 
 class SvmFilter(EvolutionOptimizer, Generic[Model]):
-    """Evaluates, of each brood of `p`, the child that the model puts highest above its nearest member.
+    """Of each brood of `p`, evaluates the child whose predicted value most exceeds that of its nearest member.
 
     Additions to the paper: a lower constraint violation counts as dominance. Failures are left out. When results come
     a few at a time, the model is trained once they amount to 2% of the training set. The grid that thins the front has
-    100 boxes along each objective, however many there are. A child that repeats a point, or lies in the midst of
-    failures, loses to its siblings.
+    100 boxes along each objective, for any number of objectives. A child that repeats a point, or lies among
+    failures, is chosen last.
     """
 
     model_class: type[Model]

@@ -13,10 +13,10 @@ from orchestrator.optimizers.common.selection import dominance_matrix, dominance
 _DIVISIONS = {1: (1,), 2: (10,), 3: (4,), 4: (3, 1), 5: (2, 2), **dict.fromkeys(range(6, 11), (2, 1))}
 _MOST_VECTORS = 10_000
 _LEAST_POPULATION = 10
-_TRADE_OFF = 0.02
-_LEAST_SHARE = 0.1
-_MEMORY = 30  # evaluations
-_OPTIMISM = 3.0
+_TRADE_OFF = 0.02  # in `normalise`, a member that gains less than this share of what it loses is not on the front
+_LEAST_SHARE = 0.1  # no objective's extent is less than this share of the largest
+_RECENT = 30  # evaluations over which the recent gain in an objective is measured
+_TAIL_FACTOR = 3.0  # how far the initial design's lower tail is extrapolated to guess the ideal point
 
 
 def weight_vectors(n_obj: int, divisions: Sequence[int] | None = None) -> np.ndarray:
@@ -40,22 +40,22 @@ def population_size(weights: np.ndarray) -> int:
 
 
 def normalise(f: np.ndarray, violation: np.ndarray, n_design: int, trust: float) -> np.ndarray:
-    """Objectives, in the order of evaluation, shifted and scaled so that the true front should span 0 to 1 in each.
+    """Shift and scale the objectives `f`, in the order of evaluation, so that the true front should span 0 to 1.
 
-    The limits are a guess from the first `n_design` rows where `trust` is 0, and those of the front where it is
-    1. To trust an early front would draw every cluster to its best point, and lose the rest of the true one.
-    Rows of `f` beyond the length of `violation` are scaled too, and have no say.
+    With `trust` = 0, the limits are guessed from the first `n_design` rows. With 1, they are those of the present
+    front. Trusting an early front would draw every cluster to its best point, and lose the rest of the true front.
+    Rows of `f` beyond the length of `violation` are scaled too, but do not affect the limits.
     """
     feasible = np.flatnonzero(violation == 0)
     known = f[feasible] if len(feasible) > 1 else f[: len(violation)]
     ideal, span = known.min(axis=0), np.ptp(known, axis=0)
     span = np.where(span > 0, span, 1.0)
     unit = (known - ideal) / span
-    # The thinner the design's lower tail, the more room there is below it. Evenly spread values leave none.
+    # The thinner the initial design's lower tail, the lower the true minimum may be. An even spread gives 0.
     least, tenth, fifth = np.quantile(unit[: max(n_design, 1)], [0, 0.1, 0.2], axis=0)
-    guess = least - _OPTIMISM * (2 * tenth - fifth - least)
+    guess = least - _TAIL_FACTOR * (2 * tenth - fifth - least)
     # An objective that still falls is expected to fall as far again.
-    recent_fall = unit[: max(len(unit) - _MEMORY, len(unit) // 2, 1)].min(axis=0)
+    recent_fall = unit[: max(len(unit) - _RECENT, len(unit) // 2, 1)].min(axis=0)
     lead = np.maximum(recent_fall, (trust - 1) * guess)
     # A point that is barely best in one objective and poor in the rest must not set the scale.
     front = unit[dominance_rank(unit + _TRADE_OFF * unit.sum(axis=1, keepdims=True)) == 0]
@@ -83,7 +83,7 @@ class Clusters:
         return cls(weights, normalised, violation, along.argmax(axis=1), d1 + theta * d2)
 
     def fittest(self, rng: np.random.Generator, rows: np.ndarray, n: int) -> np.ndarray:
-        """The best `n` of `rows`: by violation, then by θ-non-domination level, then by lot."""
+        """The best `n` of `rows`: by violation, then by θ-non-domination level, then at random."""
         rows = rows[np.lexsort((self.pbi[rows], self.violation[rows], self.cluster[rows]))]
         level = np.arange(len(rows)) - np.searchsorted(self.cluster[rows], self.cluster[rows])
         return rows[np.lexsort((rng.random(len(rows)), level, self.violation[rows]))[:n]]
@@ -100,11 +100,11 @@ class Clusters:
         return {int(j): (int(x), int(y)) for j, x, y in zip(filled, best, best[nearest], strict=True)}
 
     def pareto_dominance(self, rows: np.ndarray) -> np.ndarray:
-        """A square array: whether each of `rows` Pareto-dominates each other."""
+        """A square array whose entry [i, j] says whether `rows[i]` Pareto-dominates `rows[j]`."""
         return dominance_matrix(self.f[rows], self.violation[rows])
 
     def theta_dominance(self, rows: np.ndarray) -> np.ndarray:
-        """A square array: whether each of `rows` θ-dominates each other. A lower violation wins across clusters."""
+        """The same for θ-dominance. A lower violation wins even across clusters."""
         cluster, pbi, violation = self.cluster[rows], self.pbi[rows], self.violation[rows]
         better = (cluster[:, None] == cluster) & (pbi[:, None] < pbi)
         return np.where(violation[:, None] == violation, better, violation[:, None] < violation)

@@ -1,4 +1,4 @@
-"""Constraints for CRSEA. Its network knows only the order of a constraint's values, and not where they pass 0."""
+"""Constraints for CRSEA. Its network knows only the order of a constraint's values, and not where they cross 0."""
 
 from collections.abc import Callable
 
@@ -37,9 +37,9 @@ def violation_predictor(
 
 
 def match_quantiles(scores: np.ndarray, known_scores: np.ndarray, known_values: np.ndarray) -> np.ndarray:
-    """The values that stand where `scores` stand among the known ones, both of which are sorted.
+    """Map `scores` to values by their quantiles among `known_scores` and `known_values`, which are both sorted.
 
-    Beyond them the line goes on at the mean slope, so that a search can head for less violation than it has seen.
+    Outside their range the map continues at its mean slope, so that a search can aim below the least violation seen.
     """
     span = known_scores[-1] - known_scores[0]
     slope = (known_values[-1] - known_values[0]) / span if span > 0 else 0.0

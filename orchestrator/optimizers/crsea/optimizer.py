@@ -14,7 +14,7 @@ from orchestrator.optimizers.crsea.constraints import violation_predictor
 from orchestrator.surrogates.comparison import ComparisonNetwork
 
 _POINTS_PER_SEARCH = 16
-_REHEARSED = 256  # of a long history: so many of the latest results, and as many older ones
+_REPLAYED = 256  # a long history is trained on this many of its latest results, and on as many older ones
 
 
 class CRSEA(Optimizer):
@@ -68,7 +68,7 @@ class CRSEA(Optimizer):
         if len(self.history) > self._n_trained:
             self._train(members)
         violation = violation_predictor(self.network, self.history, members)
-        # One search ends in a crowd of near relatives, so a large request is shared among several.
+        # One search ends with very similar points, so a large request is shared among several searches.
         searches = [self._search(members, violation) for _ in range(math.ceil(n / _POINTS_PER_SEARCH))]
         found = np.stack(searches, axis=1).reshape(-1, self.space.n_var)
         # In a discrete space the model's favourites may all be known already; their neighbours come next.
@@ -94,10 +94,10 @@ class CRSEA(Optimizer):
         else:
             epochs = math.ceil(self.epochs * min(n_new / self.batch_size, 1))
         rows = np.arange(len(history))
-        if self._n_trained > 2 * _REHEARSED:
-            older, recent = np.split(rows, [self._n_trained - _REHEARSED])
-            rows = np.union1d(members, np.concatenate([self.rng.choice(older, _REHEARSED, replace=False), recent]))
-        x, f, g = history.with_outside(rows, _REHEARSED)
+        if self._n_trained > 2 * _REPLAYED:
+            older, recent = np.split(rows, [self._n_trained - _REPLAYED])
+            rows = np.union1d(members, np.concatenate([self.rng.choice(older, _REPLAYED, replace=False), recent]))
+        x, f, g = history.with_outside(rows, _REPLAYED)
         self.network.fit(
             self.space.encode(x),
             np.hstack([f, g]),
@@ -123,7 +123,7 @@ class CRSEA(Optimizer):
 
 
 def tau(log_odds: np.ndarray) -> np.ndarray:
-    """Eq. 2, from (n_obj, n, n) to (n, n_obj): the chance of being lower than a member drawn at random."""
+    """Eq. 2, from (n_obj, n, n) to (n, n_obj): the probability that a member is lower than a random other one."""
     n = log_odds.shape[1]
     # sigmoid(z) = (1 + tanh(z / 2)) / 2, and a member is never lower than itself.
     return (np.tanh(log_odds / 2).sum(axis=2, dtype=np.float64).T + n - 1) / (2 * n)

@@ -28,14 +28,14 @@ class SAEAME(Optimizer):
 
     Departures:
     - The probe's test is Δ > δ (Algorithm 3 has it reversed), and δ is relative to the output's spread.
-    - The probe misses a variable that acts alike at both bounds (DTLZ2, ZDT6) or is masked at the sentinel. So the
-      data judge its finding against two wider sets of variables (`variable_sets`), at no cost in evaluations.
+    - The probe misses a variable that has the same effect at both bounds (DTLZ2, ZDT6), or none at the sentinel. So
+      its result is compared by likelihood with two wider sets of variables (`variable_sets`), with no extra evaluation.
     - The paper evaluates the union of two top-k sets in Algorithm 4, and their intersection in the text. Here the
       batch is always k: the intersection, then the best of the union.
     - The lower bounds subtract the variance, as the formulas have it, but divided by the objective's range, so that
       its unit does not matter.
-    - In the subset selection, a prediction beats the best result in an objective only as far as the model is sure.
-      Otherwise errors below the attainable minimum win the largest contributions, and most batches go to them.
+    - In the subset selection, a prediction may beat an objective's best result only if its upper confidence bound does.
+      Otherwise errors below the attainable minimum get the largest contributions, and most batches go to them.
 
     Not stated in the paper: the initial design is one of its populations, and NSGA-II starts from the fittest results
     and runs for `generations`.
@@ -49,7 +49,7 @@ class SAEAME(Optimizer):
     - Constraints and failures are modelled too (`OutputModels`), and sort by predicted violation.
     - A variable whose probe failed or is pending stays in every model.
     - A request for fewer than k selects from the last search, by models of the latest results. Pending points compete
-      for hypervolume, so that none gets a twin. The search runs again after k points.
+      for hypervolume, so that none is nearly repeated. The search runs again after k points.
     - Beyond 800 results the models learn from the 400 fittest and the latest.
     """
 
@@ -128,7 +128,7 @@ class SAEAME(Optimizer):
         return np.union1d(elite, others[len(elite) - _MAX_TRAINING :])
 
     def _choose_variables(self, rows: np.ndarray) -> None:
-        """Afresh when the probe's finding has changed, and whenever the results have doubled."""
+        """Choose each model's variables again if the probe's result has changed, or the results have doubled."""
         affects = affecting_variables(self.history)
         now = {"results": len(self.history), "links": int(affects.sum())}
         if now["results"] >= 2 * self._chosen_at["results"] or now["links"] != self._chosen_at["links"]:

@@ -5,7 +5,7 @@ import numpy as np
 from orchestrator.optimizers.common.history import History
 from orchestrator.optimizers.common.space import Space
 
-_DELTA = 1e-6
+_DELTA = 1e-6  # δ, relative to an output's median absolute deviation
 
 
 def probe_points(space: Space) -> np.ndarray:
@@ -33,7 +33,7 @@ def affecting_variables(history: History) -> np.ndarray:
 def variable_sets(affects: np.ndarray, output: int) -> list[np.ndarray]:
     """The masks of variables on which `output` might be modelled, each once.
 
-    They are what the probe found; that and the variables that seemed to affect nothing; and all variables.
+    They are: the variables that the probe found; those plus the ones that seemed to affect nothing; and all variables.
     """
     found = affects[output]
     options = (found, found | ~affects.any(axis=0), np.ones_like(found))

@@ -6,10 +6,10 @@ import numpy as np
 from orchestrator.optimizers.common.output_models import Prediction
 from orchestrator.optimizers.common.selection import nsga2_order, unit_range
 
-_SURE = 3.0  # standard deviations
+_CONFIDENCE = 3.0  # standard deviations in the upper confidence bound
 _REFERENCE = 1.1  # on a front that is scaled to the unit cube
 _MOST_EXACT_OBJECTIVES = 3
-_DIRECTIONS = 4096
+_DIRECTIONS = 4096  # the rays of the Monte Carlo estimate
 
 
 def subset_order(
@@ -20,7 +20,7 @@ def subset_order(
     First come those among the top `k` contributors both by their means and by their lower bounds, then those in
     either set. The other solutions only compete for hypervolume.
     """
-    floor = np.minimum(results.min(axis=0), prediction.mean + _SURE * prediction.deviation)
+    floor = np.minimum(results.min(axis=0), prediction.mean + _CONFIDENCE * prediction.deviation)
     feasible = prediction.violation == 0
     ranks = []
     for f in (prediction.mean, prediction.mean - 2 * prediction.variance_over(np.ptp(results, axis=0))):
@@ -48,7 +48,7 @@ def contributions(rng: np.random.Generator, f: np.ndarray) -> np.ndarray:
 
 
 def _estimate(rng: np.random.Generator, boxes: np.ndarray) -> np.ndarray:
-    """Along a random ray from the reference point, only the box that reaches furthest owns the last stretch."""
+    """Estimate the contributions from random rays. On each ray, the last stretch belongs to the furthest box alone."""
     count, m = boxes.shape
     rays = rng.dirichlet(np.ones(m), _DIRECTIONS)
     reach = np.full((_DIRECTIONS, count + 1), np.inf)

@@ -18,12 +18,12 @@ from orchestrator.study.program import Apply, Name
 from orchestrator.study.values import Curve, as_column
 
 _POSITIONS = ("z", "s", "t", "x", "time", "position", "freq", "frequency", "frequencies", "wavelength", "mean_z")
-_FEW = 30  # so few points are marked
+_MOST_MARKED = 30  # a curve with more points is drawn without markers
 
 
 @dataclass(frozen=True)
 class CurveSpec:
-    """The names of the arrays in one panel. Where positions have no name, the entries are numbered."""
+    """The names of the arrays in one panel. Without `positions`, the values are drawn against their index."""
 
     values: str
     positions: str = ""
@@ -37,13 +37,13 @@ class _Operand:
 
     name: str
     positions: str = ""
-    """Those at which it was interpolated."""
+    """The name of the array of positions at which it was interpolated, if any."""
     applied: tuple[object, ...] = ()
     """The functions of one argument that it went through."""
 
 
 def curves_of(run: Snapshot, row: Evaluation) -> list[CurveSpec]:
-    """The curves of this evaluation. Those with a target come first, then the others that formulas use."""
+    """The curves of this evaluation: first those with a target, then those that formulas use, then the rest."""
     outputs = {
         name: values for name, values in read_all_arrays(run.path / arrays_file(row.id)).items() if _is_curve(values)
     }
@@ -90,7 +90,7 @@ def _panel(spec: CurveSpec, arrays: Mapping[str, np.ndarray], shown: Mapping[str
         values = arrays.get(name, np.zeros(0)).astype(float)
         places = arrays.get(positions, np.zeros(0)) if positions else np.arange(len(values))
         kept = _outline(values, most) if len(places) == len(values) else np.zeros(0, int)
-        style = replace(style, marker=style.marker if len(kept) <= _FEW else "")
+        style = replace(style, marker=style.marker if len(kept) <= _MOST_MARKED else "")
         return Series(label, places[kept] * x.factor, values[kept] * y.factor, style)
 
     drawn = [series("simulated" * bool(spec.target), spec.values, spec.positions, Style(BLUE, "circle", "solid", 5))]
@@ -101,7 +101,7 @@ def _panel(spec: CurveSpec, arrays: Mapping[str, np.ndarray], shown: Mapping[str
 
 
 def _outline(values: np.ndarray, most: int | None) -> np.ndarray:
-    """The indices to draw. Of too many, the least and the greatest of each stretch are kept, so that peaks stay."""
+    """The indices to draw. Above `most` points, only each stretch's minimum and maximum are kept, so peaks stay."""
     if most is None or len(values) <= most:
         return np.arange(len(values))
     parts, values = np.array_split(np.arange(len(values)), most // 2), np.nan_to_num(values)
@@ -124,10 +124,10 @@ def _given(study: Study, row: Evaluation) -> dict[str, np.ndarray]:
 def _in_formulas(
     study: Study, outputs: Collection[str], given: Collection[str]
 ) -> tuple[dict[str, str], dict[str, tuple[str, str]]]:
-    """The positions that `interp` and `trapezoid` give to arrays; and the outputs' targets, with their positions.
+    """Read two mappings off the formulas: {array: its positions}, and {output: (its target, the target's positions)}.
 
-    A target is an input that is subtracted from an output, or that divides it. Both may have gone through the same
-    function, as in `log(sigma) - log(measured)`.
+    The positions are those that `interp` and `trapezoid` are given. A target is an input that is subtracted from an
+    output, or that divides it. Both may have gone through the same function, as in `log(sigma) - log(measured)`.
     """
     grids, targets = dict[str, str](), dict[str, tuple[str, str]]()
 

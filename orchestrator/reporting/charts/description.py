@@ -1,4 +1,4 @@
-"""The description of a plot, which knows no plotting library. All its text is plain text."""
+"""The description of a plot, independent of any plotting library. All its text is plain, without markup."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
@@ -24,7 +24,7 @@ class Style:
     marker: Marker = ""
     line: Line = ""
     size: float = 6
-    """Of a marker, in pixels of a screen."""
+    """The size of a marker, in screen pixels."""
     hollow: bool = False
     steps: bool = False
     """Whether the line keeps its height until the next point."""
@@ -32,23 +32,23 @@ class Style:
 
 @dataclass(frozen=True)
 class Axis:
-    """Its numbers are in the unit that its title names."""
+    """One axis of a panel. Its numbers are in the unit that its title names."""
 
     title: str = ""
     log: bool = False
     ends: tuple[float, float] | None = None
-    """None to fit the data."""
+    """The lower and upper end, or None to fit the data."""
     ticks: Mapping[float, str] = field(default_factory=dict)
     from_zero: bool = False
     column: str | None = None
-    """The heading of the column that it shows, on which a reader can then set a limit."""
+    """The heading of the column that the axis shows. The report's reader can set a limit on that column."""
     factor: float = 1.0
-    """From that column's unit to the one shown."""
+    """Converts from that column's unit to the unit shown."""
 
 
 @dataclass(frozen=True)
 class Group:
-    """Says that a series is one of `Dataset.groups` in two columns, so that the page can redraw it under limits."""
+    """Marks a series as one of `Dataset.groups`, drawn in columns `x` and `y`. The page redraws it under limits."""
 
     run: int
     name: str
@@ -58,13 +58,13 @@ class Group:
 
 @dataclass(frozen=True)
 class Progress:
-    """Says that a series is a run's progress, so that the page can add that of the results within the limits."""
+    """Marks a series as a run's progress. The page adds a second line for the results within the limits."""
 
     run: int
     spent: np.ndarray
-    """For each of the run's rows."""
+    """The budget that was spent when each of the run's rows had finished."""
     reference: Sequence[float]
-    """Minimised. Empty for the best value of a single objective."""
+    """The reference point, with all objectives minimised. Empty if there is a single objective."""
     factor: float
 
 
@@ -73,14 +73,14 @@ class Series:
     """Points or a line, which NaN interrupts. A `band` reaches from `start` up to `y`, and `bars` across to `x`."""
 
     name: str
-    """In the legend, unless it is empty."""
+    """Its entry in the legend. A series with an empty name has none."""
     x: np.ndarray
     y: np.ndarray
     style: Style
     kind: Literal["points", "band", "bars"] = "points"
     start: np.ndarray = field(default_factory=lambda: np.zeros(0))
     thickness: float = 0.75
-    """Of bars."""
+    """The thickness of bars, as a share of the distance between them."""
     ids: Sequence[int] | np.ndarray = ()
     """The evaluation that each point stands for."""
     labels: Sequence[str] = ()
@@ -90,7 +90,7 @@ class Series:
 
 @dataclass(frozen=True)
 class Mark:
-    """A dashed line across a panel, at `start` on its horizontal axis. With an `end`, a shaded stretch."""
+    """A dashed vertical line at x = `start`. With an `end`, a shaded band from `start` to `end`."""
 
     start: float
     end: float | None = None
@@ -99,7 +99,7 @@ class Mark:
 
 @dataclass(frozen=True)
 class Panel:
-    """One pair of axes. Its series are listed from the back to the fore."""
+    """One pair of axes. Later series are drawn on top of earlier ones."""
 
     x: Axis
     y: Axis
@@ -114,7 +114,7 @@ class Chart:
 
     panels: Sequence[Panel]
     height: int = 260
-    """Of each panel, in pixels of a screen."""
+    """The height of each panel, in screen pixels."""
     compact: bool = False
     """Whether a panel can be read at half a column's width."""
 
@@ -128,7 +128,7 @@ class Chart:
 
 
 def nth_style(n: int) -> Style:
-    """For one of several series of the same kind. Neighbours differ in lightness too."""
+    """The style of the nth of several series of one kind. Neighbouring styles differ in lightness too."""
     colours = (BLUE, AMBER, GREEN, SKY, PURPLE, RED, INK)
     markers: tuple[Marker, ...] = ("circle", "square", "triangle", "diamond", "plus", "cross")
     lines: tuple[Line, ...] = ("solid", "dash", "dot", "dashdot")
@@ -136,7 +136,7 @@ def nth_style(n: int) -> Style:
 
 
 def wants_log(values: np.ndarray) -> bool:
-    """Whether they span decades and crowd at the low end. A few that come near zero are no reason."""
+    """Whether values need a log axis: they span over two decades, and their median lies near the low end."""
     values = values[np.isfinite(values)]
     if not len(values) or values.min() <= 0:
         return False
@@ -153,5 +153,5 @@ def padded(low: float, high: float, log: bool, share: float = 0.05) -> tuple[flo
 
 
 def shortened(text: str, length: int) -> str:
-    """Cut in the middle, since long names tend to differ at their ends, where the unit is too."""
+    """Cut a text to `length`. The middle is removed, since long names tend to differ at their ends."""
     return text if len(text) <= length else f"{text[: length // 2 - 1]}…{text[-(length // 2) :]}"

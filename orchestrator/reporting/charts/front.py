@@ -34,7 +34,7 @@ _TICKS = 12
 
 
 def column_axis(data: Dataset, name: str) -> Axis:
-    """For the column with this heading."""
+    """The axis for the column with this heading."""
     if name == SPENT:
         return Axis(data.run.budget_title, from_zero=True, column=SPENT)
     column, quantity = data.column(name), data.quantities[name]
@@ -47,7 +47,7 @@ def column_axis(data: Dataset, name: str) -> Axis:
 def group_series(
     data: Dataset, group: str, name: str, style: Style, x: Axis, y: Axis, *, means: bool = False
 ) -> Series:
-    """One of the dataset's groups on these axes. With `means`, at its predicted means in place of its results."""
+    """The series that shows one of `Dataset.groups`. With `means`, it shows predicted means, not simulated values."""
     assert x.column is not None and y.column is not None
     index = data.groups[group]
     names = [axis + MEAN if means and axis in data.objectives else axis for axis in (x.column, y.column)]
@@ -56,7 +56,7 @@ def group_series(
 
 
 def front_name(data: Dataset) -> str:
-    """What a legend calls the front. With fidelity levels, it is that of the last."""
+    """The name of the front in a legend. With fidelity levels, it includes the name of the last level."""
     study = data.run.study
     name = ("nominal " if study.robust else "") + ("best" if len(study.objectives) == 1 else "front")
     return f"{name}, {study.levels[-1].name}" if study.levels else name
@@ -117,7 +117,7 @@ def fitted(axis: Axis, values: np.ndarray) -> Axis:
 
 
 def near_the_front(chart: Chart) -> Chart:
-    """With axes that end where the results are as far from the front as it is long. The rest would squeeze it."""
+    """Crop the axes to one span of the front on either side of it. Distant results would squeeze the front."""
 
     def cropped(panel: Panel, side: str) -> Axis:
         axis: Axis = getattr(panel, side)

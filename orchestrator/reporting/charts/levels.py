@@ -1,4 +1,4 @@
-"""Each cheap fidelity level against the last."""
+"""Plots of the results of each cheap fidelity level against those of the last level."""
 
 from dataclasses import replace
 
@@ -13,7 +13,7 @@ _POINTS = 500  # of each level, in each panel
 
 
 def levels_chart(run: Snapshot, pairs: Pairs) -> Chart:
-    """A panel for each objective and constraint that takes a simulation."""
+    """A panel for each objective and constraint that depends on the simulation."""
     panels, cheap = [], next(iter(pairs)) if len(pairs) == 1 else "cheap level"
     for name in (simulated_names(run) or list(run.scored))[:_PANELS]:
         quantity, series = run.scored[name], []

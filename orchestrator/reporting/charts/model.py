@@ -45,7 +45,7 @@ def ranking_chart(ranked: Mapping[str, Explanation]) -> Chart:
 
 
 def validation_chart(data: Dataset, tested: Mapping[str, Quality]) -> Chart:
-    """A panel for each output, with the tests behind its R²."""
+    """A panel for each output, with the cross-validated predictions against the simulated values."""
     panels = []
     for name, quality in tested.items():
         quantity = data.quantities[data.heading(name)]
@@ -56,7 +56,7 @@ def validation_chart(data: Dataset, tested: Mapping[str, Quality]) -> Chart:
 
 
 def slices_charts(data: Dataset, slices: Sequence[Sequence[Slice]], index: np.ndarray) -> list[Chart]:
-    """For each of the rows `index`, through which the slices go: a panel for each output and variable."""
+    """One chart for each row in `index`, with a slice through that design for each output and variable."""
     panels: list[list[Panel]] = [[] for _ in index]
     for cuts in slices:
         name = data.heading(cuts[0].output)
@@ -80,7 +80,7 @@ def slices_charts(data: Dataset, slices: Sequence[Sequence[Slice]], index: np.nd
 
 
 def _ends(bands: np.ndarray) -> tuple[float, float] | None:
-    """A band that is far wider than the lines vary is cut off, or it would flatten them."""
+    """The ends of the y axis for `bands`, (3, n). A very wide band is cut off, or the lines would look flat."""
     median, low, high = bands[:, np.isfinite(bands[0])]
     if not len(median):
         return None

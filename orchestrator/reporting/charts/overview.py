@@ -12,7 +12,7 @@ from orchestrator.reporting.timeline import Timeline
 
 
 def charts(data: Dataset, timeline: Timeline | None, curve: Curve | None = None) -> dict[str, Chart]:
-    """Those that have something to show, by name. `curve` is the hypervolume's, if that is at hand."""
+    """The charts that have something to show, by name. `curve` is the hypervolume curve, if already computed."""
     run, pairs = data.run, paired(data.run)
     found = {
         "front": front_chart(data) if data.rows else None,

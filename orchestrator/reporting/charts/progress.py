@@ -1,4 +1,4 @@
-"""A run's course, against the budget spent and in time."""
+"""Plots of a run's progress: against the budget spent, and as a timeline of the workers."""
 
 from collections.abc import Sequence
 from dataclasses import replace
@@ -29,7 +29,7 @@ from orchestrator.reporting.timeline import Timeline
 
 _BARS = 1500  # of each status
 _STEPS = 2000
-_FEW_SAMPLES = 40  # so few are marked, lest the lines between them pass for data
+_FEW_SAMPLES = 40  # up to this many samples get markers, so that the lines between them are not taken for data
 _TIME_UNITS = {"days": 86_400, "h": 3600, "min": 60, "s": 1}
 _STATUSES: tuple[tuple[str, str, str, Marker], ...] = (
     ("ok", "succeeded", "#5b93d6", ""),
@@ -42,7 +42,7 @@ _STATUSES: tuple[tuple[str, str, str, Marker], ...] = (
 def progress_chart(run: Snapshot, number: int = 0, curve: Curve | None = None) -> Chart | None:
     """The hypervolume; for one objective its best value; while nothing is feasible, the least violation.
 
-    `curve` is the hypervolume's, if that is at hand. None if there is nothing to draw.
+    `curve` is the hypervolume curve, if it is already computed. Returns None if there is nothing to draw.
     """
     if len(run.front):
         series = _progress(run, number, run.objectives, None, "", Style(BLUE, line="solid"), curve)
@@ -63,7 +63,7 @@ def progress_chart(run: Snapshot, number: int = 0, curve: Curve | None = None) -
 
 
 def progresses_chart(runs: Sequence[Snapshot], names: Sequence[str]) -> Chart:
-    """Of runs with the same objectives, of which at least one has a front."""
+    """The progress of several runs with the same objectives. At least one of them must have a front."""
     first, reference = next(run for run in runs if len(run.front)), common_reference(runs)
     series = [
         _progress(run, n, first.objectives, reference, name, replace(nth_style(n), marker=""))
@@ -90,7 +90,7 @@ def _progress(
     style: Style,
     curve: Curve | None = None,
 ) -> Series:
-    """In the units of `objectives`. `point` is the reference point, if that is not the run's own."""
+    """A run's progress in the units of `objectives`. `point`, if given, replaces the run's own reference point."""
     if len(objectives) == 1:
         curve, reference = record_curve(run, run.f[:, 0], run.feasible), []
         factor = float(run.signs[0] * objectives[0].factor)

@@ -27,7 +27,7 @@ _NAMED_LINES = 8
 
 
 def variable_axis(data: Dataset, k: int) -> Axis:
-    """Over the whole range of variable `k`, or all its choices."""
+    """An axis that spans the whole range of variable `k`, or all its choices."""
     variable, axis = data.run.study.variables[k], column_axis(data, data.variables[k])
     if axis.ticks:
         return axis
@@ -50,13 +50,13 @@ def variables_chart(data: Dataset) -> Chart:
         kinds.append(("front", front_name(data), Style(BLUE, "circle")))
         kinds += [("robust", "robust front", Style(GREEN, "square", size=9, hollow=True))] * bool(run.study.robust)
         bounds = "both bounds" if len(sides) > 1 else f"the {''.join(sides)} bound"
-        note = f"presses on {bounds}" if sides else ""
+        note = f"at {bounds}" if sides else ""
         panels.append(Panel(x, y, [group_series(data, *kind, x, y) for kind in kinds], note))
     return Chart(panels, 220, compact=True)
 
 
 def scan_chart(data: Dataset, outputs: list[str]) -> Chart | None:
-    """These columns against each variable that was scanned: it moved while all the others stayed. None if none did.
+    """Plot `outputs` against each scanned variable: one that varies while the others stay fixed. None if there is none.
 
     A line joins the designs that differ in that variable alone.
     """
@@ -87,7 +87,7 @@ def scan_chart(data: Dataset, outputs: list[str]) -> Chart | None:
 
 
 def _line_styles(data: Dataset, parts: list[np.ndarray], k: int, *, named: bool) -> list[tuple[str, Style]]:
-    """A few lines are `named` by what tells them apart. One legend can do that for one scan only."""
+    """A legend entry and a style for each line. With `named`, a few lines are labelled with what tells them apart."""
     if not named or not 1 < len(parts) <= _NAMED_LINES:
         return [("", Style(BLUE if len(parts) == 1 else GREY, "circle", "solid"))] * len(parts)
     firsts = [int(part[0]) for part in parts]

@@ -69,7 +69,7 @@ def _section(data: Dataset, name: str, n_runs: int) -> dict[str, Any]:
 
 
 def _curves(data: Dataset) -> dict[int, Chart]:
-    """By id, for as many designs as the page has room for: the suggested one, the best, and then the latest."""
+    """Curve charts by id, for as many designs as fit: the suggested one first, then the best, then the latest."""
     first = data.suggested
     if first is None or not data.rows[first].arrays or not (specs := curves_of(data.run, data.rows[first])[:_CURVES]):
         return {}

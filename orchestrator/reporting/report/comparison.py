@@ -47,7 +47,7 @@ def compare(datasets: Sequence[Dataset], names: Sequence[str]) -> Comparison:
         return Comparison(["These runs have different objectives, so their fronts cannot be compared."], columns)
     scored = {name: run for name, run in zip(names, runs, strict=True) if len(run.front)}
     if not scored:
-        return Comparison(["None of these runs has a feasible point yet."], columns)
+        return Comparison(["None of these runs has a feasible design yet."], columns)
     first = next(iter(scored.values()))
     # A study may list the same objectives in another order.
     orders = {name: [run.study.objectives.index(o) for o in first.study.objectives] for name, run in scored.items()}
@@ -86,7 +86,7 @@ def compare(datasets: Sequence[Dataset], names: Sequence[str]) -> Comparison:
         summary.append("The runs differ in their variables or constraints, so they did not solve the same problem.")
 
     if "imported" in columns:
-        summary.append("An imported result is charged as if the run had simulated it.")
+        summary.append("In this comparison, an imported result costs as much budget as a simulated one.")
 
     charts = {"convergence": progresses_chart(runs, names)}
     if single:

@@ -23,11 +23,11 @@ from orchestrator.tables.csv_out import csv_text
 
 _YAML_WORDS = {"y", "n", "yes", "no", "on", "off", "true", "false", "null"}
 _FORMULA_WORDS = {"if", "else", "and", "or", "not", "True", "False"}
-_SAMPLES = 100  # builds, in the command that checks a design of a robust study
+_SAMPLES = 100  # the value of --samples in the command that checks a design of a robust study
 
 
 def results(data: Dataset, noise: Mapping[str, Noise]) -> dict[str, Any]:
-    """For results.js. The columns are in the order of `orchestrate front`, and `shown` is that of the page's table."""
+    """The data for results.js. `columns` are in the order of `orchestrate front`, and `shown` in that of the page."""
     run, table = data.run, with_estimates(data.table, noise)
     roles = _roles(data, table)
     columns = [_column(data, name, values, roles.get(name, "hidden")) for name, values in table.items()]
@@ -58,7 +58,7 @@ def results(data: Dataset, noise: Mapping[str, Noise]) -> dict[str, Any]:
 
 
 def chart(own: Chart, by_design: Mapping[int, Chart] | None = None) -> dict[str, Any]:
-    """For panels.js. `by_design` has the same chart for other designs, by id, if it follows the chosen design."""
+    """The data for panels.js. If the chart follows the chosen design, `by_design` has it for each design, by id."""
     legend = {series.name: series for panel in reversed(own.panels) for series in panel.series if series.name}
     return {
         "panels": [_panel(panel, own) for panel in own.panels],
@@ -98,7 +98,7 @@ def _group(series: Series) -> dict[str, Any] | None:
 
 
 def _points(panel: Panel) -> dict[str, Any]:
-    """With no more digits than the plot can show, which halves their size."""
+    """A panel's points, rounded to the digits that the plot can show. This halves their size."""
 
     def short(values: Sequence[float | None]) -> list[float | None]:
         digits = max(Quantity("").spanning(np.array(values, float)).precision + 1, 5)
@@ -109,7 +109,7 @@ def _points(panel: Panel) -> dict[str, Any]:
 
 
 def _roles(data: Dataset, table: Mapping[str, Any]) -> dict[str, str]:
-    """The columns that the page shows: the objectives and constraints first, and each prediction beside its own."""
+    """The role of each column that the page shows, in order. Objectives and constraints come first."""
     study, roles = data.run.study, {"id": "id"}
     for name in map(data.heading, data.run.scored):
         roles[name] = "scored"
@@ -176,18 +176,18 @@ def _constants(constants: Mapping[str, Any]) -> list[dict[str, str]]:
 
 
 def constant_in_words(value: Any) -> str:
-    """Short enough for a list of settings."""
+    """A constant's value as text that is short enough for a list of settings."""
     value = value.numbers.tolist() if isinstance(value, Curve) else value
     return f"an array of {len(value):,} values" if isinstance(value, list) and len(value) > 8 else f"{value}"[:200]
 
 
 def _packed(values: Sequence[float] | np.ndarray) -> str:
-    """Every bit of each number, which JSON would need twice the room for, and could not hold NaN."""
+    """Numbers as base64 of their bytes. JSON would need twice the room for every digit, and cannot hold NaN."""
     return base64.b64encode(np.asarray(values, "<f8").tobytes()).decode()
 
 
 def _yaml(value: Any) -> str:
-    """On one line, and with the same meaning in YAML 1.1, which takes `1e-09` and `on` for other things."""
+    """A value as one line of YAML. It is also right in YAML 1.1, which misreads a bare `1e-09` or `on`."""
     if isinstance(value, list):
         return f"[{', '.join(map(_yaml, value))}]"
     if isinstance(value, dict):

@@ -1,4 +1,4 @@
-"""The report's section on the surrogate. Its cost is bounded, and a fault in it costs only the section."""
+"""The report's section on the surrogate. Its cost is bounded, and if it fails the rest of the report stands."""
 
 import logging
 from dataclasses import dataclass, field
@@ -27,7 +27,7 @@ _DESIGNS = 40  # that have slices of their own
 
 @dataclass(frozen=True)
 class ModelSection:
-    """Any part may be empty."""
+    """What the section shows. Any part may be empty."""
 
     note: str = ""
     verdicts: dict[str, str] = field(default_factory=dict)
@@ -38,10 +38,10 @@ class ModelSection:
 
 
 def model_section(data: Dataset, n_runs: int) -> ModelSection:
-    """For a run that has results at its last fidelity level."""
+    """Fit the models and describe them. The run must have results at its last fidelity level."""
     run = data.run
     if n_runs > _MOST_RUNS:
-        return ModelSection(f"A report on more than {_MOST_RUNS} runs fits no models. Write one on this run alone.")
+        return ModelSection(f"A report on more than {_MOST_RUNS} runs has no models. Make a report on this run alone.")
     if max(len(run.rows), len(run.cheap)) < FEWEST_TO_TRUST:
         has = f"{len(run.rows)}{' that count' if run.status.left_off else ''}"
         return ModelSection(f"It cannot tell yet. A model needs {FEWEST_TO_TRUST} results, and has {has}.")
@@ -75,7 +75,7 @@ def _section(data: Dataset) -> ModelSection:
             for name, each in ranked.items()
         ]
         slices = dict(zip(data.ids[index].tolist(), slices_charts(data, cuts, index), strict=True))
-    note = f"These are {_OUTPUTS} of the outputs. For any other, use `orchestrate explain --output NAME`."
+    note = f"Only {_OUTPUTS} of the outputs are shown. For any other, use `orchestrate explain --output NAME`."
     noise = find_noise(models, data.ids[np.union1d(data.best, data.run.front)].tolist())
     verdicts = {name: each.verdict for name, each in found.items()}
     return ModelSection(note * (len(names) > _OUTPUTS), verdicts, charts, slices, noise)

@@ -37,14 +37,14 @@ _STATES = {
 def summary(
     data: Dataset, curve: Curve, failures: Sequence[Cause], noise: Mapping[str, Noise]
 ) -> list[tuple[str, str]]:
-    """Headed paragraphs, of which any may be absent but the first."""
+    """The summary as pairs of heading and paragraph. Paragraphs with nothing to say are left out."""
     run = data.run
     paragraphs = {
         "Health": _health(run, failures),
         "Aborted": _aborted(run),
         "Result": _result(run),
         "Robust front": _robust(data),
-        "Left off": " ".join(left_off_in_words(run.status.left_off)),
+        "Not counted": " ".join(left_off_in_words(run.status.left_off)),
         "Noise": _noise(data, noise),
         "Cheap levels": benefit_in_words(run),
         "Cost": cost_in_words(run),
@@ -80,7 +80,7 @@ def tiles(data: Dataset, timeline: Timeline | None) -> list[tuple[str, str]]:
 
 
 def study(run: Snapshot) -> dict[str, list[tuple[str, str]]]:
-    """Lists of names and values. The simulator's settings stay out: they may hold a licence key."""
+    """The study as lists of names and values. The simulator's settings are left out: they may hold a licence key."""
     header = run.state.header
     variables = []
     for variable, quantity in zip(run.study.variables, run.variables, strict=True):
@@ -146,7 +146,7 @@ def _robust(data: Dataset) -> str:
     shared = sum(run.rows[i].id in members for i in run.front)
     return (
         f"It has {counted(len(members), 'design')}, predicted to meet all the constraints in at least "
-        f"{100 * (run.study.robust or 0):g}% of their builds. It shares {shared:,} with the nominal front. "
+        f"{100 * (run.study.robust or 0):g}% of the copies built. It shares {shared:,} with the nominal front. "
         f"{data.robust.verdict}"
     )
 
@@ -158,15 +158,13 @@ def _health(run: Snapshot, failures: Sequence[Cause]) -> str:
     sentences = [f"The run {_STATES[status.state]} {progress_in_words(status) if in_units else done}."]
     if status.seconds_left:
         sentences.append(f"About {duration(status.seconds_left)} remain.")
-    if status.reason and (state.ending or {}).get("all_failed"):
-        sentences.append(status.reason.partition(" The first,")[0])
-    elif status.reason:
+    if status.reason and not (state.ending or {}).get("all_failed"):  # the failures have their own sentence below
         sentences.append(status.reason.partition("\n")[0])
     if state.counts["imported"]:
         sentences.append(f"It also has {counted(state.counts['imported'], 'imported result')}.")
     if failures:
         failed = state.finished - state.counts["ok"]
-        cause = "The cause" if len(failures) == 1 else f"The commonest cause, with {len(failures[0].rows):,},"
+        cause = "The cause" if len(failures) == 1 else f"The commonest cause ({len(failures[0].rows):,} of them)"
         sentences.append(f"{failed:,} failed. {cause} is “{failures[0].headline[:200]}”.")
     elif state.finished:
         sentences.append("None failed.")
@@ -180,11 +178,11 @@ def _result(run: Snapshot) -> str:
         return f"{why_nothing_counts(run)}, so there is no front."
     if not len(run.front):
         among = " among the results that count" if run.status.left_off else ""
-        return f"There is no feasible point yet{among}, so there is no front. {_unmet(run)}"
+        return f"There is no feasible design yet{among}, so there is no front. {_unmet(run)}"
     if len(run.front) == 1 or len(run.objectives) == 1:
         best = f"Evaluation {run.rows[run.front[0]].id} is the best, with {_scores(run, run.front[0])}."
         if len(run.objectives) > 1:
-            return f"{best} It leads in every objective, so no trade-off shows yet."
+            return f"{best} It is the best in every objective, so there is no trade-off yet."
         return best + (f" It ties with {counted(len(run.front) - 1, 'other')}." if len(run.front) > 1 else "")
     f = run.f[run.front]
     ends = zip(run.objectives, (f.min(axis=0) * run.signs).tolist(), (f.max(axis=0) * run.signs).tolist(), strict=True)
@@ -192,8 +190,8 @@ def _result(run: Snapshot) -> str:
     front += f" of the {run.study.levels[-1].name} level" if run.study.levels else ""
     spans = [f"{quantity.name} from {quantity.text(best)} to {quantity.text(worst)}" for quantity, best, worst in ends]
     return (
-        f"The {front} has {len(run.front):,} designs, none of which another beats in one objective without losing in "
-        f"a second. From best to worst, they span {_listed(spans)}."
+        f"The {front} has {len(run.front):,} designs. Among them, a gain in one objective always means a loss in "
+        f"another. From best to worst, they span {_listed(spans)}."
     )
 
 
@@ -220,7 +218,8 @@ def _unmet(run: Snapshot) -> str:
             value = float(values[np.nanargmin(miss)])
             quantity = quantity.resolving([constraint.low, constraint.high, value])
             nearest = quantity.text(value)
-            sentences.append(f"{quantity.name} must be {_limits(constraint, quantity)} and came nearest at {nearest}")
+            limits = _limits(constraint, quantity)
+            sentences.append(f"{quantity.name} must be {limits}, but the nearest value so far is {nearest}")
     if not sentences:
         return "Each constraint has been met, but never all at once."
     return f"{_listed(sentences)}."
@@ -238,24 +237,24 @@ def _compromise(data: Dataset) -> str:
     if 0 < found.inside < count:
         among, span = f" of the {found.inside:,} designs of the {front} within your reference point", "their span"
     return (
-        f"{design} is the most balanced{among}{by}: in no objective is it further from the best than "
+        f"{design} is the most balanced{among}{by}. In each objective, its distance from the best value is at most "
         f"{math.ceil(round(100 * found.loss, 6))}% of {span}."
     ) + f" No design of the {front} lies within your reference point." * (not found.inside)
 
 
 def _bounds(run: Snapshot) -> str:
     if not run.active_bounds:
-        return "No variable presses on a bound." if len(run.front) and not run.state.evaluates else ""
+        return "No variable is at a bound of its range." if len(run.front) and not run.state.evaluates else ""
     total = len(run.front)
     found = [
         f"{variable.name} ({side}, {quantity.text(variable.decode(float(side == 'upper')))})"
-        + f" in {count:,}" * (total > 1)
+        + f" in {count:,} of them" * (total > 1)
         for variable, quantity in zip(run.study.variables, run.variables, strict=True)
         for side, count in run.active_bounds.get(variable, {}).items()
     ]
-    holder = "The best design presses" if total == 1 else f"Of the front's {total:,} designs, some press"
+    holder = "The best design is" if total == 1 else f"Some of the front's {total:,} designs are"
     bounds = "a bound" if len(found) == 1 else "bounds"
-    return f"{holder} on {bounds}: {_listed(found)}. If the range can be wider, better designs may lie beyond."
+    return f"{holder} at {bounds}: {_listed(found)}. A wider range, if possible, may hold better designs."
 
 
 def _scores(run: Snapshot, i: int) -> str:

@@ -42,7 +42,7 @@ class SlurmJob:
 
     @property
     def phase(self) -> Phase:
-        """A job that waits for several partitions shows the reason of only one, so that reason proves nothing."""
+        """Its `Phase`. A job that waits for several partitions shows the reason of only one, so it is never `UNFIT`."""
         if self.state in _ENDS:  # a job that ends by itself in the grace time of a preemption is not called PREEMPTED
             return Phase.PREEMPTED if self.preempted else _ENDS[self.state]
         if self.state != "PENDING":
@@ -52,14 +52,14 @@ class SlurmJob:
         return Phase.HELD if _HELD.match(self.reason) else Phase.WAITING
 
     def runs(self, script: Path) -> bool:
-        """An id means another job on another cluster, and nothing for a copy of a run directory."""
+        """Whether the job runs this script. Its id is no proof: it may be from another cluster, or a copied run."""
         return os.path.realpath(self.script) == os.path.realpath(script)
 
 
 class Slurm(Scheduler):
     """An id is `41`, or `41;NAME` on a cluster other than the local one."""
 
-    title, prefix, telltale, id_variable = "Slurm", "#SBATCH", "sbatch", "SLURM_JOB_ID"
+    title, prefix, unique_program, id_variable = "Slurm", "#SBATCH", "sbatch", "SLURM_JOB_ID"
     programs: Mapping[str, str] = {"submit": "sbatch", "status": "squeue", "cancel": "scancel"}
     try_later = r"Submit\w*Limit|MaxSubmit|Unable to contact|timed out|temporarily|Zero Bytes"
 
@@ -80,7 +80,7 @@ class Slurm(Scheduler):
         return [f"--nodes={request.nodes}", *tasks, *given(optional)]
 
     def submit(self, call: Commands, script: Path) -> str:
-        """sbatch would prefer a site's `SBATCH_` variables to the script's options, and inherit our own job's."""
+        """Variables that would override the script's options are removed: the site's `SBATCH_*`, and our own job's."""
         options = re.findall(r"^#SBATCH --([\w-]+)", script.read_text(errors="replace"), re.MULTILINE)
         unset = [f"SBATCH_{_VARIABLES.get(name, name.upper().replace('-', '_'))}" for name in options]
         if self.id_variable in call.env:
@@ -106,17 +106,17 @@ class Slurm(Scheduler):
         return self.scontrol("show", "hostnames", env["SLURM_JOB_NODELIST"]).split()
 
     def job(self, id: str, patience: float = 60) -> SlurmJob | None:
-        """Any user's job, or None once Slurm has forgotten it. Given an unknown id once, squeue would fail."""
+        """The job, or None once Slurm has forgotten it. The id is given twice, or squeue would fail in that case."""
         number, _, cluster = id.partition(";")
         return next(iter(self._squeue(self.commands(patience), cluster, f"--jobs={number},{number}")), None)
 
     def find(self, script: Path, patience: float = 60) -> SlurmJob | None:
-        """Our job that waits or works with this script, for one whose id was never heard."""
+        """This user's waiting or running job with this script. It finds a job whose id sbatch never returned."""
         jobs = self._squeue(self.commands(patience), os.environ.get(_CLUSTERS, ""), f"--user={os.getuid()}")
         return next((job for job in jobs if job.phase.queued and job.runs(script)), None)
 
     def scontrol(self, *arguments: str) -> str:
-        """On the local cluster."""
+        """Run scontrol on the local cluster, and return its output."""
         return self.commands()("scontrol", *arguments, env={_CLUSTERS: None})
 
     def _squeue(self, call: Commands, cluster: str, selection: str) -> list[SlurmJob]:
@@ -155,7 +155,7 @@ def _parse(line: bytes, cluster: str) -> SlurmJob:
 
 
 def job_variables() -> list[str]:
-    """Those that describe the job around this process. Slurm's commands would take many of them for options."""
+    """The variables that describe this process's own job. Slurm's commands would take many of them as options."""
     return [name for name in os.environ if name.startswith(("SLURM_", "SRUN_")) and name not in _CONNECTION]
 
 
@@ -170,5 +170,5 @@ def directive(name: str, value: str) -> str:
 
 
 def literal_pattern(path: Path) -> str:
-    """Slurm expands `%j` and its like in a file's name, unless that holds a backslash."""
+    """Escape a path for sbatch, which expands patterns such as `%j` unless the path has a backslash."""
     return str(path).replace("\\", "\\\\") if "\\" in str(path) else str(path).replace("%", "%%")

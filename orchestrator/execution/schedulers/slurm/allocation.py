@@ -20,7 +20,7 @@ class Allocation:
 
     id: str
     cpus: dict[str, int]
-    """By node name."""
+    """The number of CPUs, by node name."""
 
     @classmethod
     def of_this_process(cls) -> "Allocation":
@@ -28,7 +28,7 @@ class Allocation:
         env = os.environ
         if not all(env.get(name) for name in ("SLURM_JOB_ID", "SLURM_JOB_NODELIST", "SLURM_JOB_CPUS_PER_NODE")):
             raise StudyError(
-                "cluster=slurm runs inside a Slurm job, and this is none. Use `orchestrate submit` with the same "
+                "cluster=slurm works only inside a Slurm job. Use `orchestrate submit` with the same "
                 "arguments, or get an allocation with salloc, or run on this machine with cluster=local."
             )
         if int(env.get("SLURM_STEP_NUM_TASKS") or 1) > 1:
@@ -40,7 +40,7 @@ class Allocation:
 
     @property
     def memory(self) -> dict[str, int]:
-        """Bytes by node name; 0 where the job has all there is, or Slurm does not count it."""
+        """The job's memory in bytes, by node name. It is 0 if the job has all of it, or Slurm does not count memory."""
         per_node, per_cpu = (int(os.environ.get(f"SLURM_MEM_PER_{unit}") or 0) for unit in ("NODE", "CPU"))
         return {name: (per_node or per_cpu * count) * 2**20 for name, count in self.cpus.items()}
 
@@ -79,7 +79,7 @@ def expand_counts(text: str) -> list[int]:
 
 
 def gpus_of_step(env: Mapping[str, str]) -> int:
-    """On the node of a task with this environment."""
+    """The number of GPUs on the node of a task with this environment."""
     if env.get("SLURM_GPUS_ON_NODE", "").isdecimal():
         return int(env["SLURM_GPUS_ON_NODE"])
     return len([id for id in env.get("SLURM_STEP_GPUS", "").split(",") if id])

@@ -17,7 +17,7 @@ _RETRY = 60.0
 
 
 def own_job(id: str) -> SlurmJob | None:
-    """None if Slurm does not answer."""
+    """What Slurm says of this job, or None if Slurm does not answer."""
     with contextlib.suppress(SchedulerError):
         return SLURM.job(id)
     return None
@@ -29,15 +29,15 @@ def warning_time(limit: float | None) -> int:
 
 
 def deadline(job: SlurmJob | None, now: float, *, warned: bool) -> Deadline | None:
-    """What the driver should know by now.
+    """The deadline that the driver should be told of now, if any.
 
-    It hears of the end half-way through, since a simulation may take far longer than Slurm's warning leaves. Until
-    then it starts anything, so that one freak duration in the past cannot keep it from working at all.
+    The driver is told when half of the time is used, since a simulation may take far longer than Slurm's warning
+    leaves. Before that it starts any simulation, so that one very long earlier one cannot block all work.
     """
     if job is None or job.end is None or not job.limit:
         return Deadline(now + warning_time(None) / 2, drain=True) if warned else None
     last = job.end - min(job.limit / 6, 60)  # the rest is for saving and requeueing
-    if warned:  # one that comes long before its time was sent by hand
+    if warned:  # a warning that comes far too early was sent by hand
         return Deadline(last, drain=job.end - now > warning_time(job.limit) + _EARLIEST)
     return Deadline(last) if now >= job.end - job.limit / 2 else None
 
@@ -72,5 +72,5 @@ def watching(id: str) -> Iterator[Callable[[], Deadline | None]]:
 
 
 def _in_minutes(limit: float | None) -> float:
-    """Slurm rounds a limit up to whole minutes, and takes 0 for none."""
+    """A time limit in seconds, rounded up to whole minutes as Slurm does. No limit, or 0, gives infinity."""
     return 60 * math.ceil(limit / 60) if limit else math.inf

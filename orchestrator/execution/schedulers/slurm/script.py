@@ -21,7 +21,7 @@ _RAY_MEMORY = 2048  # MiB on each node, for Ray, the driver and the model
 
 @dataclass(frozen=True, kw_only=True)
 class JobSettings:
-    """conf/cluster/slurm.yaml has their meanings."""
+    """The settings of `cluster=slurm`. conf/cluster/slurm.yaml explains them."""
 
     nodes: int = 1
     time: str | None = None
@@ -52,7 +52,7 @@ class JobSettings:
                 raise StudyError(f"cluster.sbatch: --{name} cannot be used, since {_UNFIT[name]}.")
 
     def script(self, run_dir: Path, workers: int | None, shapes: Sequence[Resources]) -> str:
-        """The batch script that carries the run on."""
+        """The batch script that starts or resumes the run."""
         header = [f"#SBATCH {directive(*option)}" for option in self._options(run_dir, workers, shapes).items()]
         purpose = "Written afresh by each `orchestrate submit`. It starts Ray, carries on the run, and requeues itself."
         return job_script(header, self.setup, purpose, "-m", "orchestrator", "job", str(run_dir))
@@ -117,5 +117,5 @@ class JobSettings:
 
 
 def _gpus_for(workers: int, each: float) -> int:
-    """A fraction never spans two GPUs."""
+    """The whole GPUs that `workers` workers need if each takes `each`. A fraction never spans two GPUs."""
     return math.ceil(workers / math.floor(1 / each + 1e-6)) if 0 < each < 1 else int(workers * each)

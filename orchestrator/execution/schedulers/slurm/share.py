@@ -13,7 +13,7 @@ _LAYOUT = re.compile(
     r"|GRES|TRES|THREAD|HINT|DISTRIBUTION|HOSTFILE|ARBITRARY|PROCID|LOCALID|GTIDS|TOPOLOGY|SRUN|LAUNCH|PMI|PTY|DEBUG"
     r"|EXCLUSIVE|EXACT|OVERCOMMIT|EXPORT_ENV|CLUSTERS|JOB_(?:GPUS|CPUS|NUM_NODES|NODELIST))|PMIX?_(?!MCA_)"
 )
-# srun overwrites these with its own options and folder.
+# srun overwrites these with its own options and folder, so they are restored.
 _OF_THE_JOB = ("SLURM_MPI_TYPE", "SLURM_SUBMIT_DIR", "SLURM_SUBMIT_HOST", "SLURM_JOB_NAME")
 _PROLOG = Path(__file__).with_name("task_prolog.sh")
 
@@ -24,7 +24,7 @@ def site_variables(env: Mapping[str, str]) -> dict[str, str]:
 
 
 def with_site_variables(site: Mapping[str, str], env: Mapping[str, str]) -> dict[str, str | None]:
-    """The changes that give them back to a task with `env`. One that was set for its node stays."""
+    """The changes to `env` that restore the `site` variables. A variable that was set for this node stays."""
     missing = {name: value for name, value in site.items() if name not in env}
     return {**missing, **{name: site.get(name) for name in _OF_THE_JOB}}
 

@@ -8,7 +8,7 @@ const CORNERS = {
   triangle: [[0, -1.1], [1.1, 0.9], [-1.1, 0.9]],
 };
 const STROKES = {cross: [[1, 1], [1, -1]], plus: [[1.2, 0], [0, 1.2]]};
-const MANY = 1500;  // of more points, each is a small square
+const MANY = 1500;  // a series with more points is drawn as small squares
 const CELL = 3;  // pixels, the side of that square
 
 // Clears a canvas, sizes it in CSS pixels, and returns its context.
@@ -21,7 +21,7 @@ function blank(canvas, width, height) {
   return pen;
 }
 
-// Between a column's numbers and the pixels from `start` to `end`.
+// Converts between a column's numbers and the pixels from `start` to `end`.
 function scale([low, high], log, start, end) {
   const [a, b] = log ? [Math.log(low), Math.log(high)] : [low, high];
   const slope = (end - start) / (b - a);

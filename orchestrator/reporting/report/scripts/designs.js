@@ -84,13 +84,13 @@ function addCard(page, card, results) {
       said.textContent = "Copied.";
     } catch {  // a page that is served without HTTPS has no clipboard
       getSelection().selectAllChildren(copied);
-      said.textContent = "The browser keeps its clipboard closed. Copy the selected text.";
+      said.textContent = "The browser does not allow access to the clipboard. Copy the selected text.";
     }
   }));
   field.addEventListener("change", () => {
     const row = results.rowOf.get(Number(field.value || NaN));
     if (results.passes[row]) page.choose(results, row);
-    else said.textContent = row === undefined ? "No success that counts has this id." : "That design is outside the limits.";
+    else said.textContent = row === undefined ? "This report has no result with that id." : "That design is outside the limits.";
   });
 
   const entry = (name, text, className) => {

@@ -23,7 +23,7 @@ class Limits {
     });
   }
 
-  // Those that keep any value out.
+  // The limits that exclude at least one value.
   get active() {
     return [...this.entries.values()].filter(({low, high, refused}) =>
       (refused ? refused.size : low > -Infinity || high < Infinity));
@@ -116,7 +116,7 @@ class Limits {
   report(results) {
     const {form, formula} = this;
     const sentences = form.querySelector("[aria-invalid=true]") ? ["A limit that is not a number is ignored."] : [];
-    if (!this.active.length) sentences.push("Add a limit, or drag over a plot. The plots, the table and the CSV obey it.");
+    if (!this.active.length) sentences.push("Add a limit, or drag over a plot. Limits apply to the plots, the table and the CSV.");
     else if (results) {
       const {passing, front, robust} = results.groups;
       const also = results.robust ? `, and their robust front ${robust.length}` : "";

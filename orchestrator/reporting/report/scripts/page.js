@@ -22,7 +22,7 @@ class Page {
     this.show(0);
   }
 
-  // Those of run number `run`, under the present limits. Null if it has none.
+  // The results of run number `run`, under the present limits. Null if it has none.
   results(run) {
     const results = this.loaded[run] ??= this.data[run] && new Results(this.data[run]);
     if (results && results.version !== this.version) {

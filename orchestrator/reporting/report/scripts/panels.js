@@ -53,7 +53,7 @@ function joined(extents) {
   return [Math.min(...extents.map(([low]) => low)), Math.max(...extents.map(([, high]) => high))];
 }
 
-// Of the results whatever the limits, so that the axes stay still while a limit moves.
+// The range of all results, whatever the limits, so that the axes stay still while a limit moves.
 function wholeExtent(page, panel, side, positive = false) {
   const sources = new Map(panel.groups.map((group) => [`${group.run} ${group[side]}`, group]));
   return joined([...sources.values()].map((group) => {
@@ -158,7 +158,7 @@ function groupsPanel(page, figure, holder, plot, panel, view, keyResults) {
     });
   }
 
-  // Of points about as near, that of the foremost series is taken.
+  // The design nearest to a pixel. If several are about equally near, the one drawn on top wins.
   function nearest([x, y]) {
     let [found, least] = [null, 14 ** 2];
     for (const {results, rows, xs, ys} of drawn) {

@@ -19,7 +19,7 @@ class Dominance {
     this.corners = new Float64Array((Math.ceil(4 * order.length / Dominance.LEAF) + 2) * m);
     this.active = new Uint8Array(order.length);
     this.size = f[0].length;
-    // For each point, one that has dominated it. It settles the matter whenever it passes too. -1 if there is none.
+    // For each point, the last one found to dominate it, or -1. While that one passes the limits, no search is needed.
     this.witness = Int32Array.from(order.keys());
     this.front(new Uint8Array(this.size).fill(1), true);
   }
@@ -103,7 +103,7 @@ function hasRoundOff(values, rows) {
   return ascending(values, rows).some((value, i, all) => i && value !== all[i - 1] && onlyRoundOff(value, all[i - 1]));
 }
 
-// Those rows of an exact front that do not lead by round-off alone.
+// Removes the rows that are on an exact front only because of round-off.
 function beyondRoundOff(f, front) {
   const ranks = f.map((values) => {
     const rankOf = new Map();

@@ -52,7 +52,7 @@ class Results {
     else this.chosen = nearest[0] ?? passes.indexOf(1);
   }
 
-  // As `Dataset.groups`, and `passing` for all of the last level that pass.
+  // Sorts the rows as `Dataset.groups` does. `passing` holds all rows of the last level that are within the limits.
   group() {
     const {passes, count} = this;
     const exact = this.dominance.front(passes);
@@ -91,7 +91,7 @@ class Results {
     return this.shown.map((name) => this.columns.get(name)).filter((column) => roles.includes(column.role));
   }
 
-  // With every digit, in the study's units.
+  // These rows as CSV, with every digit, in the study's units.
   csv(rows) {
     const columns = this.exported.map((name) => this.columns.get(name));
     const cell = ({categories}, number) => (Number.isNaN(number) ? "" : categories[number]?.csv ?? String(number));
@@ -99,7 +99,7 @@ class Results {
     return this.csvHeader + lines.join("");
   }
 
-  // The variables and the constants.
+  // A design's variables and constants as YAML.
   yaml(row) {
     const variables = this.variables.map((name) => {
       const {key, categories, numbers: {[row]: number}, whole, studyUnit} = this.columns.get(name);
