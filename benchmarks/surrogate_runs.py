@@ -14,6 +14,7 @@ from orchestrator.config.vocs import read_vocs
 from orchestrator.optimizers.auto import Auto
 from orchestrator.optimizers.base import Setup
 from orchestrator.optimizers.common.history import Result
+from orchestrator.optimizers.nsga2 import NSGA2
 from simulators.analytic import make_problem
 from simulators.base import Context
 from simulators.photoinjector import Photoinjector
@@ -40,18 +41,19 @@ def analytic(name, n_var, noise=0.0, seed=0):
     return vocs, evaluate
 
 
-def searched(run_dir, vocs, evaluate, budget, seed):
-    """A run with the points that `auto` chooses in batches of four, made without Ray."""
+def searched(run_dir, vocs, evaluate, budget, seed, optimizer="auto"):
+    """A run with the points that `auto` chooses in batches of four, or `nsga2` in batches of 40, made without Ray."""
     if not Path(run_dir).exists():
         study, points, outputs = read_vocs(vocs), [], []
-        optimizer = Auto(Setup(study.space, seed, budget), n_initial=None, batch_size=4)
+        setup = Setup(study.space, seed, budget)
+        search = Auto(setup, n_initial=None, batch_size=4) if optimizer == "auto" else NSGA2(setup, population=40)
         while len(points) < budget:
-            batch = optimizer.ask(min(optimizer.next_batch(), budget - len(points)))
+            batch = search.ask(min(search.next_batch(), budget - len(points)))
             pairs = [(inputs, evaluate(inputs)) for inputs in map(study.decode, batch.tolist())]
-            optimizer.tell([Result(*row) for row in zip(batch, *study.score(pairs), strict=True)])
+            search.tell([Result(*row) for row in zip(batch, *study.score(pairs), strict=True)])
             points += batch.tolist()
             outputs += [pair[1] for pair in pairs]
-        invent(run_dir, vocs, lambda inputs: outputs.pop(0), points, optimizer="auto")
+        invent(run_dir, vocs, lambda inputs: outputs.pop(0), points, optimizer=optimizer)
     return orchestrator.Run(run_dir)
 
 
