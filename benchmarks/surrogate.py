@@ -1,6 +1,6 @@
 """The surrogate against closed forms and fresh simulations. A second call reuses the runs and simulations of the first.
 
-python -m benchmarks.surrogate OUT [indices] [coverage] [photoinjector] [tolerances] [noise] [cost]
+python -m benchmarks.surrogate OUT [indices] [coverage] [large] [photoinjector] [tolerances] [noise] [cost] [front]
 """
 
 import math
@@ -15,7 +15,7 @@ import orchestrator
 from benchmarks import surrogate_runs as runs
 from benchmarks.report_size import cpu_of_children
 from simulators.photoinjector.design import variables
-from tests.kit.invented import closing_in, invent, sphere
+from tests.kit.invented import closing_in, invent, ishigami, sphere
 from tests.kit.watched import ORCHESTRATE
 
 # For each, the number of variables and the noise.
@@ -25,6 +25,8 @@ PROBLEMS = {
     "zdt2": (5, 0.05),
     "ripples": (None, 0.0),
 }
+LARGE = {"zdt1": 10, "zdt3": 10, "dtlz2": 12, "wfg4": 8, "bend": None}
+SEEDS = 100, 101, 102  # of the photoinjector's runs
 TOLERANCES = {
     "laser_spot_cut": 0.03,
     "laser_length": 2e-13,
@@ -42,7 +44,7 @@ def sampled(folder, vocs, evaluate, points):
 
 
 def indices(out):
-    for name, (vocs, evaluate, exact) in {"ishigami": runs.ishigami(), "g": runs.sobol_g()}.items():
+    for name, (vocs, evaluate, exact) in {"ishigami": ishigami(), "g": runs.sobol_g()}.items():
         for seed in (101, 102, 103, 104):
             points = np.random.default_rng(seed).random((250, len(exact)))
             found = sampled(out / f"{name}-{seed}", vocs, evaluate, points).surrogate().explain()["y"]
@@ -54,10 +56,12 @@ def covered(label, run, fresh):
     fresh, surrogate = pd.DataFrame(fresh), run.surrogate()
     predicted, explained = surrogate.predict(fresh), surrogate.explain()
     shares = {
-        name: fresh[name].between(predicted[f"{name}.low"], predicted[f"{name}.high"]).mean() for name in explained
+        name: fresh[name].between(predicted[f"{name}.low"], predicted[f"{name}.high"]).sum() / fresh[name].count()
+        for name in explained
     }
     each = ", ".join(f"{name} {share:.0%} (R² {explained[name]['r2']:.2f})" for name, share in shares.items())
-    print(f"{label}: {np.mean(list(shares.values())):.1%} of {len(fresh)} designs' outputs; {each}", flush=True)
+    noisy = [name for name, found in explained.items() if found["noise"]]
+    print(f"{label}, {len(fresh)} new designs: {each}; noise in {noisy}", flush=True)
 
 
 def coverage(out):
@@ -67,22 +71,31 @@ def coverage(out):
         covered(name, run, [design | evaluate(design) for design in runs.near_front(run, 1000)])
 
 
-def fresh_photoinjector(out):
-    run = runs.photoinjector_run(out / "photoinjector")
-    return run, runs.simulated(out / "fresh.json", runs.photoinjector, runs.near_front(run, 80))
+def large(out):
+    for name, n_var in LARGE.items():
+        vocs, evaluate = runs.analytic(name, n_var)
+        run = runs.searched(out / f"large-{name}", vocs, evaluate, budget=5000, seed=100, optimizer="nsga2")
+        covered(f"{name}, 5,000 results", run, [design | evaluate(design) for design in runs.near_front(run, 1000)])
+
+
+def photoinjector_run(out, seed):
+    return runs.searched(out / f"photoinjector-{seed}", *runs.photoinjector(), budget=100, seed=seed)
 
 
 def photoinjector(out):
-    covered("photoinjector", *fresh_photoinjector(out))
+    for seed in SEEDS:
+        run, evaluate = photoinjector_run(out, seed), runs.photoinjector()[1]
+        fresh = runs.simulated(out / f"fresh-{seed}.json", evaluate, runs.near_front(run, 50))
+        covered(f"photoinjector, seed {seed}", run, fresh)
 
 
 def monte_carlo(out):
     """Around the middle design of the front."""
-    run = runs.photoinjector_run(out / "photoinjector")
+    run = photoinjector_run(out, SEEDS[0])
     row = (front := run.front()).iloc[len(front) // 2]
     design = {name: float(row[name]) for name in variables()}
     given = TOLERANCES | {name: share * design[name] for name, share in RELATIVE_TOLERANCES.items()}
-    simulated = runs.simulated(out / "scattered.json", runs.photoinjector, runs.scattered(design, given, 64))
+    simulated = runs.simulated(out / "scattered.json", runs.photoinjector()[1], runs.scattered(design, given, 64))
     return run, int(row["id"]), given, pd.DataFrame(simulated)
 
 
@@ -105,17 +118,29 @@ def noise(out):
     print(f"pure noise: a ranking in {ranked} of {len(sizes)} runs", flush=True)
 
 
+def timed(label, command, run):
+    before = cpu_of_children()
+    subprocess.run([*ORCHESTRATE, *command.split(), run], check=True, capture_output=True, cwd=run.parent)
+    print(f"{command}, {label}: {cpu_of_children() - before:.1f} CPU-seconds", flush=True)
+
+
 def cost(out):
     for n in (500, 100_000):
         run = sampled(out / f"cost-{n}", *sphere(13, 2), closing_in(n, 13, 2))
         for command in ("explain", "front", "report"):
-            before = cpu_of_children()
-            subprocess.run([*ORCHESTRATE, command, run.path], check=True, capture_output=True, cwd=out)
-            print(f"{command}, {n:,} results of 13 variables: {cpu_of_children() - before:.1f} CPU-seconds", flush=True)
+            timed(f"{n:,} results of 13 variables", command, run.path)
+
+
+def front(out):
+    """On the runs that the other parts have made. CSV has no estimates, so it shows the time without the search."""
+    for run in [*(out / name for name in PROBLEMS), *sorted(out.glob("photoinjector-*"))]:
+        timed(run.name, "front", run)
+    timed(run.name, "front --format csv", run)
 
 
 def main(out, *chosen):
-    parts = {part.__name__: part for part in (indices, coverage, photoinjector, tolerances, noise, cost)}
+    parts = (indices, coverage, large, photoinjector, tolerances, noise, cost, front)
+    parts = {part.__name__: part for part in parts}
     for name in chosen or parts:
         parts[name](Path(out).absolute())
 

@@ -17,6 +17,7 @@ from orchestrator.optimizers.common.history import Result
 from orchestrator.optimizers.nsga2 import NSGA2
 from simulators.analytic import make_problem
 from simulators.base import Context
+from simulators.errors import SimulationError
 from simulators.photoinjector import Photoinjector
 from tests.kit.invented import invent
 
@@ -50,24 +51,25 @@ def searched(run_dir, vocs, evaluate, budget, seed, optimizer="auto"):
         while len(points) < budget:
             batch = search.ask(min(search.next_batch(), budget - len(points)))
             pairs = [(inputs, evaluate(inputs)) for inputs in map(study.decode, batch.tolist())]
-            search.tell([Result(*row) for row in zip(batch, *study.score(pairs), strict=True)])
+            scored = zip(batch, pairs, *study.score(pairs), strict=True)
+            search.tell([Result(x, f, g) if pair[1] else Result(x, None) for x, pair, f, g in scored])
             points += batch.tolist()
             outputs += [pair[1] for pair in pairs]
-        invent(run_dir, vocs, lambda inputs: outputs.pop(0), points, optimizer=optimizer)
+        invent(run_dir, vocs, lambda inputs: outputs.pop(0) or 1 / 0, points, optimizer=optimizer)
     return orchestrator.Run(run_dir)
 
 
-def photoinjector_run(run_dir, budget=150, seed=100):
-    """`examples/photoinjector`, as a whole run."""
-    if Path(run_dir).exists():
-        return orchestrator.Run(run_dir)
-    study = Path(__file__).parents[1] / "examples" / "photoinjector" / "study.yaml"
-    return orchestrator.run(study, f"budget={budget}", f"seed={seed}", "mode=sync", "workers=1", f"run_dir={run_dir}")
+def photoinjector():
+    """The VOCS and the function of the photoinjector, at 200 particles and a mesh of 8. A failure has no outputs."""
+    simulator = Photoinjector(Context(Path()), particles=200, mesh=8)
 
+    def evaluate(inputs):
+        try:
+            return {name: value for name, value in simulator.evaluate(inputs, Path()).items() if np.isscalar(value)}
+        except SimulationError:
+            return {}
 
-def photoinjector(inputs):
-    """The outputs at the default settings."""
-    return Photoinjector(Context(Path())).evaluate(inputs, Path())
+    return simulator.vocs(), evaluate
 
 
 def near_front(run, n, jitter=JITTER, seed=2):
@@ -94,7 +96,7 @@ def simulated(file, evaluate, designs):
 
 
 def sobol_g(a=(0, 1, 4.5, 9, 99, 99, 99, 99)):
-    """The same for Sobol's G function."""
+    """The VOCS, the function and the total indices in closed form of Sobol's G function."""
 
     def evaluate(inputs):
         return {"y": math.prod((abs(4 * inputs[f"x{i + 1}"] - 2) + a_i) / (1 + a_i) for i, a_i in enumerate(a))}

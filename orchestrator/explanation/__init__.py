@@ -1,6 +1,6 @@
-"""The surrogate as a user sees it: fitted from the archive, validated, and asked questions."""
+"""The surrogate behind `explain` and `predict`. It is fitted to a run's results, and tested by cross-validation."""
 
 ESTIMATE = ".estimate"
-"""Follows the name of a noisy objective, in the heading of its estimates."""
+"""The ending of the heading under which a noisy objective is given without its noise."""
 YIELD, MEAN = "yield", ".mean"
-"""The heading of a design's predicted yield, and the ending of that of an objective's predicted mean."""
+"""The heading of a design's predicted yield, and the ending of the heading of an objective's predicted mean."""

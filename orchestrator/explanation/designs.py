@@ -12,12 +12,12 @@ from orchestrator.study.values import as_column, as_values, first_entries
 
 @dataclass(frozen=True)
 class Designs:
-    """A point lies outside the cube where a value is beyond its range, and off the grid where it is between steps."""
+    """`x` is (n, n_var). It lies outside the cube for a value beyond its range, and need not keep to the steps."""
 
     study: Study
     x: np.ndarray
     values: dict[str, np.ndarray]
-    """By variable, as formulas take them: (n,)."""
+    """Each variable's values by its name, as formulas take them: (n,)."""
 
     @classmethod
     def at(cls, study: Study, x: np.ndarray) -> "Designs":
@@ -27,7 +27,7 @@ class Designs:
 
     @classmethod
     def of(cls, study: Study, columns: Mapping[str, Sequence[Any] | np.ndarray]) -> "Designs":
-        """From each variable's values. These must be among its choices, or finite, and above 0 on a log scale."""
+        """The designs with these values. Each must be a known choice or a finite number, and above 0 on a log scale."""
         values = {v.name: as_column(list(columns[v.name])) for v in study.variables}
         x, inactive = [], study.activity.inactive(values, len(values[study.variables[0].name]))
         for v in study.variables:
@@ -39,7 +39,7 @@ class Designs:
         return cls(study, np.column_stack(x), values)
 
     def known(self, name: str) -> np.ndarray:
-        """The values of a numeric input, or of a formula of inputs alone."""
+        """The values of a numeric input, or of a formula of inputs alone: (n,)."""
         inputs = {constant: as_values(value) for constant, value in self.study.constants.items()} | self.values
         values = self.study.parsed.on_arrays(inputs, self.study.parsed.used_by([name]))
         return np.broadcast_to(first_entries(values[name]), len(self.x)).astype(float)

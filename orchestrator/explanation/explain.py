@@ -15,13 +15,13 @@ from orchestrator.explanation.results import MOST_RESULTS
 from orchestrator.explanation.sensitivity import Sample, total_indices
 from orchestrator.explanation.verdict import POOR, enough_results, trusted, verdict
 
-_COVARIANCES = 6_000_000  # that one output's indices may take
-_MANY_FAILURES = 0.05  # of the range
+_COVARIANCES = 6_000_000  # between a sample and the results, for the indices of one output. They take about 0.3 s.
+_MANY_FAILURES = 0.05  # the share of the range from which the verdict mentions failures
 
 
 @dataclass(frozen=True)
 class Explanation:
-    """Of one output. The fields are the keys of `orchestrate explain --json`, and None means that it cannot tell."""
+    """What `orchestrate explain --json` gives for one output. None means that the model cannot tell."""
 
     r2: float | None
     coverage: float | None
@@ -33,13 +33,13 @@ class Explanation:
     verdict: str
 
     def ranking(self) -> list[str]:
-        """The variables by the greater of their two indices, highest first. Empty if it cannot tell."""
+        """The variables by the greater of their two indices, highest first. Empty if the model cannot tell."""
         known = [indices for indices in (self.sensitivity, self.sensitivity_near_front) if indices]
         return sorted(known[0], key=lambda name: -round(max(each[name] for each in known), 2)) if known else []
 
 
 def explain(models: Models, names: Sequence[str]) -> dict[str, Explanation]:
-    """For each of these outputs."""
+    """The explanation of each of these outputs."""
     study, results = models.study, models.results
     n = 2 ** int(
         np.clip(
@@ -64,7 +64,7 @@ def explain(models: Models, names: Sequence[str]) -> dict[str, Explanation]:
         if len(results.front) and not quality.obstacle and enough_results(quality):
             r2_near, local = _near_front(model, near())
             if local is None and not quality.exact:
-                sentences.append("Near the front it cannot tell: the error is large beside what the variables change.")
+                sentences.append("Near the front, the model's error is too large to rank the variables.")
             elif not trusted(quality):
                 sentences.append("Near the front, the model is good enough to rank the variables.")
         noise = without_noise(models, name, results.front)
@@ -84,13 +84,13 @@ def explain(models: Models, names: Sequence[str]) -> dict[str, Explanation]:
 
 
 def _bounded(model: Predictor, designs: Designs) -> np.ndarray:
-    """Or a few wild extrapolations of a logarithmic warp would be all the variance."""
+    """Predictions that stay near the observed values, so that a few wild ones do not make up all the variance."""
     values, seen = model.median(designs), model.quality.actual
     return values.clip(seen.min() - np.ptp(seen), seen.max() + np.ptp(seen)) if len(seen) else values
 
 
 def _near_front(model: Predictor, sample: Sample) -> tuple[float | None, np.ndarray | None]:
-    """R² sets the calibrated error against the variance within the boxes, since that along the front would flatter."""
+    """R² and the indices. Both use the variance around each design, since that along the front would inflate R²."""
     blocks = sample.centred(model.median(sample.designs))
     if (indices := total_indices(blocks)) is None or model.quality.exact:
         return (1.0 if model.quality.exact else None), indices
@@ -103,9 +103,7 @@ def _near_front(model: Predictor, sample: Sample) -> tuple[float | None, np.ndar
 def _failures(models: Models) -> list[str]:
     sentences = []
     if count := models.results.n_penalties:
-        sentences.append(
-            f"It leaves out {counted(count, 'result')} with a penalty value, which lies far beyond all other values."
-        )
+        sentences.append(f"The model ignores {counted(count, 'result')} with a penalty value far beyond all others.")
     if (share := models.results.likely_to_fail(models.probes.x).mean()) >= _MANY_FAILURES:
         sentences.append(f"Simulations fail in about {share:.0%} of the range, where the model only extrapolates.")
     return sentences

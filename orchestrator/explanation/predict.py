@@ -13,21 +13,21 @@ from orchestrator.tables.columns import LEVEL
 from orchestrator.tables.results import Row
 
 _NONE = "so there is no prediction"
-_FURTHEST = 1e6  # widths of the range
+_FURTHEST = 1e6  # widths of the range. Further out, the kernel's arithmetic loses its precision.
 
 
 @dataclass(frozen=True)
 class Predictions:
-    """NaN stands where there is none."""
+    """A table of predictions, with NaN where there is none."""
 
     columns: dict[str, list[Any]]
     """Any `fidelity` that the table gave, the variables, then `NAME`, `NAME.low` and `NAME.high` for each output."""
     warnings: list[list[str]]
-    """For each row, as clauses."""
+    """For each row, the reasons to doubt it, as clauses."""
 
 
 def predict(models: Models, table: Sequence[Row], names: Sequence[str]) -> Predictions:
-    """Only designs of the last fidelity level get one, since the models are of that level."""
+    """Predict the outputs `names`. A design at a cheap fidelity level gets no prediction, since no model is of it."""
     study, rows = models.study, [row.inputs for row in table]
     faults = [list(_faults(study, row.inputs, row.level)) for row in table]
     warnings = [[fault.text + f", {_NONE}" * fault.prevents for fault in found] for found in faults]
@@ -87,7 +87,7 @@ def _outside(variable: Variable, value: Any) -> _Fault:
 
 def _flags(models: Models, designs: Designs, names: Sequence[str]) -> Iterator[tuple[str, np.ndarray]]:
     yield "the design is far from all results", np.any([models[name].far(designs) for name in names], axis=0)
-    yield "the simulations nearest to the design failed", models.results.likely_to_fail(designs.x)
+    yield "simulations near the design have failed", models.results.likely_to_fail(designs.x)
     for c in (c for c in models.study.constraints if c.name in models.study.known_names):
         values = designs.known(c.name)
         yield f"the design breaks the known constraint on '{c.name}'", ~((c.low <= values) & (values <= c.high))

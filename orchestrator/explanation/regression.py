@@ -11,8 +11,9 @@ from orchestrator.explanation.validation import NORMAL_QUANTILE, Calibration, Te
 from orchestrator.optimizers.common.space import Space
 
 _FEW = 100  # results, up to which there are five folds. With more, three folds leave enough to learn from.
-_SLOPE_OUTSIDE = 4.0  # the uncertainty beyond the range, in standard deviations of the output for each width of it
-_STEP = 0.1  # of a range
+_SLOPE_OUTSIDE = 4.0  # standard deviations of the output that are added for each width of a range beyond its end
+_AT_BOUND, _STEP = 0.01, 0.1  # of a range: how near to a bound counts as on it, and how far off counts as a step
+_OFF_BOUND = 3.0  # tuned on five runs of the photoinjector, so that intervals hold about 90% of such steps
 _FAR = 1.25  # times the distance that one in twenty results has to its nearest neighbour
 
 
@@ -27,7 +28,7 @@ class Regression(Predictor):
     def __init__(self, space: Space, data: TrainingData, fit: Fit, probes: np.ndarray) -> None:
         self._space, self._fit = space, fit
         self._data = data = data[fit.used]
-        self._features = features = space.encode(data.x)
+        self._tree = KDTree(features := space.encode(data.x))
         tests = Tests.of(features, np.flatnonzero(data.testable), self._encode(probes))
         rows, n_folds = tests.rows, 5 if len(data.y) <= _FEW else 3
         folds = np.where(data.testable, data.testable.cumsum() % n_folds, -1)
@@ -48,7 +49,7 @@ class Regression(Predictor):
         spread, actual = slice(tests.n_spread), data.y[rows]
         closest = list({row: i for i, row in enumerate(rows.tolist())}.values())  # each result's last test
         explained = r_squared(fit.warp(actual[spread]), fit.warp(predicted[spread]))
-        self._relative_error = min(1 - (explained or 0), 1) ** 0.5
+        self._error_per_step = min(1 - (explained or 0), 1) ** 0.75 / max(tests.radius, _STEP)  # tuned with _OFF_BOUND
         quality = Quality(
             results=int(data.testable.sum()),
             others=int((~data.testable).sum()),
@@ -66,8 +67,8 @@ class Regression(Predictor):
     def interval(self, designs: Designs) -> np.ndarray:
         """As `Predictor.interval`."""
         mean, half = self._calibrated(designs)
-        outside = np.linalg.norm(designs.x - designs.x.clip(0, 1), axis=1)  # where the kernel's cosines only mirror
-        untested = np.hypot(_SLOPE_OUTSIDE * outside, self._off_bounds(designs, mean))
+        outside = np.linalg.norm(designs.x - designs.x.clip(0, 1), axis=1)  # there, the kernel only mirrors the inside
+        untested = np.hypot(_SLOPE_OUTSIDE * outside, self._off_bounds(designs.x))
         half = np.hypot(half, NORMAL_QUANTILE * untested)
         return self._fit.values(np.array([mean, mean - half, mean + half]))
 
@@ -87,7 +88,7 @@ class Regression(Predictor):
 
     def far(self, designs: Designs) -> np.ndarray:
         """As `Predictor.far`."""
-        tree = KDTree(np.unique(self._features, axis=0))
+        tree = KDTree(np.unique(self._tree.data, axis=0))
         gaps = np.nan_to_num(tree.query(tree.data, 2)[0][:, 1], posinf=0)
         return np.asarray(tree.query(self._encode(designs.x))[0] > _FAR * np.quantile(gaps, 0.95))
 
@@ -96,15 +97,15 @@ class Regression(Predictor):
         mean, deviation = self._fit.marginals(self._encode(designs.x))
         return mean, self._calibration(deviation) * deviation
 
-    def _off_bounds(self, designs: Designs, mean: np.ndarray) -> np.ndarray:
-        """The uncertainty of a small step off the bounds on which the nearest result lies.
+    def _off_bounds(self, x: np.ndarray) -> np.ndarray:
+        """The further standard deviation of a small step off the bounds on which the nearest result lies, (n,).
 
-        A search holds many variables at their bounds, so no test makes such a step. Its predicted effect is taken to
-        be as uncertain as predictions across the whole range are.
+        A search holds many variables at their bounds, so no test makes such a step, and the model may have overlooked
+        its effect. That effect is taken to grow with the step, and with the model's error over the whole range.
         """
-        nearest = self._data.x[KDTree(self._features).query(self._encode(designs.x))[1], : self._space.n_var]
-        held = np.where(((nearest == 0) | (nearest == 1)) & (np.abs(designs.x - nearest) < _STEP), nearest, designs.x)
-        return np.asarray(self._relative_error * np.abs(mean - self._fit.means(self._encode(held))))
+        nearest = self._data.x[self._tree.query(self._encode(x))[1], : self._space.n_var]
+        steps = (x - nearest) * (np.minimum(nearest, 1 - nearest) <= _AT_BOUND) * (np.abs(x - nearest) < _STEP)
+        return np.asarray(_OFF_BOUND * self._error_per_step * np.linalg.norm(steps, axis=1))
 
     def _encode(self, x: np.ndarray) -> np.ndarray:
         return self._space.encode(self._space.with_constants(x))

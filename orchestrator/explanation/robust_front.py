@@ -14,29 +14,29 @@ from orchestrator.archive.state import RunState
 from orchestrator.archive.table import heading
 from orchestrator.engine.results import Results, trains
 from orchestrator.explanation import MEAN, YIELD
+from orchestrator.explanation.models import Models
 from orchestrator.explanation.verdict import FEWEST_TO_TRUST, POOR
-from orchestrator.optimizers.common.failures import expected_to_fail
 from orchestrator.optimizers.common.history import History
 from orchestrator.optimizers.common.selection import nsga2_order
 
 if TYPE_CHECKING:
     from orchestrator.optimizers.auto.robust import RobustPosterior
 
-_PAIRS = 256  # of opposite errors, for each design that is judged
+_PAIRS = 256  # of opposite errors for each design, which resolve a yield to about 1%
 _MOST_CANDIDATES = 2000  # half of them the latest results, and half the best
-_FEWEST_OWN = 4  # results that count, before others add to their number
-_MOST_JUDGED = 300
+_FEWEST_OWN = 4  # results must count before priors and those outside the ranges add to their number
+_MOST_JUDGED = 300  # designs, which bounds the time
 _TOO_FEW = f"The robust front cannot be judged yet: the model needs {FEWEST_TO_TRUST} results, and has {{}}."
 
 
 @dataclass(frozen=True)
 class RobustFront:
-    """`yields` and `means` are predictions. They are by id, and cover all the designs that were judged."""
+    """`yields` and `means` are predictions for all the designs that were judged, by the id of their evaluation."""
 
     members: list[Evaluation]
     """In the order of the first objective's mean, best first."""
     verdict: str
-    """How far to trust it, in sentences."""
+    """How far the front can be trusted, in sentences."""
     yields: dict[int, float] = field(default_factory=dict)
     means: dict[int, list[float]] = field(default_factory=dict)
     """Of each objective, with the user's sign."""
@@ -45,7 +45,7 @@ class RobustFront:
 def robust_front(
     state: RunState, folder: Path, rows: Sequence[Evaluation] | None = None, also: Sequence[Evaluation] = ()
 ) -> RobustFront:
-    """Among `rows`, or all the results of the run in `folder`. Those in `also` are judged whatever their rank."""
+    """The robust front of `rows`, or of all results of the run in `folder`. Those in `also` are judged in any case."""
     study, history = state.study, _history(state, folder)
     assert study.robust is not None
     count = len(history) + (history.n_outside + len(history.related)) * (len(history) >= _FEWEST_OWN)
@@ -56,12 +56,12 @@ def robust_front(
 
     assert study.space.tolerances is not None
     errors, perturb = normal_errors(_PAIRS, study.space.tolerances.n_errors), study.space.tolerances.perturb
-    yields, means = dict[int, float](), dict[int, np.ndarray]()
+    yields, means, likely_to_fail = dict[int, float](), dict[int, np.ndarray](), Models(state).results.likely_to_fail
 
     def judge(row: Evaluation) -> None:
         x = np.array(row.x)
         means[row.id], chances = posterior.builds(x, errors)
-        yields[row.id] = float((chances * ~expected_to_fail(history, perturb(x[None], errors)[:, 0, : len(x)])).mean())
+        yields[row.id] = float((chances * ~likely_to_fail(perturb(x[None], errors)[:, 0, : len(x)])).mean())
 
     candidates = _candidates(state, state.evaluations.values() if rows is None else rows)
     rough = posterior.estimates(np.reshape([row.x for row in candidates], (-1, study.space.n_var)))
@@ -92,7 +92,7 @@ def with_predictions(columns: Mapping[str, Sequence[Any]], state: RunState, fron
 
 
 def _history(state: RunState, folder: Path) -> History:
-    """As `auto` has it. The results of a cheap fidelity level are a related source."""
+    """The results as `auto` has them. Those of a cheap fidelity level are a related source."""
     study = state.study
     results = Results.of(study, list(filter(trains, state.history)), folder, state.revisions).by_id()
     results = [result.at_one_level(study.truth) for result in results] if study.truth else results
@@ -133,10 +133,10 @@ def _sentences(
     state: RunState, posterior: "RobustPosterior", members: Sequence[Evaluation], yields: Mapping[int, float]
 ) -> list[str]:
     study = state.study
-    sentences = [f"The columns {YIELD} and NAME{MEAN} are the model's predictions under the tolerances."] * bool(
-        members
-    )
-    if yields and not members:
+    sentences = []
+    if members:
+        sentences.append(f"The columns {YIELD} and NAME{MEAN} are the model's predictions under the tolerances.")
+    elif yields:
         id = max(yields, key=yields.__getitem__)
         sentences.append(
             f"No design is predicted to reach the yield of {study.robust:g} yet. "

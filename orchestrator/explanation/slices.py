@@ -8,24 +8,23 @@ import numpy as np
 from orchestrator.explanation.designs import Designs
 from orchestrator.explanation.models import Models
 
-_POINTS = 25
+_POINTS = 25  # enough for a smooth curve in a small panel
 
 
 @dataclass(frozen=True)
 class Slice:
-    """Through each of several designs."""
+    """One output along one variable, through each of several designs."""
 
     output: str
     variable: int
     values: list[Any]
-    """Of the variable, over its whole range."""
+    """The values of the variable, over its whole range."""
     bands: np.ndarray
-    """The prediction and its 90% interval, (3, designs, values). NaN where a known constraint is broken, or
-    the variable is inactive."""
+    """The prediction and its 90% interval, (3, n_designs, n_values). NaN for a forbidden or inactive value."""
 
 
 def slice_through(models: Models, x: np.ndarray, output: str, variable: int) -> Slice:
-    """Through the designs at the points `x`."""
+    """The slice through the designs at the points `x`, (n_designs, n_var)."""
     study, own = models.study, models.study.variables[variable]
     steps = np.linspace(0, 1, _POINTS)
     steps = own.axis.centre(np.unique(own.axis.level(steps))) if own.axis.levels else steps

@@ -18,16 +18,16 @@ from orchestrator.explanation.verdict import POOR, enough_results, trusted, verd
 from orchestrator.study import Study, is_number
 from orchestrator.study.tolerances import moved
 
-_ERRORS = 512  # designs around the chosen one
-_DRAWS = 200  # functions
-_ROUGH = 2.0  # the high end of the spread's interval over the low
-_KNOWN_SHARE = 0.5  # of the variance must be the model's mean, not its uncertainty, before a variable is blamed
-_OFTEN = 0.05
+_ERRORS = 512  # designs around the chosen one, which resolve a probability to about 1%
+_DRAWS = 200  # functions from the model, so that ten lie beyond each end of a 90% interval
+_ROUGH = 2.0  # a spread is called rough if the ends of its interval differ by this factor
+_KNOWN_SHARE = 0.5  # a variable is blamed only if the prediction, not its uncertainty, gives this much of the variance
+_OFTEN = 0.05  # the share of designs beyond a range from which the verdict mentions them
 
 
 @dataclass(frozen=True)
 class Spread:
-    """Of one output under the tolerances. None means that it cannot tell."""
+    """How one output varies under the tolerances. None means that the model cannot tell."""
 
     verdict: str
     r2: float | None
@@ -54,7 +54,7 @@ class Robustness:
 
 
 def robustness(models: Models, id: int, given: Mapping[str, float], names: Sequence[str]) -> Robustness:
-    """For the design of evaluation `id`. `given` tolerances replace those that the run has recorded."""
+    """What the tolerances do to the design of evaluation `id`. Those `given` replace those of the run."""
     study, rng = models.study, np.random.default_rng(0)
     if id not in models.state.evaluations:
         raise StudyError(f"The run has no finished evaluation {id!r}. `orchestrate front` lists the best, by id.")
@@ -86,7 +86,7 @@ def robustness(models: Models, id: int, given: Mapping[str, float], names: Seque
     else:
         sentences = ["The study has no constraints, so the design stays feasible."]
     if fails.any():
-        sentences.append(f"That counts the {fails.mean():.0%} of the designs that lie nearest to failed simulations.")
+        sentences.append(f"{fails.mean():.0%} of the designs count as infeasible, since they would probably fail.")
     if (outside := ((designs.x < 0) | (designs.x > 1)).any(axis=1).mean()) >= _OFTEN:
         sentences.append(f"{outside:.0%} of the designs lie beyond a variable's range, where the model extrapolates.")
     if not row.counts:
@@ -98,7 +98,7 @@ def robustness(models: Models, id: int, given: Mapping[str, float], names: Seque
 
 
 def _tolerances(models: Models, given: Mapping[str, float]) -> dict[str, float]:
-    """Those above 0. A resume may have changed them, so they come from the newest header."""
+    """The tolerances that are above 0. A resume may have changed them, so they come from the newest header."""
     variables = {v.name: v for v in read_vocs(models.state.header["config"]["vocs"]).variables}
     for name, value in given.items():
         if name not in variables:
@@ -123,7 +123,7 @@ def _tolerances(models: Models, given: Mapping[str, float]) -> dict[str, float]:
 
 
 def _perturbed(study: Study, inputs: Mapping[str, Any], tolerances: Mapping[str, float], errors: np.ndarray) -> Designs:
-    """`errors` are in standard deviations."""
+    """The design `inputs`, moved by each row of `errors`, which is (n, n_tolerances) in standard deviations."""
     columns: dict[str, Any] = {v.name: [inputs[v.name]] * len(errors) for v in study.variables}
     for v, column in zip((v for v in study.variables if v.name in tolerances), errors.T, strict=True):
         columns[v.name] = moved(
@@ -151,9 +151,9 @@ def _spread(model: Predictor, draws: np.ndarray, mixed: Designs, variables: Sequ
     shares = None if indices is None else dict(zip(variables, indices.tolist(), strict=True))
     sentences = [verdict(quality) if quality.exact else figures]
     if not known:
-        sentences.append("The spread is mostly the model's own uncertainty, so it cannot tell what is to blame.")
+        sentences.append("Most of this spread is the model's own uncertainty, so no variable can be blamed.")
     elif not trusted(quality):
-        sentences.append("Further from them the model is poor or untested, so the spread may lie outside its interval.")
+        sentences.append("Elsewhere the model is poor or untested, so the true spread may lie outside the interval.")
     elif high > _ROUGH * low:
         sentences.append("The spread is rough, since few results lie close to the design.")
     mean = float(np.median(draws.mean(axis=1)))
@@ -162,5 +162,5 @@ def _spread(model: Predictor, draws: np.ndarray, mixed: Designs, variables: Sequ
 
 
 def _percent(share: float | None) -> str:
-    """So few designs cannot show a certainty."""
+    """A probability in words. A sample of this size cannot show that something is certain."""
     return "over 99%" if (share or 0) > 0.99 else "under 1%" if (share or 0) < 0.01 else f"{share:.0%}"

@@ -1,8 +1,8 @@
-"""Cross-validation that clustered results do not flatter, and intervals calibrated by it.
+"""Cross-validation that is fair although results lie in clusters, and intervals that are calibrated by it.
 
-A result is predicted with all its neighbours within a radius left out. The largest radius is the usual distance from a
-random design to its nearest result, so the test is as hard as a prediction anywhere in the range. The tested results
-lie that far apart too, so a cluster counts once. Smaller radii stand for predictions close to the results.
+A result is predicted while all its neighbours within a radius are hidden. The largest radius is the usual distance
+from a random design to its nearest result, so that test is as hard as a prediction anywhere in the range. The tested
+results lie that far apart too, so a cluster counts once. Smaller radii stand for predictions close to the results.
 """
 
 from dataclasses import dataclass
@@ -14,23 +14,24 @@ NORMAL_QUANTILE = 1.6449
 """The half-width of a 90% interval of the standard normal distribution."""
 
 _COVERAGE = 0.9
-_FEWEST = 9  # tests that can show where nine in ten lie
-_BINS, _PER_BIN = 3, 30
-_RADII = (1.0, 0.5, 0.25, 0.0)  # of the largest
+_FEWEST = 9  # tests; fewer cannot show a quantile of 90%
+_BINS, _PER_BIN = 3, 30  # a bin of 30 tests has three beyond its quantile
+_RADII = (1.0, 0.5, 0.25, 0.0)  # as shares of the largest
 
 
 @dataclass(frozen=True)
 class Tests:
-    """Each test predicts one result, with a group of results left out."""
+    """Each test predicts one result, while a group of results is hidden."""
 
     groups: list[np.ndarray]
-    """Rows of the training data, of which the first is the one to predict."""
+    """For each test, the hidden rows of the training data. The first row is the one to predict."""
     n_spread: int
-    """How many, the first ones, have the largest radius."""
+    """How many of the tests have the largest radius. They come first."""
+    radius: float
 
     @classmethod
     def of(cls, features: np.ndarray, testable: np.ndarray, probes: np.ndarray) -> "Tests":
-        """For the rows `testable`. `probes` are a uniform sample of the range, encoded like `features`."""
+        """Tests of the rows `testable` of `features`, (n, n_features). `probes` are a uniform sample of the range."""
         radius = float(np.median(cdist(probes, features).min(axis=1)))
         distances = cdist(features, features)
         groups: dict[tuple[int, int], np.ndarray] = {}
@@ -42,7 +43,7 @@ class Tests:
                 others = np.flatnonzero(close[row])
                 groups.setdefault((row, len(others)), np.append(row, others[others != row]))
             counts.append(len(groups))
-        return cls(list(groups.values()), counts[0])
+        return cls(list(groups.values()), counts[0], radius)
 
     @property
     def rows(self) -> np.ndarray:
@@ -51,7 +52,7 @@ class Tests:
 
 
 class Calibration:
-    """The half-width of a 90% interval in standard deviations, from the tests whose standard deviation was similar.
+    """How many standard deviations wide half a 90% interval must be, by the tests with a similar standard deviation.
 
     This is conformal prediction with normalised errors. Its guarantee does not hold for the results of a search.
     """

@@ -3,17 +3,17 @@
 from orchestrator.explanation.predictor import Quality
 
 POOR = 0.6
-"""Below this R², nothing is ranked."""
+"""Below this R², the variables are not ranked, since the error is nearly as large as what the model explains."""
 FEWEST_TO_TRUST = 15
 """With fewer results, a high R² can be luck."""
 FEWEST_WITH_OTHERS = 6
 """So few results are enough to test a model that has learnt from `FEWEST_TO_TRUST` others, such as cheap ones."""
-_GOOD = 0.9
-_FEWEST_TESTS = 8
+_GOOD = 0.9  # R². The error is then under a third of the standard deviation.
+_FEWEST_TESTS = 8  # results that lie far apart; R² means little with fewer
 
 
 def enough_results(quality: Quality) -> bool:
-    """Whether a high R² is more than luck."""
+    """Whether there are so many results that a high R² is more than luck."""
     return quality.exact or max(quality.results, quality.others) >= FEWEST_TO_TRUST
 
 
@@ -35,7 +35,7 @@ def verdict(quality: Quality) -> str:
     covered = f"its 90% intervals held the result in {held} of {quality.tests} tests"
     if not _enough_tests(quality) or quality.r2 is None:
         return (
-            "Cannot tell what it depends on over the whole range: too few of the results lie far apart and differ. "
+            "Cannot tell what it depends on over the whole range: the results lie too close together or are too alike. "
             f"In cross-validation, {covered}."
         )
     r2 = f"{quality.r2:.3f}" if quality.r2 > -1 else "below -1"

@@ -62,7 +62,7 @@ def test_a_penalty_in_a_constraint_counts_as_a_failure(tmp_path):
 
 
 def test_a_variable_matters_only_where_it_is_active(tmp_path):
-    """y = a + slot·2(b - 1/2) has the variance 1/12 + 1/6. Fixing all else leaves 1/6 for b, and 1/12 for the cutout."""
+    """y = a + slot·2(b - 1/2) has the variance 1/12 + 1/6. With all else fixed, b leaves 1/6, and the slot 1/12."""
 
     def evaluate(inputs):
         return {"y": inputs["a"] + (inputs["cutout"] == "slot") * 2 * (inputs["b"] - 0.5)}
