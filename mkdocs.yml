@@ -97,5 +97,6 @@ nav:
       - benchmarks/index.md
       - benchmarks/optimizer.md
       - benchmarks/features.md
+      - benchmarks/surrogate.md
       - benchmarks/speed.md
       - benchmarks/papers.md

@@ -4,6 +4,7 @@ python -m benchmarks.surrogate OUT [indices] [coverage] [large] [photoinjector] 
 """
 
 import math
+import os
 import subprocess
 import sys
 from pathlib import Path
@@ -13,7 +14,6 @@ import pandas as pd
 
 import orchestrator
 from benchmarks import surrogate_runs as runs
-from benchmarks.report_size import cpu_of_children
 from simulators.photoinjector.design import variables
 from tests.kit.invented import closing_in, invent, ishigami, sphere
 from tests.kit.watched import ORCHESTRATE
@@ -119,9 +119,9 @@ def noise(out):
 
 
 def timed(label, command, run):
-    before = cpu_of_children()
+    before = sum(os.times()[2:4])  # the CPU time of child processes
     subprocess.run([*ORCHESTRATE, *command.split(), run], check=True, capture_output=True, cwd=run.parent)
-    print(f"{command}, {label}: {cpu_of_children() - before:.1f} CPU-seconds", flush=True)
+    print(f"{command}, {label}: {sum(os.times()[2:4]) - before:.1f} CPU-seconds", flush=True)
 
 
 def cost(out):

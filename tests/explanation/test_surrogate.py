@@ -4,6 +4,7 @@ import csv
 import json
 import math
 import shutil
+import sys
 from pathlib import Path
 
 import numpy as np
@@ -164,13 +165,16 @@ def test_a_bad_call_names_its_cause(cli, run, arguments, words):
 
 
 @pytest.mark.parametrize("noise", [0.0, 0.15])
-def test_front_and_report_show_the_estimate_of_a_noisy_objective(cli, tmp_path, noise):
+def test_front_and_report_show_the_estimate_of_a_noisy_objective(cli, tmp_path, monkeypatch, caplog, noise):
     def evaluate(inputs):
         return {"y": 10 - 20 * (inputs["a"] - 0.5) ** 2 - 5 * (inputs["b"] - 0.5) ** 2 + noise * rng.normal()}
 
     rng = np.random.default_rng(1)
     path = invent(tmp_path / "run", SQUARE, evaluate, 0.5 + (uniform(60, 2) - 0.5) * np.geomspace(1, 0.05, 60)[:, None])
+    if not noise:  # a smooth output must be answered without the full model, which loads torch
+        monkeypatch.setitem(sys.modules, "orchestrator.explanation.fit", None)
     called = cli("front", path)
+    assert "could not be searched" not in called.err + caplog.text
     best = dict(zip(*(line.split() for line in called.out.splitlines()), strict=True))
     assert ("finds noise in y" in called.err) == ("y.estimate" in best) == bool(noise)
     if noise:
