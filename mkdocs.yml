@@ -97,6 +97,7 @@ nav:
       - benchmarks/index.md
       - benchmarks/optimizer.md
       - benchmarks/features.md
+      - benchmarks/levels.md
       - benchmarks/surrogate.md
       - benchmarks/speed.md
       - benchmarks/papers.md

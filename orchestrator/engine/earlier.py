@@ -26,7 +26,7 @@ log = RunLogger(__name__)
 
 TOLERANCE = 1e-6
 """The share of its size by which an output may differ in a check. Round-off and printed digits stay below it."""
-_MOST_REPEATED = 10  # designs of the earlier front; the model finds the rest from these
+MOST_REPEATED = 10  # designs of the earlier front; the model finds the rest from these
 
 
 class Checks:
@@ -138,7 +138,7 @@ def earlier_front(state: RunState) -> list[Record]:
         inputs = study.with_formulas(values | dict(study.constants))
         if study.encode(values) and not study.broken_constraint(inputs) and (*row.x, row.level) not in known:
             designs[tuple(row.x)] = {"x": row.x, "inputs": inputs} | ({"level": row.level} if row.level else {})
-    count = min(len(designs), _MOST_REPEATED, max(int(state.left) // 2, 1))
+    count = min(len(designs), MOST_REPEATED, max(int(state.left) // 2, 1))
     spread = [list(designs.values())[i] for i in np.linspace(0, len(designs) - 1, count).round().astype(int)]
     return [point | {"id": id} for id, point in enumerate(spread, state.next_id)]
 

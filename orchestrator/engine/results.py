@@ -63,7 +63,7 @@ class Results:
         )
         sources[skipped] = -1
         if space.composite is not None and space.composite.n_terms:
-            for i in (i for i in ok[-_MOST_READ:] if rows[i].level == study.truth):
+            for i in ok[-_MOST_READ:]:
                 terms[i] = study.decomposition.terms(rows[i].inputs, _own_outputs(study, rows[i], folder))
         constants = study.uncertain.coordinates([row.inputs for row in rows])
         return cls(np.array([row.id for row in rows]), located(study, rows), f, g, sources, terms, constants)

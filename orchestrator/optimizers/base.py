@@ -119,7 +119,7 @@ class Optimizer(AskTell):
     def ask(self, n: int) -> np.ndarray:
         """`n` new points, (n, n_var), which are then pending. Fewer only when a discrete space is spent."""
         chosen: dict[bytes, np.ndarray] = {}
-        self._choose(chosen, self._from_design(min(n, self._design_left())), n)
+        self._choose(chosen, self._from_design(n), n)
         for _ in range(_PROPOSAL_ROUNDS):
             if len(chosen) < min(n, self._room(n)) and len(self.history) >= 2:
                 self._choose(chosen, self.space.snap(self.propose(n - len(chosen))), n)
@@ -141,7 +141,8 @@ class Optimizer(AskTell):
         return max(self.n_initial - self.history.n_seen, 0)
 
     def _from_design(self, n: int) -> np.ndarray:
-        if n == 0:
+        """Up to `n` points that are left of the initial design."""
+        if (n := min(n, self._design_left())) == 0:
             return np.empty((0, self.space.n_var))
         if self._design is None:
             design = latin_hypercube(self._design_left(), self.space.n_var, seed=int(self.rng.integers(2**63)))

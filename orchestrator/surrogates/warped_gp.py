@@ -19,8 +19,10 @@ _SLIGHT_NOISE = math.log(1e-5)
 _FIRST_STEP = 1.0  # in the logarithms of the hyperparameters
 _REQUIRED_GAIN = 0.8  # a warp must cut the error to this share of that without one
 _JUDGED_COLUMNS = 3  # of a process, by which its warp is chosen
-_DISCREPANCIES = np.arange(-5.0, 2.5, 0.75)  # the values of log(τ/ρ) to try
-_LEAST_CORRELATION = 0.5  # below it, a source would only pull the hyperparameters away from the truth's
+# Below it, a source would only pull the hyperparameters away from the truth's. The prior on ρ lifts an unrelated source
+# to about 0.6 while the truth has ten results.
+_LEAST_CORRELATION = 0.65
+_FEWEST_FOR_VARIANCE = 10  # results of a source. Fewer cannot tell its noise from its signal.
 
 Candidates = Callable[[np.ndarray], list[Warp]]
 
@@ -39,9 +41,14 @@ class WarpedGP(GaussianProcess):
         self.widths = np.array(widths, dtype=np.int64)
         self.warps = [Warp()] * len(widths)
         """One for each process."""
-        self.trusted = np.ones((len(widths), n_sources), dtype=bool)
-        """Whether each process learns from each source."""
+        self.correlations = np.ones((len(widths), n_sources))
+        """Of each source's results with the truth, as the last `fit` found them."""
         self._base = kernel
+
+    @property
+    def trusted(self) -> np.ndarray:
+        """Whether each process learns from each source, (n_processes, n_sources)."""
+        return self.correlations > _LEAST_CORRELATION
 
     def warp(self, y: np.ndarray) -> np.ndarray:
         """The warped outputs, of which the last columns may be missing."""
@@ -53,8 +60,9 @@ class WarpedGP(GaussianProcess):
             self.choose_warps(x, self._trusted_only(x, y), power_warps if self.trusted.any() else candidates)
         self.tune(x, y, steps)
         if isinstance(self.kernel, RelatedKernel):
-            self._tune_discrepancies(x, y)
-            self.trusted = self.kernel.correlations(self.theta[:, :-1]) > _LEAST_CORRELATION
+            self._tune_on_grids(x, y, [*self.kernel.grids(), (-1, np.array([_SLIGHT_NOISE]))])
+            self.tune(x, y, steps // 2)
+            self.correlations = self._correlations(x, y, self.kernel)
             if not self.trusted.all():
                 self.tune(x, self._trusted_only(x, y), steps)
 
@@ -103,22 +111,38 @@ class WarpedGP(GaussianProcess):
 
     def state_dict(self) -> dict[str, Any]:
         """The hyperparameters, the warps and the trust in the sources."""
-        return {"theta": self.theta.copy(), "warps": np.array(self.warps, dtype=np.float64), "trusted": self.trusted}
+        warps = np.array(self.warps, dtype=np.float64)
+        return {"theta": self.theta.copy(), "warps": warps, "correlations": self.correlations}
 
     def load_state_dict(self, state: dict[str, Any]) -> None:
         """Restore what `state_dict` returned."""
-        self.theta, self.trusted = np.array(state["theta"]), np.array(state.get("trusted", self.trusted))
+        self.theta, self.correlations = np.array(state["theta"]), np.array(state.get("correlations", self.correlations))
         self.warps = [Warp(*row) for row in state["warps"].tolist()]
 
+    def _correlations(self, x: np.ndarray, y: np.ndarray, kernel: RelatedKernel) -> np.ndarray:
+        """Each source's ρ, lowered by the share of its variance that is noise. Where nothing varies, it stays ρ."""
+        rho, noise = kernel.relations(self.theta[:, :-1])
+        noise, warped = noise + np.exp(self.theta[:, -1:]), self.warp(y)
+        offset, scale = standardisation(warped)
+        for j, scores in enumerate(self.by_process((warped - offset) / scale)):
+            for k, of_source in enumerate(x[:, self._base.n_features :].T > 0):
+                own = scores[of_source & ~np.isnan(scores).any(axis=1)]
+                if len(own) >= _FEWEST_FOR_VARIANCE and np.nan_to_num(scores).any():
+                    rho[j, k] *= math.sqrt(1 - noise[j, k] / max(own.var(axis=0).mean(), noise[j, k]))
+        return rho
+
     @torch.no_grad()
-    def _tune_discrepancies(self, x: np.ndarray, y: np.ndarray) -> None:
-        """On a grid. Only the few results of the truth bear on them, so a descent leaves them far from their best."""
+    def _tune_on_grids(self, x: np.ndarray, y: np.ndarray, grids: list[tuple[int, np.ndarray]]) -> None:
+        """Try each value for one hyperparameter after the other, and keep the best.
+
+        Only the few results of the truth say how a source relates to it, so a descent stops far from the best values.
+        """
         loss, theta = _Loss(self, x, y, np.arange(len(self.theta))), self.tensor(self.theta)
-        for column in range(-1 - self.trusted.shape[1], -1):
-            trials = theta.repeat(len(_DISCREPANCIES), 1, 1)
-            trials[..., column] = self.tensor(_DISCREPANCIES[:, None])
-            best = torch.stack([loss(trial) for trial in trials]).argmin(dim=0)
-            theta[:, column] = self.tensor(_DISCREPANCIES)[best]
+        for column, grid in grids:
+            trials = theta.repeat(len(grid) + 1, 1, 1)  # (n_values + 1, n_processes, p); the last is today's
+            trials[:-1, :, column] = self.tensor(grid[:, None])
+            best = torch.stack([loss(trial) for trial in trials]).argmin(dim=0, keepdim=True)
+            theta[:, column] = trials[..., column].gather(0, best)[0]
         self.theta = theta.cpu().numpy()
 
     def _descend_all(self, loss: "_Loss", start: Tensor, before: Tensor, steps: int) -> np.ndarray:

@@ -42,7 +42,7 @@ def test_three_levels_keep_to_the_budget_and_only_the_last_makes_the_front(cli, 
     assert set(front["fidelity"]) == {"fine"} and (front["f"] == front["a"]).all()
     assert min(run.status().reference_point.values()) > 0, "the cheap results lie below 0"
     assert "fidelity" in run.figures()
-    assert "coarse took" in orchestrator.report(run, file=tmp_path / "report.html").read_text()
+    assert "coarse level took" in orchestrator.report(run, file=tmp_path / "report.html").read_text()
 
 
 @pytest.mark.usefixtures("brief_models")

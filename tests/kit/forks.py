@@ -30,7 +30,7 @@ FOR_MODELS = (
     "orchestrator.engine.model_host",
     "orchestrator.execution.model_process",
     "orchestrator.optimizers.auto",
-    "orchestrator.optimizers.fidelity.corrected",
+    "orchestrator.optimizers.fidelity.related_levels",
 )
 _STAND_INS = Path(__file__).parents[1] / "simulators" / "stand_ins"
 _POSIX_SPAWN = os.posix_spawn

@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
+from scipy.stats import spearmanr
 
 from orchestrator.archive import checkpoint
 from orchestrator.bench.levels import located_batches
@@ -14,15 +15,14 @@ from orchestrator.engine.model import OptimizerSpec
 from orchestrator.gest import GENERATORS
 from orchestrator.lifecycle.plan import make_plan
 from orchestrator.optimizers.auto import Auto
-from orchestrator.optimizers.auto.training_data import WINDOW
+from orchestrator.optimizers.auto.training_data import select_training_data
 from orchestrator.optimizers.base import Setup
 from orchestrator.optimizers.common.history import History, Result
+from orchestrator.optimizers.common.selection import Population
 from orchestrator.optimizers.common.space import Axis, Space
 from orchestrator.optimizers.fidelity import with_levels
 from orchestrator.optimizers.fidelity.account import Account
-from orchestrator.optimizers.fidelity.correction import Correction
-from orchestrator.optimizers.fidelity.pooling import learn_relations
-from orchestrator.optimizers.fidelity.promotion import choose
+from orchestrator.optimizers.fidelity.ladder import by_hypervolume
 from orchestrator.optimizers.nsga2 import NSGA2
 
 
@@ -97,44 +97,10 @@ def test_a_small_space_is_spent_at_the_last_level():
         assert len(seen) == len(set(seen)) and sum(row[-1] for row in seen) == 6
 
 
-def test_cheap_results_do_not_push_the_true_ones_out_of_the_training_data():
-    space, rng = Space.continuous(2, 2), np.random.default_rng(0)
-    x, history, optimizer = rng.random((2000, 2)), History(space), Auto(Setup(space, 0, 100))
-    history.add([Result(row, row + 5 * (100 <= i < 200)) for i, row in enumerate(x)])
-    optimizer.learn_from(history, x[100:200])
-    optimizer._tuning_due = 10**6
-    rows = optimizer.posterior()[1].rows
-    assert len(rows) <= WINDOW[0] and set(range(100, 200)) <= set(rows)
-
-
-@pytest.mark.parametrize("relation", [lambda c, x: 3 - 50 * c, lambda c, x: c * (2 + x), lambda c, x: c + np.sin(x)])
-def test_a_correction_learns_scale_offset_and_bias(relation):
-    x = np.random.default_rng(1).random((200, 4))
-    cheap = 1 + np.square(np.sin(9 * x).sum(axis=1))
-    true = relation(cheap, x[:, 0])
-    true[3] = cheap[5] = 1e30  # penalty values
-    correction = Correction(x[:20], cheap[:20], true[:20], cheap, "cpu")
-    assert np.median(np.abs(correction.mean(x[20:], cheap[20:]) - true[20:])) < 0.02 * true[20:].std()
-
-
 def test_promotion_takes_the_greatest_gain_of_hypervolume_first():
     f = np.array([[0.1, 0.9], [0.5, 0.5], [0.45, 0.56], [0.8, 0.1], [0.6, 0.6]])
     # To (1, 1), the second gives 0.25. The fourth then adds 0.08, the first 0.04, and the third 0.022.
-    assert choose(f[:, None], np.ones(5), f[:0], np.ones(2), 5, np.random.default_rng(0)) == [1, 3, 0, 2, 4]
-
-
-def test_promotion_does_not_take_two_alike_for_the_same_hope():
-    spread = np.linspace(-0.3, 0.3, 9)[:, None]
-    samples = np.array([[[0.5, 0.5]], [[0.501, 0.5]], [[0.02, 0.8]]]) + np.array([spread, spread, 0 * spread])
-    assert choose(samples, np.ones(3), samples[:0, 0], np.ones(2), 2, np.random.default_rng(0)) == [0, 2]
-
-
-def test_a_floor_of_zero_does_not_force_a_logarithm_on_an_offset():
-    x = np.random.default_rng(2).random((200, 3))
-    cheap = (x[:, 0] + x[:, 1] - 0.8).clip(0)
-    true = (cheap - 0.2 * x[:, 2]).clip(0)
-    correction = Correction(x[:20], cheap[:20], true[:20], cheap, "cpu")
-    assert np.abs(correction.mean(x[20:], cheap[20:]) - true[20:]).mean() < 0.04
+    assert by_hypervolume(f, f[:0], np.ones(2), 5, np.random.default_rng(0)) == [1, 3, 0, 2, 4]
 
 
 @given(st.integers(1, 5000), st.lists(st.floats(0.001, 1), min_size=1, max_size=4))
@@ -149,19 +115,48 @@ def test_after_a_fault_no_point_is_given_twice():
     assert not {tuple(x) for x in first} & {tuple(x) for x in optimizer.ask_at_random(2)}
 
 
+def finest_level_after(x, cheap, true):
+    """The last level's optimizer, once all of `x` have these cheap values and its first rows these true ones."""
+    optimizer = auto(30, Space.continuous(x.shape[1], 1))
+    levels = enumerate([cheap, true])
+    optimizer.tell(
+        [Result(np.append(row, k), np.array([y])) for k, ys in levels for row, y in zip(x, ys, strict=False)]
+    )
+    optimizer.guide(account={"budget": 30, "costs": [0.1, 1], "counts": [len(cheap), len(true)]})
+    optimizer.ask(1)
+    return optimizer.by_level[-1]
+
+
 def test_a_few_noisy_pairs_in_many_variables_do_not_reorder_the_cheap_results():
     rng = np.random.default_rng(0)
-    x = rng.random((200, 20))
+    x = rng.random((100, 20))
     cheap = 1 + np.square(x - 0.3).sum(axis=1)
-    true = 2 * cheap + 0.2 * rng.standard_normal(200)
-    estimate = Correction(x[:14], cheap[:14], true[:14], cheap, "cpu").mean(x, cheap)
-    assert np.array_equal(np.argsort(estimate), np.argsort(cheap))
+    posterior, _ = finest_level_after(x, cheap, 2 * cheap[:14] + 0.2 * rng.standard_normal(14)).posterior()
+    assert spearmanr(posterior.outputs.estimates(x)[:, 0], cheap).statistic > 0.98
 
 
 def test_a_level_stays_useful_when_its_few_pairs_crowd():
     rng = np.random.default_rng(0)
-    x = np.repeat(rng.random((6, 16)), 3, axis=0) + 1e-3 * rng.random((18, 16))
-    true = np.square(x - 0.3).sum(axis=1, keepdims=True)
-    cheap = true + 0.3 * true.std() * rng.standard_normal((18, 1))
-    located = np.column_stack([np.vstack([x, x]), np.repeat([0, 1], 18)])
-    assert learn_relations(Space.continuous(16, 1), located, np.vstack([cheap, true]), 1, "cpu")[0].useful
+    x = np.vstack([np.repeat(rng.random((6, 16)), 3, axis=0) + 1e-3 * rng.random((18, 16)), rng.random((40, 16))])
+    true = np.square(x - 0.3).sum(axis=1)
+    cheap = true + 0.3 * true.std() * rng.standard_normal(len(x))
+    assert finest_level_after(x, cheap, true[:18]).correlation(-1) > 0.9
+
+
+def test_penalty_values_at_either_level_do_not_hide_how_the_levels_relate():
+    x = np.random.default_rng(1).random((80, 4))
+    cheap = 1 + np.square(np.sin(3 * x).sum(axis=1))
+    true = cheap + np.sin(x[:, 0])
+    told = true[:20].copy()
+    told[3] = cheap[5] = 1e30
+    posterior, _ = finest_level_after(x, cheap, told).posterior()
+    assert np.median(np.abs(posterior.outputs.estimates(x[20:])[:, 0] - true[20:])) < 0.02 * true[20:].std()
+
+
+def test_among_many_cheap_results_those_of_the_true_designs_stay_in_the_training_data():
+    history, x = History(Space.continuous(2, 2)), np.random.default_rng(0).random((900, 2))
+    history.add_related([Result(row, row, source=-1) for row in x])
+    history.add([Result(row, row) for row in x[:30]])
+    samples = select_training_data(history, Population(10), np.random.default_rng(0), np.full(2, np.inf)).samples
+    tuned_on = samples.thinned(300)
+    assert {tuple(row) for row in x[:30]} <= {tuple(row) for row in tuned_on.x[tuned_on.sources == -1]}

@@ -78,4 +78,5 @@ def test_priors_reach_the_search_of_a_study_with_levels():
     optimizer = with_levels(Auto, Setup(Space.continuous(2, 2, 1), 0, 6), {}, 2)
     optimizer.tell_related([Result(np.append(x, 1), *truth(x), source=7) for x in OLD[:30, :2]])
     drive(optimizer, truth, 6, 0.2)
-    assert optimizer.state_dict()["search"]["models"]["banks"]["outputs"]["layout"]["sources"] == [7]
+    models = [level["models"]["banks"]["outputs"] for level in optimizer.state_dict()["by_level"]]
+    assert [model["layout"]["sources"] for model in models] == [[7], [-1, 7]]

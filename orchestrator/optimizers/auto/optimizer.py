@@ -14,7 +14,6 @@ from orchestrator.optimizers.auto.stall import draw_escape, model_error, stall
 from orchestrator.optimizers.auto.thompson import best_batch
 from orchestrator.optimizers.auto.training_data import ELITE, TrainingData, select_training_data
 from orchestrator.optimizers.base import Optimizer, Setup
-from orchestrator.optimizers.common.history import History
 from orchestrator.optimizers.common.selection import Population
 from orchestrator.surrogates.structured_kernel import StructuredKernel
 
@@ -55,13 +54,14 @@ class Auto(Optimizer):
         self._devices = "cpu" if setup.may_use_cpu else setup.device, setup.device  # for small work, and for large
         self._elite = Population(ELITE)
         self._tuning_due = 0
-        self._costly: list[int] = []
 
-    def learn_from(self, history: History, costly: np.ndarray) -> None:
-        """Replace the history by one whose values may differ. The points `costly` stay in the training data."""
-        rows = {x.tobytes(): row for row, x in enumerate(history.x)}
-        self._costly = [rows[x.tobytes()] for x in costly if x.tobytes() in rows]
-        self.history, self._elite = history, Population(ELITE)
+    def correlation(self, source: int) -> float:
+        """Of a related source with the truth: the lower median over the outputs, with 0 for each that ignores it."""
+        self._training_data()
+        gp, known = self._models.outputs.direct, self._models.outputs.layout.sources
+        column = known.index(source) if source in known else len(known) - 1
+        values = np.sort((gp.correlations * gp.trusted)[:, column]) if known else np.ones(1)
+        return float(values[(len(values) - 1) // 2])
 
     def retune(self) -> None:
         """Have the hyperparameters learnt again before their next use."""
@@ -112,18 +112,27 @@ class Auto(Optimizer):
         size = max(self.n_initial - taught, min(self.n_initial, _FEWEST_INSIDE))
         return max(size - self.history.n_seen, 0)
 
+    def _from_design(self, n: int) -> np.ndarray:
+        """The designs of a related source come first, and also serve while there are too few results for a model."""
+        x, _, sources = self.history.related.first(len(self.history.related))
+        count = n if len(self.history) < 2 else min(n, self._design_left())
+        known = self.history.valid_and_untried(x[sources != 0])[:count] if count else x[:0, : self.space.n_var]
+        return np.vstack([known, super()._from_design(n)])[:count]
+
     def _posterior(self, data: TrainingData, *, distance: bool) -> tuple[JointPosterior, TrainingData]:
         """In a robust study, the results are ranked by their predicted values under the tolerances."""
         posterior = JointPosterior(self._models, data, distance=distance)
-        if self.space.tolerances is None:
-            return posterior, data
-        f, g = np.hsplit(posterior.outputs.estimates(data.x), [self.space.n_obj])
-        violation = (g.clip(0) / self.history.constraint_scale()[: g.shape[1]]).sum(axis=1)
-        return posterior, replace(data, f=f, g=g, violation=violation)
+        if self.space.tolerances is not None:
+            f, g = np.hsplit(posterior.outputs.estimates(data.x), [self.space.n_obj])
+            violation = (g.clip(0) / self.history.constraint_scale()[: g.shape[1]]).sum(axis=1)
+            data = replace(data, f=f, g=g, violation=violation)
+        if self._models.outputs.uses_priors and len(data.related_designs):
+            data = data.expecting(posterior.outputs.estimates(data.related_designs))
+        return posterior, data
 
     def _training_data(self, n: int = 1) -> TrainingData:
         in_flight = n + len(self.history.pending)
-        data = select_training_data(self.history, self._elite, self.rng, self.reference_point, self._costly, in_flight)
+        data = select_training_data(self.history, self._elite, self.rng, self.reference_point, in_flight)
         self._models.move_to(self._devices[n > self.most_singly or len(data.samples.x) >= _FEWEST_FOR_GPU])
         self._tune_if_due(data)
         return data

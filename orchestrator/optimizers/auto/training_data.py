@@ -1,13 +1,13 @@
 """The results that the models learn from: a bounded number of them, without outliers."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
 
 from orchestrator.optimizers.common.composite import Terms
 from orchestrator.optimizers.common.history import History
+from orchestrator.optimizers.common.related import in_todays_units
 from orchestrator.optimizers.common.selection import Population, dominance_rank, extent_of
 from orchestrator.surrogates.outliers import EARLY, ceilings, largest_inlier
 
@@ -36,10 +36,10 @@ class Samples:
         return Samples(self.x[rows], self.y[rows], self.sources[rows], [self.terms[row] for row in rows])
 
     def thinned(self, most: int) -> "Samples":
-        """At most so many, evenly spaced. Priors take the place of no more than half of today's results."""
-        own, others = np.flatnonzero(self.sources == 0), np.flatnonzero(self.sources)
-        n_own = min(len(own), most - min(len(others), most // 2))
-        return self[np.concatenate([own[np.arange(n_own) * len(own) // n_own], others[: most - n_own]])]
+        """At most so many. Related sources get up to half of the places, and today's results are evenly spaced."""
+        own, others = np.flatnonzero(self.sources == 0), np.flatnonzero(self.sources)[: most // 2]
+        n_own = min(len(own), most - len(others))
+        return self[np.concatenate([own[np.arange(n_own) * len(own) // n_own], others])]
 
     @property
     def complete(self) -> "Samples":
@@ -67,6 +67,19 @@ class TrainingData:
     """As in `Optimizer`."""
     samples: Samples
     """These results, and then those that only the models see: outside the space, incomplete, or priors."""
+    related_designs: np.ndarray
+    """The designs in `samples` that only a related source has simulated, and that are valid today."""
+    expected_x: np.ndarray
+    """Those of them that the model expects to be feasible and on the front. `expecting` finds them."""
+    expected_f: np.ndarray
+    """Their predicted objectives."""
+
+    def expecting(self, y: np.ndarray) -> "TrainingData":
+        """With the model's estimates of the truth at the `related_designs`, (n, n_obj + n_simulated_con)."""
+        f, g = np.hsplit(y, [self.f.shape[1]])
+        feasible = np.append(self.violation == 0, (g <= 0).all(axis=1))
+        on_front = (feasible & (dominance_rank(np.vstack([self.f, f]), 1.0 - feasible) == 0))[len(self.f) :]
+        return replace(self, expected_x=self.related_designs[on_front], expected_f=f[on_front])
 
     @cached_property
     def of_interest(self) -> np.ndarray:
@@ -80,15 +93,19 @@ class TrainingData:
 
     @cached_property
     def parents(self) -> np.ndarray:
-        """The best front's points, and the next best if those are few. Those of interest, if the front has any."""
+        """Where searches start: the front, the next best points if it has few, and the `expected_x`.
+
+        If some results of the front are `of_interest`, those results come before all others.
+        """
         aside = ~self.of_interest & (self.of_interest & (self.rank == 0)).any()
         count = max(((self.rank == 0) & ~aside).sum(), _FEWEST_PARENTS)
-        return self.x[np.lexsort([self.rank, aside])[:count]]
+        return np.vstack([self.x[np.lexsort([self.rank, aside])[:count]], self.expected_x])
 
     @cached_property
     def extent(self) -> tuple[np.ndarray, np.ndarray]:
-        """The worst values of the best front, and its range, which is above 0."""
-        return extent_of(self.f[self.rank == 0], np.ptp(self.f, axis=0))
+        """The worst values of the front, with the `expected_f`, and its range, which is above 0: (n_obj,) each."""
+        front = np.vstack([self.f[self.rank == 0], self.expected_f])
+        return extent_of(front[dominance_rank(front) == 0], np.ptp(self.f, axis=0))
 
     @property
     def poor_values(self) -> np.ndarray:
@@ -111,19 +128,13 @@ def select_training_data(
     elite: Population,
     rng: np.random.Generator,
     reference_point: np.ndarray,
-    costly: Sequence[int] = (),
     in_flight: int = 0,
 ) -> TrainingData:
-    """The first results, the latest, the `elite` and a random sample of the rest. An outlier counts as a failure.
-
-    The latest of the rows `costly` are kept in place of the last of the elite.
-    """
+    """The first results, the latest, the `elite` and a random sample of the rest. An outlier counts as a failure."""
     rows, size = np.arange(len(history)), int(np.clip(_PER_PENDING * in_flight, *WINDOW))
     if len(rows) > size:
-        n_elite = ELITE * size // WINDOW[1]
-        precious = np.array(costly[-n_elite // 2 :], dtype=np.int64)
-        best = elite.update(history)[: n_elite - len(precious)]
-        kept = np.unique(np.concatenate([rows[:EARLY], rows[-size // 5 :], precious, best]))
+        best = elite.update(history)[: ELITE * size // WINDOW[1]]
+        kept = np.unique(np.concatenate([rows[:EARLY], rows[-size // 5 :], best]))
         rows = np.union1d(kept, rng.choice(len(rows), size - len(kept), replace=False))
     x = history.x[rows]
     f, g = (np.clip(values[rows], -_LARGEST, _LARGEST) for values in (history.f, history.g))
@@ -140,22 +151,27 @@ def select_training_data(
         failed = np.vstack([failed[older], failed[-_RECENT_FAILURES:]])
     kept, allowed = ~outlier, np.asarray((known <= 0).all(axis=1))
     samples = _samples(history, x[kept], np.hstack([f, g])[kept], max(size - len(rows), size // 4))
-    return TrainingData(
-        rows[kept], x[kept], f[kept], g[kept], violation[kept], failed, allowed[kept], reference_point, samples
-    )
+    designs = history.valid_and_untried(samples.x[samples.sources != 0])
+    own = rows[kept], x[kept], f[kept], g[kept], violation[kept], failed, allowed[kept]
+    return TrainingData(*own, reference_point, samples, designs, x[:0], f[:0])
 
 
 def _samples(history: History, x: np.ndarray, y: np.ndarray, most: int) -> Samples:
     """These results, and at `most` so many outside the space and so many related ones, without their outliers."""
     outside, f, g = history.with_outside(slice(0), most)
-    related, values, sources = history.related.first(most)
+    related, values, sources = history.related.first(most, near=x)
     extra = np.vstack([np.hstack([f, g]), values])[:, : y.shape[1]].clip(-_LARGEST, _LARGEST)
     sources, usual = np.append(np.zeros(len(outside)), sources), np.ones(len(extra), dtype=bool)
+    points = np.vstack([history.space.with_constants(outside), related])
     for source in np.unique(sources):
         own = sources == source
         for column, inside in zip(extra.T, y.T, strict=True):
             known = np.append(column[own & ~np.isnan(column)], () if source else inside)
             usual &= ~(own & (column > max(largest_inlier(known) if len(known) else 0.0, inside.max())))
-    x, outside = history.space.with_constants(x), history.space.with_constants(outside)
-    x, sources = np.vstack([x, np.vstack([outside, related])[usual]]), np.append(np.zeros(len(y)), sources[usual])
+        if source:
+            extra[own & usual] = in_todays_units(points[own & usual], extra[own & usual], x, y)
+    x, sources = (
+        np.vstack([history.space.with_constants(x), points[usual]]),
+        np.append(np.zeros(len(y)), sources[usual]),
+    )
     return Samples(x, np.vstack([y, extra[usual]]), sources, history.terms.lookup(x, sources))

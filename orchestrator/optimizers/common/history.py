@@ -26,13 +26,13 @@ class Result:
     terms: Terms | None = None
     """The values of the terms of the space's `Composite`."""
     source: int = 0
-    """0 for today's simulator. Priors that belong together share another number."""
+    """0 for today's simulator. Priors that belong together share another number, and so does a fidelity level."""
     constants: np.ndarray | None = None
     """The further coordinates of `Tolerances`, if a constant had another value than its own."""
 
-    def at_one_level(self, truth: int) -> "Result":
-        """Without the fidelity level in the last column of `x`. A level below `truth` becomes a related source."""
-        return replace(self, x=self.x[:-1], source=self.source or int(self.x[-1]) - truth)
+    def at_one_level(self, level: int) -> "Result":
+        """Without the fidelity level in the last column of `x`. Any other than `level` becomes a related source."""
+        return replace(self, x=self.x[:-1], source=self.source or int(self.x[-1]) - level)
 
     @property
     def values(self) -> np.ndarray:
@@ -122,6 +122,12 @@ class History:
         """The distinct ones among these snapped points that are neither pending, failed nor evaluated."""
         distinct = {x.tobytes(): x for x in points if x not in self}
         return np.reshape(list(distinct.values()), (-1, self.space.n_var))
+
+    def valid_and_untried(self, related: np.ndarray) -> np.ndarray:
+        """Of these points from `related`, those that could be proposed today: (k, n_var)."""
+        x = related[:, : self.space.n_var]
+        x = self.space.snap(x[self._distances(x) == 0])
+        return self.untried(x[self.space.allows(x)])
 
     def violation(self, g: np.ndarray | None = None) -> np.ndarray:
         """The total violation of each row of `g` (default: of each success); 0 where it is feasible.

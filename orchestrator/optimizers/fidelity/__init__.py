@@ -11,9 +11,9 @@ def with_levels(algorithm: type[Optimizer], setup: Setup, settings: Mapping[str,
     if n_levels < 2:
         return algorithm(setup, **settings)
     if getattr(algorithm, "models_levels", False):
-        from orchestrator.optimizers.fidelity.corrected import Corrected  # loads torch
+        from orchestrator.optimizers.fidelity.related_levels import RelatedLevels  # loads torch
 
-        return Corrected(algorithm, setup, settings, n_levels)
+        return RelatedLevels(algorithm, setup, settings, n_levels)
     from orchestrator.optimizers.fidelity.ladder import Ladder
 
     return Ladder(algorithm, setup, settings, n_levels)

@@ -16,7 +16,7 @@ from orchestrator.optimizers.fidelity.account import Account
 
 
 class MultiFidelity(AskTell):
-    """Its points have the index of their level in a last column. It may give more of them than it is asked for.
+    """An optimizer whose points have the index of their level in a last column. It may give more than it is asked for.
 
     `by_level` has an instance of the user's algorithm for each level, which knows that level's points alone.
     """
@@ -44,11 +44,11 @@ class MultiFidelity(AskTell):
 
     @property
     def turns(self) -> int:
-        """How many of the points that were asked for are still to be found."""
+        """How many of the workers that points were asked for have none yet."""
         return max(self._turns, 0)
 
     def give(self, level: int, x: np.ndarray, *, extra: bool = False) -> None:
-        """Add designs at this level to the present answer. `extra` ones do not count as asked for."""
+        """Add designs at this level to the present answer. `extra` ones do not reduce `turns`."""
         self._given.append(np.column_stack([x, np.full(len(x), level)]))
         self.add_pending(self._given[-1])
         self._forward()
@@ -74,30 +74,29 @@ class MultiFidelity(AskTell):
         """Points for `n` workers."""
         self._turns = n
         self._forward()
-        if self.account.limited and not self.account.counts[-1]:  # its duration tells what the limit leaves
+        if self.account.limited and not self.account.counts[-1]:  # its duration tells how much fits into the limit
             self.give(self.truth, self.by_level[-1].ask(1))
         self.plan()
         self.give_rest()
         return self._answer()
 
     def ask_at_random(self, n: int) -> np.ndarray:
-        """What a failed `ask` had given so far, and the rest at the last level."""
+        """The points that a failed `ask` had found so far, and random ones at the last level for the rest."""
         self._forward()
         self.give(self.truth, self.by_level[-1].ask_at_random(max(n - sum(map(len, self._given)), 0)))
         return self._answer()
 
     def tell(self, results: Sequence[Result]) -> None:
-        """As in `AskTell`. The corrections too are spared the results that lie far outside the space."""
+        """As in `AskTell`. Results that lie far outside the space are dropped, since no level would learn from them."""
         points = np.reshape([result.x for result in results], (-1, self.space.n_var))
         near = (self.designs.distance(points[:, :-1]) <= REACH).tolist()
         super().tell(list(itertools.compress(results, near)))
 
     def tell_related(self, results: Sequence[Result]) -> None:
-        """Every level gets those of the last. A cheap level's own would have to be corrected first."""
-        own = [replace(result, x=result.x[:-1]) for result in results if result.source or result.x[-1] == self.truth]
+        """Every level gets all of them. Those of another level are a related source to it."""
         self.history.forget([result.x for result in results if not result.source])
-        for optimizer in self.by_level:
-            optimizer.tell_related(own)
+        for level, optimizer in enumerate(self.by_level):
+            optimizer.tell_related([result.at_one_level(level) for result in results])
 
     def state_dict(self) -> dict[str, Any]:
         levels = [optimizer.state_dict() for optimizer in self.by_level]
@@ -109,19 +108,22 @@ class MultiFidelity(AskTell):
             optimizer.load_state_dict(saved)
         self._n_forwarded = state["n_forwarded"]
 
+    def successes(self, start: int) -> list[Result]:
+        """The results in `history` from the row `start` on, with the terms of their formulas."""
+        x, f, g = (values[start:] for values in (self.history.x, self.history.f, self.history.g))
+        return list(map(Result, x, f, g, self.history.terms.lookup(x, np.zeros(len(x)))))
+
     def _answer(self) -> np.ndarray:
         given, self._given = self._given, []
         return np.vstack([np.empty((0, self.space.n_var)), *given])
 
     def _forward(self) -> None:
         """Bring each level's optimizer up to date with `history`."""
-        history, new = self.history, slice(self._n_forwarded, None)
-        self._n_forwarded = len(history)
-        failed, pending = history.failed, history.pending
+        successes, failed, pending = self.successes(self._n_forwarded), self.history.failed, self.history.pending
+        self._n_forwarded = len(self.history)
         for level, optimizer in enumerate(self.by_level):
             known = {x.tobytes() for x in optimizer.history.failed}
             results = [Result(x, None) for x in failed[failed[:, -1] == level, :-1] if x.tobytes() not in known]
-            rows = zip(history.x[new], history.f[new], history.g[new], strict=True)
-            if results := results + [Result(x[:-1], f, g) for x, f, g in rows if x[-1] == level]:
+            if results := results + [result.at_one_level(level) for result in successes if result.x[-1] == level]:
                 optimizer.tell(results)
             optimizer.add_pending(optimizer.history.untried(pending[pending[:, -1] == level, :-1]))
