@@ -11,8 +11,8 @@ import numpy as np
 from orchestrator.optimizers.common.history import History, Result
 from orchestrator.optimizers.common.space import Space
 
-_PROPOSAL_ROUNDS = 3
-_RANDOM_DRAWS = 200
+_PROPOSAL_ROUNDS = 3  # calls of `propose`. If these give too few new points, random ones fill the rest.
+_RANDOM_DRAWS = 200  # rounds. If these give too few new points, a discrete space is nearly used up.
 _ALLOWED_DRAWS = 8, 2048  # rounds and points: within known constraints, a draw has a high fixed cost
 _MOST_CELLS = 2**21  # that are searched one by one for the last allowed points
 
@@ -61,7 +61,7 @@ class AskTell(ABC):
         return self.batch_size
 
     def guide(self, *, reference_point: Sequence[float | None] | None = None) -> None:
-        """Take what a run may change between two requests. None stands for an objective without a reference value."""
+        """Set what may change between two requests. None stands for an objective without a reference value."""
         given = reference_point or [None] * self.space.n_obj
         self.reference_point = np.array([np.inf if value is None else value for value in given])
 
@@ -75,7 +75,7 @@ class AskTell(ABC):
         self.history.add(results)
 
     def tell_related(self, results: Sequence[Result]) -> None:
-        """Take priors, and results with NaN for an objective or a constraint. They go to `history.related` alone."""
+        """Take results that can only teach a model, as `Result.is_related` defines them. See `history.related`."""
         self.history.add_related(results)
 
     def state_dict(self) -> dict[str, Any]:

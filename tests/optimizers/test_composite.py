@@ -7,6 +7,7 @@ import pytest
 import torch
 
 from orchestrator.archive.evaluation import Evaluation
+from orchestrator.bench.levels import located_batches
 from orchestrator.config.vocs import read_study
 from orchestrator.engine.results import Results
 from orchestrator.optimizers.auto import Auto
@@ -14,6 +15,7 @@ from orchestrator.optimizers.auto.formulas import OPERATIONS, TorchFormulas
 from orchestrator.optimizers.base import Setup
 from orchestrator.optimizers.common.composite import as_table
 from orchestrator.optimizers.common.history import Result
+from orchestrator.optimizers.fidelity import with_levels
 from orchestrator.study.composite import SMOOTH
 from tests.optimizers.harness import run, through_checkpoint
 from tests.surrogates.pretend_gpu import PretendGpu
@@ -151,3 +153,22 @@ def test_a_checkpoint_restores_the_terms_also_on_the_gpu():
         np.testing.assert_allclose(restored.ask(1), optimizer.ask(1))
         restored.retune()
         assert len(restored.ask(17)) == 17
+
+
+@pytest.mark.usefixtures("brief_searches")
+def test_both_fidelity_levels_model_the_curve_behind_a_misfit():
+    vocs, levels = {"variables": CUBE, "objectives": {"misfit": "MINIMIZE"}}, {"coarse": {}, "fine": {}}
+    formulas = {"misfit": f"sum((v - {decay(0.3, 0.6, 0.8).tolist()}) ** 2)"}
+    study = read_study({"vocs": vocs, "formulas": formulas, "fidelity": levels})
+
+    def simulate(id, point):
+        x, level = point[:-1].tolist(), int(point[-1])
+        outputs = study.parsed.with_outputs(study.decode(x), {"v": decay(*x) + 0.2 * (1 - level) * TIMES})
+        return Evaluation(id, x, study.decode(x), outputs, "ok", level=level)
+
+    optimizer = with_levels(Auto, Setup(study.space, 0, 10), {}, 2)
+    for batch in located_batches(optimizer, optimizer.ask, 10, [0.2, 1]):
+        optimizer.tell(Results.of(study, [simulate(*each) for each in enumerate(batch)]).by_id())
+    assert [level["models"]["banks"]["outputs"]["composite"] for level in optimizer.state_dict()["by_level"]] == [
+        [0]
+    ] * 2

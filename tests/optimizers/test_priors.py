@@ -80,3 +80,17 @@ def test_priors_reach_the_search_of_a_study_with_levels():
     drive(optimizer, truth, 6, 0.2)
     models = [level["models"]["banks"]["outputs"] for level in optimizer.state_dict()["by_level"]]
     assert [model["layout"]["sources"] for model in models] == [[7], [-1, 7]]
+
+
+def test_the_designs_of_a_prior_come_first_and_its_best_one_starts_the_search():
+    optimizer = Auto(Setup(SPACE, 0, 40))
+    optimizer.tell_related([Result(x, 2 + bowl(x).f, source=7) for x in OLD])
+    first = optimizer.ask(6)  # more than the initial design, as for six workers
+    assert len(optimizer.history.untried(OLD)) == len(OLD) - 6
+    best = OLD[np.argmin([bowl(x).f[0] for x in OLD])]
+    assert np.array_equal(first[0], best)
+
+    optimizer = Auto(Setup(SPACE, 0, 40))
+    optimizer.tell_related([Result(x, 2 + bowl(x).f, source=7) for x in OLD])
+    optimizer.tell([bowl(x) for x in first[1:]])
+    assert best.tolist() in optimizer.posterior()[1].parents.tolist()

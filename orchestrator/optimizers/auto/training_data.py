@@ -11,13 +11,13 @@ from orchestrator.optimizers.common.related import in_todays_units
 from orchestrator.optimizers.common.selection import Population, dominance_rank, extent_of
 from orchestrator.surrogates.outliers import EARLY, ceilings, largest_inlier
 
-WINDOW = 400, 1000  # results: the least and the most
-ELITE = 600
-_PER_PENDING = 4  # results in the window for each point in flight
-_MOST_FAILURES = 150
-_RECENT_FAILURES = 80
-_LARGEST = 1e100
-_FEWEST_PARENTS = 6
+WINDOW = 400, 1000  # results that the models take, at least and at most. Their cost grows with the cube of this.
+ELITE = 600  # places of the largest window that go to the best results, since the search needs detail there
+_PER_PENDING = 4  # results in the window for each running simulation: a large batch pays for a larger model
+_MOST_FAILURES = 150  # which bounds the cost of the model of success
+_RECENT_FAILURES = 80  # of those are the latest, since they lie where the search is now
+_LARGEST = 1e100  # values are clipped to this, so that their squares stay finite
+_FEWEST_PARENTS = 6  # with fewer, the searches of a batch would all start at the same place
 
 
 @dataclass(frozen=True)
@@ -25,11 +25,11 @@ class Samples:
     """What the models learn from, row for row."""
 
     x: np.ndarray
-    """With the further coordinates of `Tolerances`."""
+    """(n, n_var + n_constants): the designs, and the constants that have `Tolerances`."""
     y: np.ndarray
-    """The objectives and the simulated constraints, with NaN for those that are missing."""
+    """(n, n_obj + n_simulated_con), with NaN for a value that is missing."""
     sources: np.ndarray
-    """0 for today's simulator."""
+    """(n,), as in `Result`: 0 for today's simulator."""
     terms: list[Terms | None]
 
     def __getitem__(self, rows: np.ndarray) -> "Samples":
@@ -52,21 +52,21 @@ class TrainingData:
     """Successful results as arrays, row for row, and the points that failed."""
 
     rows: np.ndarray
-    """In the history, ascending."""
+    """The place of each result in the history, ascending: (n,)."""
     x: np.ndarray
     f: np.ndarray
     g: np.ndarray
-    """The constraints that take a simulation."""
+    """The constraints that need a simulation, (n, n_simulated_con)."""
     violation: np.ndarray
-    """Of all the constraints."""
+    """The total violation of all constraints, the known ones included: (n,)."""
     failed: np.ndarray
     """Points that failed, or that gave an outlier."""
     allowed: np.ndarray
-    """Whether each row meets the known constraints, as all do but those that were imported."""
+    """Whether each row meets the known constraints. Only an imported result can break one."""
     reference_point: np.ndarray
     """As in `Optimizer`."""
     samples: Samples
-    """These results, and then those that only the models see: outside the space, incomplete, or priors."""
+    """These results, and then those that only the models see: outside the space, incomplete, or related."""
     related_designs: np.ndarray
     """The designs in `samples` that only a related source has simulated, and that are valid today."""
     expected_x: np.ndarray
@@ -109,7 +109,7 @@ class TrainingData:
 
     @property
     def poor_values(self) -> np.ndarray:
-        """Each objective's value at a poor point, by the first results, since later ones crowd on the known front."""
+        """A poor value of each objective, (n_obj,). It is taken from the first results, as later ones are all good."""
         return np.quantile(self.f[:EARLY], 0.9, axis=0)
 
     def lead(self, at: int, before: int) -> float:
@@ -124,11 +124,7 @@ class TrainingData:
 
 
 def select_training_data(
-    history: History,
-    elite: Population,
-    rng: np.random.Generator,
-    reference_point: np.ndarray,
-    in_flight: int = 0,
+    history: History, elite: Population, rng: np.random.Generator, reference_point: np.ndarray, in_flight: int = 0
 ) -> TrainingData:
     """The first results, the latest, the `elite` and a random sample of the rest. An outlier counts as a failure."""
     rows, size = np.arange(len(history)), int(np.clip(_PER_PENDING * in_flight, *WINDOW))
@@ -157,7 +153,7 @@ def select_training_data(
 
 
 def _samples(history: History, x: np.ndarray, y: np.ndarray, most: int) -> Samples:
-    """These results, and at `most` so many outside the space and so many related ones, without their outliers."""
+    """These results, up to `most` from outside the space, and up to `most` related ones. Outliers are left out."""
     outside, f, g = history.with_outside(slice(0), most)
     related, values, sources = history.related.first(most, near=x)
     extra = np.vstack([np.hstack([f, g]), values])[:, : y.shape[1]].clip(-_LARGEST, _LARGEST)
@@ -170,8 +166,6 @@ def _samples(history: History, x: np.ndarray, y: np.ndarray, most: int) -> Sampl
             usual &= ~(own & (column > max(largest_inlier(known) if len(known) else 0.0, inside.max())))
         if source:
             extra[own & usual] = in_todays_units(points[own & usual], extra[own & usual], x, y)
-    x, sources = (
-        np.vstack([history.space.with_constants(x), points[usual]]),
-        np.append(np.zeros(len(y)), sources[usual]),
-    )
+    x = np.vstack([history.space.with_constants(x), points[usual]])
+    sources = np.append(np.zeros(len(y)), sources[usual])
     return Samples(x, np.vstack([y, extra[usual]]), sources, history.terms.lookup(x, sources))

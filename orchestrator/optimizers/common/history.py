@@ -10,10 +10,10 @@ from orchestrator.optimizers.common.composite import Terms, TermStore
 from orchestrator.optimizers.common.related import Related
 from orchestrator.optimizers.common.space import Space
 
-_SCALE_SAMPLE = 1024
-_MOST_OUTSIDE = 1000
+_SCALE_SAMPLE = 1024  # results, which give a median well enough
+_MOST_OUTSIDE = 1000  # results. No model is conditioned on more.
 REACH = 3.0
-"""In ranges of a variable. A result that lies further out would set a model's scale, and tell it little."""
+"""How far outside the space a result may lie, in ranges of a variable. One further out would only distort a model."""
 
 
 @dataclass(frozen=True)
@@ -28,7 +28,7 @@ class Result:
     source: int = 0
     """0 for today's simulator. Priors that belong together share another number, and so does a fidelity level."""
     constants: np.ndarray | None = None
-    """The further coordinates of `Tolerances`, if a constant had another value than its own."""
+    """For a probe: the values of the constants that have `Tolerances`, as coordinates. None for any other result."""
 
     def at_one_level(self, level: int) -> "Result":
         """Without the fidelity level in the last column of `x`. Any other than `level` becomes a related source."""
@@ -55,7 +55,7 @@ class History:
     """
 
     def __init__(self, space: Space, *, bounded: bool = True) -> None:
-        """Unless it is `bounded`, every point counts as inside."""
+        """If `bounded` is false, every point counts as inside the space."""
         self.space = space
         self._bounded = bounded
         self._rows = np.empty((0, space.n_var + space.n_obj + space.n_con))
@@ -153,7 +153,7 @@ class History:
             self._seen.add(x.tobytes())
 
     def forget(self, points: Sequence[np.ndarray]) -> None:
-        """These points are pending no more, although they have no result of their own."""
+        """Stop counting these points as pending, although they have no result of their own."""
         for x in points:
             self._pending.pop(x.tobytes(), None)
 
@@ -165,7 +165,7 @@ class History:
         points = np.array([result.x for result in results], dtype=np.float64) + 0.0  # -0.0 gets the bytes of 0.0
         points, outside = points.reshape(-1, self.space.n_var), []
         for j, axis in self.space.discrete_axes.items():
-            if not axis.ordered:  # nothing lies between two categories, so all of a cell stands for its own
+            if not axis.ordered:  # nothing lies between two categories, so a point moves to the centre of its cell
                 u = points[:, j]
                 points[:, j] = np.where((u >= 0) & (u <= 1), axis.centre(axis.level(np.nan_to_num(u))), u)
         for result, x, distance in zip(results, points, self._distances(points).tolist(), strict=True):
@@ -192,7 +192,7 @@ class History:
             ]
 
     def add_related(self, results: Sequence[Result]) -> None:
-        """Take in results that can only teach a model. Their points may be proposed again, but for a probe's."""
+        """Take in results that can only teach a model. Their points may be proposed again, except a probe's."""
         self.forget([result.x for result in results if not result.source])
         rows = []
         for result in results:

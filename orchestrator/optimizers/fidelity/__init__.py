@@ -7,7 +7,7 @@ from orchestrator.optimizers.base import AskTell, Optimizer, Setup
 
 
 def with_levels(algorithm: type[Optimizer], setup: Setup, settings: Mapping[str, Any], n_levels: int) -> AskTell:
-    """The optimizer for a study with so many levels. From two on, its points have their level in a last column."""
+    """The optimizer for a study. With two or more levels, its points have their level in a last column."""
     if n_levels < 2:
         return algorithm(setup, **settings)
     if getattr(algorithm, "models_levels", False):

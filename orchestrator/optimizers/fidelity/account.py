@@ -4,9 +4,9 @@ import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 
-_CHEAP_SHARE = 0.3
+_CHEAP_SHARE = 0.3  # of the budget. The rest must suffice to fill a front with true results.
 _MOST_PER_UNIT = 12  # cheap evaluations for one of the budget; more would cost the model more than they teach it
-_MOST_AT_LEAST = 300
+_MOST_AT_LEAST = 300  # cheap evaluations are allowed even with a small budget, since a search needs about so many
 
 
 @dataclass
@@ -16,7 +16,7 @@ class Account:
     budget: int
     costs: Sequence[float]
     counts: list[int]
-    """Of the evaluations that are paid for, running or waiting."""
+    """How many evaluations are finished, running or waiting."""
     per_turn: Sequence[int] | None = None
     """How many points keep a worker busy while the model works. None in a synchronous run."""
     limited: bool = False
@@ -41,10 +41,10 @@ class Account:
         return min(math.floor(whole * (wanted[level] / sum(wanted)) / self.costs[level] + 1e-9), 2 * most)
 
     def room(self, level: int) -> int:
-        """How many more a cheap level may have now, if one evaluation of the last is to stay affordable."""
+        """How many more evaluations a cheap level may have now. One of the last level must stay affordable."""
         affordable = math.floor((self.left - 1) / self.costs[level] + 1e-9)
         return max(min(self.allowance(level) - self.counts[level], affordable), 0)
 
     def turn(self, level: int) -> int:
-        """How many points of this level count as one that was asked for."""
+        """How many points of this level one worker gets at a time."""
         return self.per_turn[level] if self.per_turn else 1
