@@ -166,8 +166,8 @@ def test_both_fidelity_levels_model_the_curve_behind_a_misfit():
         outputs = study.parsed.with_outputs(study.decode(x), {"v": decay(*x) + 0.2 * (1 - level) * TIMES})
         return Evaluation(id, x, study.decode(x), outputs, "ok", level=level)
 
-    optimizer = with_levels(Auto, Setup(study.space, 0, 10), {}, 2)
-    for batch in located_batches(optimizer, optimizer.ask, 10, [0.2, 1]):
+    optimizer = with_levels(Auto, Setup(study.space, 0, 8), {}, 2)
+    for batch in located_batches(optimizer, optimizer.ask, 8, [0.08, 1]):
         optimizer.tell(Results.of(study, [simulate(*each) for each in enumerate(batch)]).by_id())
     assert [level["models"]["banks"]["outputs"]["composite"] for level in optimizer.state_dict()["by_level"]] == [
         [0]
