@@ -93,6 +93,8 @@ class Evaluation:
     standing: Standing = Standing.COUNTS
     reason: str = ""
     """Why it does not count."""
+    cause: tuple[str, ...] = ()
+    """For a prior, the kind of its difference from today's study, and the names and values. `reason` is for people."""
     if_confirmed: Standing | None = None
     """The standing that it will get if a check shows that today's simulator agrees. None if no check is due."""
     former_level: str = ""

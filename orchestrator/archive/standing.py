@@ -26,10 +26,19 @@ _ABSENT = object()
 
 
 @dataclass(frozen=True)
+class Difference:
+    """One way in which a fact differs from what today's study would simulate."""
+
+    cause: tuple[str, ...]
+    """As in `Evaluation`."""
+    words: str
+
+
+@dataclass(frozen=True)
 class Mismatch:
     """A reason why today's simulator may not give a fact's outputs. Equal mismatches get the same verdict."""
 
-    words: str
+    difference: Difference
     question: str
     checkable: bool = True
     """Whether one simulation can decide it for all the facts that have it."""
@@ -110,7 +119,7 @@ class Judge:
             row.standing = Standing.INCOMPLETE if lacking else Standing.OUTSIDE if outside else Standing.COUNTS
             row.reason = lacking or outside
             if prior := other or self._unconfirmed(row, change.mismatch(fact.inputs), verdict):
-                row.standing, row.reason = Standing.PRIOR, prior
+                row.standing, row.reason, row.cause = Standing.PRIOR, prior.words, prior.cause
                 row.inputs = own | {name: fact.inputs.get(name) for name in change.maybe_read}
             if fact.id in self.excluded or (verdict and verdict.word == "ignore"):
                 reason = self.excluded.get(fact.id, "earlier_results=ignore")
@@ -138,14 +147,14 @@ class Judge:
         return ""
 
     @staticmethod
-    def _unconfirmed(row: Evaluation, mismatch: Mismatch | None, verdict: Verdict | None) -> str:
-        """Why the row is a prior although its inputs are today's, or an empty string."""
+    def _unconfirmed(row: Evaluation, mismatch: Mismatch | None, verdict: Verdict | None) -> Difference | None:
+        """Why the row is a prior although its inputs are today's, or None if it is not."""
         word = verdict.word if verdict else "check" if mismatch else "keep"
-        words = mismatch.words if mismatch else "is an earlier result"
+        found = mismatch.difference if mismatch else Difference(("earlier",), "is an earlier result")
         if word == "check" and (mismatch is None or mismatch.checkable):
             row.if_confirmed = row.standing
-            return f"{words}, and is not checked yet"
-        return "" if word == "keep" else words
+            return Difference((*found.cause, "unchecked"), f"{found.words}, and is not checked yet")
+        return None if word == "keep" else found
 
 
 class _LevelChange:
@@ -183,18 +192,27 @@ class _LevelChange:
             before = {name: _definition(old, name, inputs) for name in self.maybe_read}
             now = {name: _definition(new, name, new.constants) for name in self.maybe_read}
             names = [name for name in self.maybe_read if before[name] != now[name]]
-            words = [
-                *(f"depends on '{name}', which the study no longer has" for name in self._dropped_variables),
-                *["comes from another simulator"] * (self._simulators[0] != self._simulators[1]),
-                *(f"had {'another' if name in old.input_names else 'no'} input '{name}'" for name in names),
-                *(f"had the input '{name}'" for name in self._dropped),
+            edited = Difference(("simulator",), "was simulated with another deck, script or simulator setting")
+            found = [
+                *(
+                    Difference(("dropped variable", name), f"depends on '{name}', which the study no longer has")
+                    for name in self._dropped_variables
+                ),
+                *[edited] * (self._simulators[0] != self._simulators[1]),
+                *(
+                    Difference(("other input", name), f"had another input '{name}'")
+                    if name in old.input_names
+                    else Difference(("new input", name), f"had no input '{name}'")
+                    for name in names
+                ),
+                *(Difference(("dropped input", name), f"had the input '{name}'") for name in self._dropped),
             ]
             question = repr((self._simulators, self._dropped, [(n, before[n], now[n]) for n in names]))
             checkable, only_simulator = not self._dropped_variables, not (names or self._dropped)
-            self._mismatches[key] = Mismatch(words[0], question, checkable, only_simulator) if words else None
+            self._mismatches[key] = Mismatch(found[0], question, checkable, only_simulator) if found else None
         return self._mismatches[key]
 
-    def inputs(self, facts: Sequence[Evaluation]) -> tuple[list[dict[str, Any]], list[str]]:
+    def inputs(self, facts: Sequence[Evaluation]) -> tuple[list[dict[str, Any]], list[Difference | None]]:
         """Each fact's inputs under today's names, and how they differ from today's constants, if they do."""
         study, constants = self.study, self.study.constants
         free = self._for_formulas.union(self.maybe_read)
@@ -204,19 +222,21 @@ class _LevelChange:
         if study.known_names and (self.changed or today):
             inputs = study.with_all_formulas(inputs)
         binding = [name for name in (*constants, *study.known_names) if name not in (*free, *study.uncertain.nominal)]
-        gone = f"comes from the level '{self.former}', which the study no longer has" if self.former else ""
-        others = [gone] * len(facts)
+        gone = f"comes from the level '{self.former}', which the study no longer has"
+        others = [Difference(("level", self.former), gone) if self.former else None] * len(facts)
         then = {case.name: case.constants for case in self.old.cases}
         for case in (case for case in study.cases if case.name in then):
             for name, was in then[case.name].items():
                 if name not in self._unread and was != case.constants.get(name, was):
-                    others = [f"has another value of '{name}' in the case '{case.name}' ({was!r:.60})"] * len(facts)
+                    words = f"has another value of '{name}' in the case '{case.name}' ({was!r:.60})"
+                    others = [Difference(("case", case.name, name, repr(was)), words)] * len(facts)
         for name in reversed(binding):
             for index, (fact, own) in enumerate(zip(facts, inputs, strict=True)):
                 was, now = fact.inputs.get(name, _ABSENT), constants[name] if name in constants else own[name]
                 if was != now and was is not _ABSENT and not agree(was, now, 1e-12):
-                    value = f" ({was!r:.60})" * (name in constants and name in self.old.constants)
-                    own[name], others[index] = was, f"has another value of '{name}'{value}"
+                    value = f"{was!r:.60}" * (name in constants and name in self.old.constants)
+                    words = f"has another value of '{name}'{value and f' ({value})'}"
+                    own[name], others[index] = was, Difference(("value", name, value), words)
         return inputs, others
 
     def outputs(

@@ -77,6 +77,8 @@ class Status:
     """How many results cannot be on the front under today's study, by their standing and then by the reason."""
     aborted: Mapping[str, Mapping[str, Any]] = field(default_factory=dict)
     """For each abort rule that has ended any evaluation: their `count`, and an estimate of the `core_hours_saved`."""
+    front_text: str | None = field(default=None, repr=False, compare=False)
+    """What the progress line says in place of the hypervolume, such as the best value of a single objective."""
 
     def __post_init__(self) -> None:
         if not self.levels and self.spent in (0, self.finished):  # a whole number, unless the study had levels
@@ -106,7 +108,7 @@ def left_off_in_words(left_off: Mapping[str, Mapping[str, int]]) -> list[str]:
 
 def machine_fields(status: Status) -> dict[str, Any]:
     """What `status --json` prints."""
-    hidden = ["hypervolume_text", *(name for name in ("levels", "aborted") if not getattr(status, name))]
+    hidden = ["hypervolume_text", "front_text", *(name for name in ("levels", "aborted") if not getattr(status, name))]
     rows = [{key: v for key, v in vars(row).items() if v or key not in ("case", "values")} for row in status.in_flight]
     fields = asdict(replace(status, in_flight=[])) | {"in_flight": rows}
     return {name: value for name, value in fields.items() if name not in hidden}
@@ -116,7 +118,7 @@ def encode(status: Status, journal_size: int) -> bytes:
     """The bytes of the status file. `journal_size` tells a reader whether it is stale."""
     saved = {"format_version": journal.FORMAT_VERSION, "journal_size": journal_size, "time": time.time()}
     shown = {"status": machine_fields(status), "hypervolume_text": status.hypervolume_text}
-    return json.dumps(saved | shown).encode()
+    return json.dumps(saved | shown | {"front_text": status.front_text}).encode()
 
 
 def request_stop(folder: Path) -> None:
@@ -134,7 +136,9 @@ def read_saved(folder: Path, live: bool) -> Status | None:
         age = max(time.time() - saved["time"], 0)
         rows = [InFlight(**row | {"seconds": row["seconds"] + age}) for row in saved["status"].get("in_flight", ())]
         status = Status(
-            **saved["status"] | {"in_flight": rows}, hypervolume_text=str(saved.get("hypervolume_text", ""))
+            **saved["status"] | {"in_flight": rows},
+            hypervolume_text=str(saved.get("hypervolume_text", "")),
+            front_text=saved.get("front_text"),
         )
         known = saved["journal_size"]
         size = (folder / journal.NAME).stat().st_size

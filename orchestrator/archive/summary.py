@@ -28,6 +28,7 @@ class Summary:
         self._reference: dict[str, float] | None = None
         self._hypervolume: float | None = None
         self._hypervolume_text = ""
+        self._front_text: str | None = None
         self._aborts, self._counted = AbortCounter(self._state), 0
 
     @property
@@ -69,6 +70,7 @@ class Summary:
             spent=state.spending.total,
             levels=self._levels(),
             hypervolume_text=self._hypervolume_text,
+            front_text=self._front_text,
             in_flight=list(in_flight),
             added_waiting=len(state.given & state.waiting.keys()),
             left_off=_left_off(state.standings),
@@ -94,16 +96,35 @@ class Summary:
         if self._reference is not None and math.isfinite(volume := self._front.hypervolume(self._reference)):
             shown = hypervolume_quantity(objective_quantities(self._state, self._front.f))
             self._hypervolume, self._hypervolume_text = volume, f"{shown.digits(volume)} {shown.unit}".rstrip()
+        objectives, f = self._state.study.objectives, self._front.f
+        if self._state.header.get("evaluates", {}).get("samples"):
+            self._front_text = ""  # the best of a design's random samples says nothing about progress
+        elif len(objectives) == 1 and len(f):
+            (best,) = objective_quantities(self._state, f)
+            self._front_text = f"best {best.name} {best.text(objectives[0].sign * float(f[0, 0]))}"
 
 
-def standings_in_words(standings: Mapping[tuple[Standing, str], int], *, always: bool = False) -> list[str]:
+def standings_in_words(
+    standings: Mapping[tuple[Standing, str], int], *, always: bool = False, if_confirmed: int = 0
+) -> list[str]:
     """A line on how many results count, and one for each reason why others do not.
 
-    Unless `always`, there are no lines if all results count.
+    Unless `always`, there are no lines if all results count. `if_confirmed` more will count if their check passes.
     """
     counting = sum(count for (standing, _), count in standings.items() if standing is Standing.COUNTS)
     lines = left_off_in_words(_left_off(standings))
-    return [f"{counting} of {sum(standings.values())} results count.", *lines] if lines or always else []
+    first = f"{counting} of {sum(standings.values())} results count."
+    if if_confirmed:
+        first = (
+            f"{counting + if_confirmed} of {sum(standings.values())} results will count if a check shows that the "
+            f"simulator still gives the same outputs. Otherwise {counting} will."
+        )
+    return [first, *lines] if lines or always else []
+
+
+def awaiting_check(state: RunState) -> int:
+    """How many results will count if the checks of their simulator pass."""
+    return sum(row.if_confirmed is Standing.COUNTS for row in state.evaluations.values()) if state.unchecked else 0
 
 
 def _left_off(standings: Mapping[tuple[Standing, str], int]) -> dict[str, dict[str, int]]:

@@ -92,8 +92,11 @@ def _print_robustness(models: "Models", found: "Robustness") -> None:
             low, high = (rounded(quantity, end or 0.0) for end in (each.std_low, each.std_high))
             figures = f"mean {quantity.text(each.mean)}, standard deviation {rounded(quantity, each.std)}"
             figures += f" (90% interval: {low} to {high}). " if low != high else ". "
-        if each.shares and each.blame is not None:
-            figures += f"Most to blame is {each.blame}, with a part in {each.shares[each.blame]:.0%} of the variance. "
+        if each.shares and each.blame is not None and len(found.tolerances) > 1:
+            share = min(each.shares[each.blame], 1)
+            figures += (
+                f"The tolerance of {each.blame} matters most. Without it, the variance would be {share:.0%} less. "
+            )
         _print_words(f"{name}: {figures}{each.verdict}")
         print()
     _print_words(found.verdict)

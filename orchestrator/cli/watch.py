@@ -90,9 +90,10 @@ def frame(run: Snapshot, width: int, height: int) -> list[Text]:
     top += [Text(cell(line)) for line in (*notes, *aborted_lines(status)[:_MAX_CAUSES]) if line]
     if len(run.front):
         curve = hypervolume_curve(run)
-        if len(curve.values):
+        if len(curve.values) and status.front_text != "":
             even = np.interp(np.linspace(0, curve.spent[-1], 41)[1:].astype(int), curve.spent, curve.values)
-            top += [Text.assemble("hypervolume ", sparkline(even), f"  {len(run.front):,} on the front")]
+            title = "hypervolume " if len(run.study.objectives) > 1 else "progress "
+            top += [Text.assemble(title, sparkline(even), f"  {len(run.front):,} on the front")]
         top += [Text(cell(line)) for line in [trend(run, curve)] if line]
     else:
         top.append(Text("There is no feasible point yet." if run.rows else cell(f"{why_nothing_counts(run)}.")))

@@ -215,8 +215,7 @@ def _variable(name: str, entry: Any) -> Variable:
         raise StudyError(f"{key}: the range is too wide to compute with.")
     if integer and not (low.is_integer() and high.is_integer() and max(-low, high) <= 1e12):
         raise StudyError(f"{key}: an integer's bounds must be whole numbers within ±1e12, not [{low:g}, {high:g}].")
-    if (tolerance := _number(f"{key}.tolerance", entry.get("tolerance") or 0)) < 0:
-        raise StudyError(f"{key}.tolerance is one standard deviation, so it cannot be {tolerance:g}.")
+    tolerance = _tolerance(f"{key}.tolerance", entry.get("tolerance"))
     variable = Variable(name, low, high, log, integer, unit=unit, tolerance=tolerance)
     return variable if entry.get("step") is None else _stepped(key, variable, _number(f"{key}.step", entry["step"]))
 
@@ -274,10 +273,18 @@ def _has_tolerance(entry: Any) -> bool:
 
 
 def _constant_tolerance(name: str, entry: Any) -> float:
-    if not _has_tolerance(entry):
-        return 0.0
-    if (tolerance := _number(f"vocs.constants.{name}.tolerance", entry["tolerance"] or 0)) < 0:
-        raise StudyError(f"vocs.constants.{name}.tolerance is one standard deviation, so it cannot be {tolerance:g}.")
+    return _tolerance(f"vocs.constants.{name}.tolerance", entry["tolerance"]) if _has_tolerance(entry) else 0.0
+
+
+def _tolerance(key: str, given: Any) -> float:
+    if isinstance(given, str) and any(sign in given for sign in ("%", "±", "+-", "+/-")):
+        raise StudyError(
+            f"{key} cannot be {given!r:.60}. Give one standard deviation, as a number in the input's own unit. "
+            "For a percentage, multiply by the design's value: 2% of 50 is 1. The ± limits of a drawing are usually "
+            "taken as three standard deviations, so ±0.3 is 0.1."
+        )
+    if (tolerance := _number(key, given or 0)) < 0:
+        raise StudyError(f"{key} is one standard deviation, so it cannot be {tolerance:g}.")
     return tolerance
 
 

@@ -19,7 +19,7 @@ from orchestrator.engine.false_start import all_failing, first_failure, only_fai
 from orchestrator.engine.in_flight import Running, Try
 from orchestrator.engine.model import Proposal, as_entry
 from orchestrator.engine.model_host import HostedModel
-from orchestrator.engine.pacing import Pacing
+from orchestrator.engine.pacing import Pacing, Throughput
 from orchestrator.engine.progress import duration
 from orchestrator.engine.stopping import StopRules
 from orchestrator.engine.waiting import WaitingLine
@@ -58,6 +58,7 @@ class Driver:
         self.run, self.state = recorder.run, recorder.run.state
         self.executor, self.model, self.events, self.show = executor, model, events, show
         self.pacing = Pacing(len(self.state.costs))
+        self.throughput = Throughput()
         self.rules = StopRules(self.run, self.settings.stop, self.pacing)
         self.durations = {case: Pacing(len(self.state.costs)) for case in self.state.study.case_names}
         """The recent durations of each case. `pacing` has those of whole designs, with all their cases."""
@@ -97,7 +98,7 @@ class Driver:
             point, case = head
             self.queue.pop(point, case)
             if case is None:
-                self._time(self.recorder.conclude(point.id))
+                self._on_finished(self.recorder.conclude(point.id))
             else:
                 self._submit(self.recorder.design(point.id).task(case))
 
@@ -107,6 +108,7 @@ class Driver:
 
     def _follow(self, id: int, level: int, case: str, name: str, *, is_check: bool = False) -> None:
         self.running.add(Try(id, level, case, time.time(), TryFiles(self.run.path, name), is_check=is_check))
+        self.throughput.submitted(time.monotonic())
 
     def _take_news(self) -> None:
         """Take in added rows, exclusions and checks. This waits for a pause of the model, which keeps their order."""
@@ -209,14 +211,18 @@ class Driver:
         if signalled or id not in self.state.waiting:
             self.recorder.charge(own.level, ended.finished - ended.started, own.case)
         elif (row := self.recorder.record(ended)) is not None:
-            self._time(row)
+            self._on_finished(row)
         elif id in self.state.cases:
             design = self.recorder.design(id)
             if id not in self.running.designs and not design.ready():
-                self._time(self.recorder.conclude(id))
+                self._on_finished(self.recorder.conclude(id))
             elif design.has_failed and ended.status.is_verdict:
                 self.executor.cancel(id)
         self.queue.push(id)
+
+    def _on_finished(self, row: Evaluation) -> None:
+        self._time(row)
+        self.throughput.finished(time.monotonic(), self.state.costs[row.level])
 
     def _time(self, row: Evaluation) -> None:
         if row.source == "simulated" and Outcome(row.status).shows_duration:
@@ -290,9 +296,14 @@ class Driver:
                 title = simulation_title(each.id, each.case)
                 log.info("%s has run for %s, far longer than the others.", title, duration(each.seconds(now)))
         in_flight = [each.shown(now) for each in self.running.values()]
-        left = self.pacing.seconds_left(max(self.state.left, 0), self.executor.size)
-        seconds_left = None if any(row.overdue for row in in_flight) else left
+        seconds_left = None if any(row.overdue for row in in_flight) else self._seconds_left()
         return self.run.summary.status(in_flight=in_flight, workers=self.executor.size, seconds_left=seconds_left)
+
+    def _seconds_left(self) -> float | None:
+        """The longer of two estimates: from the durations of the simulations, and from the pace of the results."""
+        budget, workers = max(self.state.left, 0), self.executor.size
+        simulating = self.pacing.seconds_left(budget, workers)
+        return simulating and max(simulating, self.throughput.seconds_left(budget, workers, time.monotonic()))
 
     def _left_after(self, counts: Sequence[int]) -> float:
         """The part of the budget that would be left after so many more evaluations at each level."""

@@ -130,7 +130,7 @@ def earlier_front(state: RunState) -> list[Record]:
     if state.front_repeated or newest is None:
         return []
     study, simulator = state.study, state.revisions[newest.revision].simulators
-    alike = [r for r in priors if state.revisions[r.revision].simulators == simulator and r.reason == newest.reason]
+    alike = [r for r in priors if state.revisions[r.revision].simulators == simulator and r.cause == newest.cause]
     known = {(*row.x, row.level) for row in state.results} | {(*p.x, p.level) for p in state.waiting.values()}
     designs = {}
     for row in _front(state, [row for row in alike if row.level == study.truth] or priors):

@@ -35,7 +35,8 @@ class ModelHost:
         threadpool_limits(1)
         device, remark = _device(setup.device, has_gpu or setup.device == "cuda")
         self._model = Model(spec, replace(setup, device=device, may_use_cpu=setup.device == "auto"), context, logged)
-        self.place = f"{node_name()}, device {device}{remark}"
+        processor = "CPU" if device == "cpu" else "GPU"
+        self.place = f"{node_name()}, and computes on the {processor}{remark}"
 
     def step(self, news: News, n: int | None, guidance: dict[str, Any]) -> Proposal:
         """Tell the optimizer these results, and ask it for `n` points."""
@@ -103,7 +104,7 @@ class HostedModel:
     def _started(self, place: str, error: BaseException | None) -> Broken | None:
         if error is not None:
             return self._failed(error)
-        log.info("The model actor runs on %s.", place)
+        log.info("The optimizer runs on %s.", place)
         self.busy = False
         return None
 
@@ -121,7 +122,7 @@ class HostedModel:
             return Broken(str(error))
         self._deaths += 1
         if self._deaths >= _DEATHS_IN_A_ROW:
-            return Broken(f"The model actor died {self._deaths} times in a row. {brief(error)}")
-        log.warning("The model actor died and is rebuilt, while the simulations go on. %s", brief(error))
+            return Broken(f"The optimizer's process died {self._deaths} times in a row. {brief(error)}")
+        log.warning("The optimizer's process died and is rebuilt, while the simulations go on. %s", brief(error))
         self._start()
         return None

@@ -7,6 +7,8 @@ from collections.abc import Sequence
 _MOST_PER_TURN = 32
 _OVERDUE_FACTOR = 3  # times the 90th percentile of the recent durations
 _LEAST_OVERDUE = 2.0  # seconds; a shorter delay may be due to the machine's load
+_PACE_WINDOW = 24  # evaluations; few enough to follow a model that gets slower, and enough to smooth out bursts
+_FEWEST_FOR_PACE = 8  # the gaps between fewer results of the first round are mostly chance
 _NEGLIGIBLE_WAIT = 0.005  # the share of its time that a worker may wait for the sake of a fresher model
 
 
@@ -70,6 +72,40 @@ class Pacing:
             return None
         rounds = evaluations / workers
         return max(math.ceil(rounds) * self.typical, rounds * min(self._asks, default=0.0))
+
+
+class Throughput:
+    """The pace at which this driver's evaluations finish. It includes all waiting, for a queue or for the optimizer."""
+
+    def __init__(self) -> None:
+        # Entry 0 is the first submission. Entry k has the time of the kth result, and the cost of the first k.
+        self._times: list[float] = []
+        self._spent = [0.0]
+
+    def submitted(self, now: float) -> None:
+        """Note that a simulation was submitted. The clock starts at the first one."""
+        self._times = self._times or [now]
+
+    def finished(self, now: float, cost: float) -> None:
+        """Note that an evaluation has finished, which used this much of the budget."""
+        self.submitted(now)
+        self._times.append(now)
+        self._spent.append(self._spent[-1] + cost)
+
+    def seconds_left(self, budget: float, workers: int, now: float) -> float:
+        """The time that this much of the budget takes at the recent pace. 0 before the first result."""
+        times, count = self._times, len(self._spent) - 1
+        if not count or not workers:
+            return 0.0
+        # Workers that start together also finish together, so the pace is measured over whole rounds of all workers.
+        if n := min(count, max(_PACE_WINDOW, workers)) // workers * workers:
+            each = max(times[-1] - times[-1 - n], now - times[-n]) / n  # the next result cannot come before `now`
+        else:
+            n, each = count, (now - times[0]) / workers
+            if count >= _FEWEST_FOR_PACE:  # a scheduler may run far fewer jobs at a time than there are workers
+                each = max(each, (times[-1] - times[1]) / (count - 1))
+        spent = self._spent[-1] - self._spent[-1 - n]
+        return budget * each * n / spent if spent else 0.0
 
 
 def _mean(seconds: Sequence[float]) -> float | None:

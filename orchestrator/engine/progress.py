@@ -46,7 +46,9 @@ def describe(status: Status) -> str:
         parts.append(f"{status.running}/{status.workers} workers busy")
     if overdue := sum(row.overdue for row in status.in_flight):
         parts.append(f"{overdue} overdue")
-    if status.hypervolume is not None:
+    if status.front_text:
+        parts.append(status.front_text)
+    elif status.front_text is None and status.hypervolume is not None:
         parts.append(f"hypervolume {status.hypervolume_text or format(status.hypervolume, '.5g')}")
     if status.seconds_left and status.seconds_left >= 1:
         parts.append(f"{duration(status.seconds_left)} left")

@@ -105,11 +105,11 @@ def _scored(study: Study, row: Evaluation) -> Mapping[str, Any]:
 
 
 def _source(row: Evaluation, revisions: Mapping[str, Revision] | None) -> int:
-    """0 for a result of today's simulator. Priors share a number if their simulator, level and reason are the same."""
+    """0 for a result of today's simulator. Priors share a number if their simulator, level and cause are the same."""
     if row.standing is not Standing.PRIOR:
         return 0
     simulators = revisions[row.revision].simulators if revisions else row.revision
-    return 1 + zlib.crc32(repr((simulators, row.level, row.reason)).encode())
+    return 1 + zlib.crc32(repr((simulators, row.level, row.cause)).encode())
 
 
 def _own_outputs(study: Study, row: Evaluation, folder: Path | None) -> dict[str, Any]:

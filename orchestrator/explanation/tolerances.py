@@ -151,7 +151,7 @@ def _spread(model: Predictor, draws: np.ndarray, mixed: Designs, variables: Sequ
     shares = None if indices is None else dict(zip(variables, indices.tolist(), strict=True))
     sentences = [verdict(quality) if quality.exact else figures]
     if not known:
-        sentences.append("Most of this spread is the model's own uncertainty, so no variable can be blamed.")
+        sentences.append("Most of this spread is the model's own uncertainty, so the true one may be smaller.")
     elif not trusted(quality):
         sentences.append("Elsewhere the model is poor or untested, so the true spread may lie outside the interval.")
     elif high > _ROUGH * low:

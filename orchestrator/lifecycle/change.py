@@ -44,7 +44,7 @@ def plan_change(
     `files` are the new simulator's files, `word` is `earlier_results`, and `reread` is what `--reparse` has found.
     """
     today, old, new = Revision.of(header), state.header["config"], header["config"]
-    lines = [f"{key} was {_shown(was)}, and is now {_shown(now)}." for key, was, now in differences(old, new)]
+    lines = _changed_keys(old, new)
     lines += _edited_files(state.header["copies"]["sha256"], header["copies"]["sha256"])
     same_study = today.is_like(state.judge.today)
     if same_study and not reread and all(old.get(key) == new.get(key) for key in SEARCH_KEYS):
@@ -153,6 +153,20 @@ def _lasting_jobs(state: RunState, judge: Judge) -> list[int]:
             same = state.judge.today.simulators[before.level] == judge.today.simulators[now.level]
             lasting += [id] * (same and all(before.inputs.get(name) == now.inputs.get(name) for name in read))
     return lasting
+
+
+def _changed_keys(old: Mapping[str, Any], new: Mapping[str, Any]) -> list[str]:
+    """A sentence for each key that differs. A constant that became a variable, or the reverse, gets only one."""
+    found = {key: (was, now) for key, was, now in differences(old, new)}
+    lines = {key: f"{key} was {_shown(was)}, and is now {_shown(now)}." for key, (was, now) in found.items()}
+    for before, after in (("constant", "variable"), ("variable", "constant")):
+        for key, (was, now) in found.items():
+            name = key.removeprefix(f"vocs.{before}s.")
+            twin = f"vocs.{after}s.{name}"
+            if name != key and now is None and twin in found and found[twin][0] is None:
+                lines[key] = f"{name} was a {before} ({_shown(was)}), and is now a {after} ({_shown(found[twin][1])})."
+                del lines[twin]
+    return list(lines.values())
 
 
 def _edited_files(old: Mapping[str, str], new: Mapping[str, str]) -> list[str]:

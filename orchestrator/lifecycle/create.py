@@ -15,7 +15,7 @@ from orchestrator.archive.copies import Copies, write_copies
 from orchestrator.archive.directory import LOG, RunDirectory, refuse_occupied
 from orchestrator.archive.journal import FORMAT_VERSION, Record
 from orchestrator.archive.run_log import logged_afterwards
-from orchestrator.archive.summary import standings_in_words
+from orchestrator.archive.summary import awaiting_check, standings_in_words
 from orchestrator.config.compose import absolute
 from orchestrator.errors import StudyError
 from orchestrator.execution.clusters import build_cluster
@@ -44,7 +44,7 @@ def new_run(plan: Plan) -> Iterator[RunDirectory]:
             run = stack.enter_context(_create(plan, header, copies, imported))
             if imported:
                 log.info("Warm start: %s", tally(imported))
-            for line in standings_in_words(run.state.standings):
+            for line in standings_in_words(run.state.standings, if_confirmed=awaiting_check(run.state)):
                 log.warning("Warm start: %s", line)
         run.save_config()
         run.save_archive()

@@ -8,7 +8,7 @@ from orchestrator.archive.copies import Copies, write_copies
 from orchestrator.archive.directory import LOG, RunDirectory
 from orchestrator.archive.run_log import RunLogger, logging_to
 from orchestrator.archive.state import RunState
-from orchestrator.archive.summary import standings_in_words
+from orchestrator.archive.summary import awaiting_check, standings_in_words
 from orchestrator.config.compose import absolute
 from orchestrator.errors import StudyError
 from orchestrator.execution.recorder import Recorder
@@ -95,4 +95,5 @@ def _in_words(change: Change, state: RunState) -> list[str]:
     if not change.alters_results:
         return change.lines
     checks = "One of their designs is simulated again first, at no cost to the budget, to see whether they still count."
-    return [*change.lines, *standings_in_words(state.standings, always=True), *[checks] * bool(state.unchecked)]
+    standings = standings_in_words(state.standings, always=True, if_confirmed=awaiting_check(state))
+    return [*change.lines, *standings, *[checks] * bool(state.unchecked)]

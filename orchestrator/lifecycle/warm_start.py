@@ -10,6 +10,7 @@ from typing import Any
 
 import numpy as np
 
+from orchestrator.analysis.quantity import counted
 from orchestrator.archive import hdf5, journal
 from orchestrator.archive.evaluation import Evaluation, Standing
 from orchestrator.archive.files import sync
@@ -172,6 +173,8 @@ class Import:
                 listed_numbers("line", numbers),
             )
         self._warn_of_other_constants([row for _, row in placed])
+        for difference in _missed_ranges(rows, study):
+            log.warning("%s: every row of %s %s. Are the units the same?", self.label, path, difference)
 
     def _warn_of_other_constants(self, rows: Sequence[Row]) -> None:
         found: dict[tuple[str, bool], list[int]] = {}
@@ -214,7 +217,8 @@ def tally(records: Sequence[Record]) -> str:
     """How many results and designs these are, in a sentence."""
     statuses = [record["status"] for record in records if record["type"] == "result"]
     failed, designs = len(statuses) - statuses.count("ok"), sum(len(record.get("points", ())) for record in records)
-    return f"{len(statuses)} results imported ({failed} of them failed), {designs} designs to simulate first."
+    results = counted(len(statuses), "result")
+    return f"{results} imported ({failed} of them failed), {counted(designs, 'design')} to simulate first."
 
 
 def _at_level(revision: Revision, name: str | None) -> Revision:
@@ -275,6 +279,16 @@ def _why_left_out(row: Row, study: Study) -> str:
             kind = f"the choices of '{name}'" if variable.choices else f"the steps of '{name}'" if stepped else within
             return f"are designs outside {kind}"
     return ""
+
+
+def _missed_ranges(rows: Sequence[Row], study: Study) -> Iterator[str]:
+    """For each variable whose range has none of the rows, the range of the rows beside that of the study."""
+    for v in (v for v in study.variables if not v.choices):
+        values = [value for row in rows if is_number(value := row.inputs[v.name])]
+        if values and not any(v.low <= value <= v.high or v.encode(value) is not None for value in values):
+            ours = f"{v.low:.10g} to {v.high:.10g} {v.unit}".rstrip()
+            theirs = f"{min(values):.10g} to {max(values):.10g}"
+            yield f"lies outside the range of '{v.name}': the file has {theirs}, and the study has {ours}"
 
 
 def _other_units(old: Study, new: Study) -> Iterator[str]:

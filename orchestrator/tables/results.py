@@ -87,6 +87,8 @@ def read_rows(
         if 0 in outputs[name]:
             _warn_of_rounded_zeros(table, heading, marks)
     _report_marks(table, marks)
+    if outputs:
+        _report_assumed_constants(path, study, headings)
 
     # An empty cell must not pass for a case that has no such output, or `max(cases.NAME)` would leave it out.
     gathered = [name for names in study.parsed.over_cases.values() for name in names if name in outputs]
@@ -131,6 +133,20 @@ def _inputs(
         own = [by_level.get(level or "", value) for level in levels]
         inputs[name] = [_constant(table, row, heading, v) if heading else v for row, v in enumerate(own)]
     return inputs
+
+
+def _report_assumed_constants(path: Path, study: Study, headings: Headings) -> None:
+    """Name the constants without a column, other than curves and those that differ between the fidelity levels."""
+    assumed = [
+        f"{name} = {value}"
+        for name, value in study.constants.items()
+        if name not in headings.inputs
+        and isinstance(value, int | float | str)
+        and all(level.constants[name] == value for level in study.levels)
+    ]
+    if assumed:
+        text = "%s has no column for these constants, so its results are taken to have the study's values: %.300s."
+        log.info(text, path, ", ".join(assumed))
 
 
 def _with_defaults(

@@ -5,6 +5,7 @@ import re
 import unicodedata
 from collections.abc import Mapping
 
+from orchestrator.errors import StudyError
 from orchestrator.study import Study
 from orchestrator.tables.columns import Headings
 from orchestrator.tables.csv_in import Table
@@ -18,6 +19,17 @@ _VALUE = re.compile(r"(?!1(/.*)?$|10\^)\W?[.,]?\d|[-+]?inf|true|false|#", re.IGN
 _LONE_UNIT = re.compile(r"(1/)?([^\W\d]|[%°])(?!.*[\s.,=<>~:]\d).*")
 _LEFT_OUT = "%s, line %d: left out as a row of units (%s). No number is converted."
 _NO_UNIT = ("", "-", "--", "\u2013", "\u2014")
+_SYNONYMS = {
+    r"(?i)((°|deg(ree)?s?)[ _]?)?celsius": "degC",
+    r"(?i)(°|deg(ree)?s?)[ _]?": "deg",
+    r"(?i)ohms?|\u03a9": "ohm",
+    r"\bsec\b": "s",
+    r"\^|\*\*": "",  # `_unit` has already turned m² into m2
+}
+_ADVICE = (
+    "Numbers are not converted. If both are the same unit, spell them alike. Otherwise convert the column. Or write "
+    "the study in the table's unit and convert in the deck, as in {{ length / 1000 }}."
+)
 
 
 def without_units(table: Table, study: Study, headings: Headings, output_units: Mapping[str, str]) -> Table:
@@ -38,14 +50,10 @@ def without_units(table: Table, study: Study, headings: Headings, output_units: 
     declared = {**output_units, **{objective.name: objective.unit for objective in study.objectives if objective.unit}}
     expected = {headings.inputs[variable.name]: variable.unit for variable in study.variables}
     expected |= {heading: declared.get(name, "") for name, heading in headings.outputs.items()}
-    for heading, unit in units.items():
-        if (own := _unit(expected.get(heading, ""))) and own != unit:
-            raise table.error(
-                0,
-                heading,
-                f"the unit is {first[heading]!r}, and the study's is {expected[heading]!r}. Numbers are not converted. "
-                "Convert the column, and write the unit as the study does",
-            )
+    wrong = [h for h, unit in units.items() if (own := _unit(expected.get(h, ""))) and _plain(own) != _plain(unit)]
+    if wrong:
+        problems = (table.error(0, h, f"the unit is {first[h]!r}, and the study's is {expected[h]!r}") for h in wrong)
+        raise StudyError("\n".join([*map(str, problems), _ADVICE]))
     shown = ", ".join(f"{heading} in {unit}" for heading, unit in units.items()) or "none named"
     log.warning(_LEFT_OUT, table.path, table.lines[0], shown)
     columns = [(table.cells(heading), cell) for heading, cell in first.items()]
@@ -68,3 +76,10 @@ def _unit(text: str) -> str:
     text = unicodedata.normalize("NFKC", text).strip()
     text = (text[1:-1].strip() if text[:1] + text[-1:] in ("[]", "()") else text).replace("\u03bc", "u")
     return "" if text in _NO_UNIT or (is_missing(text) and text != "nA") else text
+
+
+def _plain(unit: str) -> str:
+    """One spelling for the synonyms of a unit, such as `°C` and `degC`."""
+    for pattern, spelling in _SYNONYMS.items():
+        unit = re.sub(pattern, spelling, unit)
+    return unit

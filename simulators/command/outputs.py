@@ -19,7 +19,8 @@ from simulators.process.staging import STAGED_TIME
 
 SIZE_LIMIT = 64_000_000  # bytes; parsing takes about ten times as much memory
 
-_KEYS = ("regex", "file", "column", "row", "unit", "after")
+_KEYS = ("regex", "file", "column", "row", "unit", "after", "default")
+_ONE_MATCH = (None, "first", "last")
 _ROWS: dict[str, Callable[[list[float]], Any]] = {
     "last": lambda values: values[-1],
     "first": lambda values: values[0],
@@ -74,6 +75,8 @@ class Rule:
     unit: str | None
     after: re.Pattern[str] | None = None
     """Matches the text above the table to read."""
+    default: str | None = None
+    """The output if `regex` matches nowhere. It is text, so that it cannot pass for a simulated number."""
 
     @classmethod
     def parse(cls, name: str, given: Any) -> "Rule":
@@ -82,7 +85,7 @@ class Rule:
         rule = given if isinstance(given, Mapping) else {"regex": given}
         if unknown := [key for key in rule if key not in _KEYS]:
             raise SettingsError(f"simulator.{setting} has no key {unknown[0]!r}. It takes: {', '.join(_KEYS)}")
-        regex, file, column, row, unit, after = map(rule.get, _KEYS)
+        regex, file, column, row, unit, after, default = map(rule.get, _KEYS)
         if (regex is None) == (column is None):
             raise SettingsError(f"simulator.{setting} needs either `regex` or `column`")
         if column is not None and not (isinstance(column, str) or (type(column) is int and column >= 1)):
@@ -91,6 +94,11 @@ class Rule:
             raise SettingsError(f"simulator.{setting}.after chooses a table, so it needs `column` and not `regex`")
         if row is not None and str(row) not in _ROWS:
             raise SettingsError(f"simulator.{setting}.row must be one of {', '.join(_ROWS)}, not {row!r}")
+        if default is not None and not (isinstance(default, str) and regex is not None and row in _ONE_MATCH):
+            raise SettingsError(
+                f"simulator.{setting}.default must be a word, such as `ok`, and needs a `regex` with `row: first` or "
+                "`last`. It is meant for a message that may be absent. A missing number always fails the evaluation"
+            )
         path = None if file is None else inside_workdir(file, f"{setting}.file")
         pattern = None if regex is None else _compile(regex, setting)
         if pattern and pattern.groups != 1:
@@ -99,15 +107,16 @@ class Rule:
                 f"and has {pattern.groups}. Write any other group as (?:...)"
             )
         above = None if after is None else _compile(after, f"{setting}.after")
-        return cls(path, pattern, column, row or "last", None if unit is None else str(unit), above)
+        return cls(path, pattern, column, row or "last", None if unit is None else str(unit), above, default)
 
     def read(self, workdir: Path, logs: Sequence[str]) -> Any:
         """The output's value, from the rule's file or else from the steps' `logs`."""
         where = str(self.file or ", ".join(logs))
         text = "\n".join(read_text(workdir, name) for name in ([self.file] if self.file else logs))
-        if CUT in text:
+        too_long = f"{where} was too long to keep whole. Give the step a `stdout` file, and read that"
+        if is_cut := CUT in text:
             if self.row not in ("first", "last"):
-                raise OutputError(f"{where} was too long to keep whole. Give the step a `stdout` file, and read that")
+                raise OutputError(too_long)
             # The wanted line may have been cut out, so only the matching end of the log may be searched.
             start = text.partition(CUT)[0][:-1].rpartition("\n")[0] + "\n"  # without the line that was cut through
             text = start if self.row == "first" else text.rpartition(CUT)[2].split("\n", 2)[-1]
@@ -115,6 +124,10 @@ class Rule:
             pooled = self.row not in ("first", "last")
             return _ROWS[self.row](read_column(text, self.column or 1, where, self.after, pooled=pooled))
         found = [(match[self.regex.groups] or "").strip() for match in self.regex.finditer(text)]
+        if not found and self.default is not None:
+            if is_cut:  # the message may have been in the part that is gone
+                raise OutputError(too_long)
+            return self.default
         if not found:
             raise OutputError(f"nothing in {where} matches {self.regex.pattern}")
         found = {"first": found[:1], "last": found[-1:]}.get(self.row, found)

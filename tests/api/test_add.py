@@ -51,7 +51,7 @@ def test_a_runs_own_export_adds_only_its_new_row(cli, tmp_path, digits):
     table = pd.read_csv(io.StringIO(export))
     pd.concat([table, *[table[:1].assign(count=9)] * 2]).to_csv("more.csv", index=False, float_format=digits)
     said = cli("add", run, "more.csv").err
-    assert "add: 1 results imported (0 of" in said and "8 rows are in the run already" in said
+    assert "add: 1 result imported (0 of" in said and "8 rows are in the run already" in said
     assert orchestrator.Run(run).evaluations()["count"].tolist() == [0, 1, 2, 3, 4, 5, 3, 9]
 
 
@@ -65,7 +65,7 @@ def test_rows_that_wait_for_a_live_driver_are_not_counted_again(cli, tmp_path, m
     run = fabricate(write_study(tmp_path), [])
     monkeypatch.setattr("orchestrator.archive.lock.is_live", lambda _: True)
     (tmp_path / "rows.csv").write_text("a,b,f,g\n0.1,0.2,1,2\n0.3,0.4,,\n")
-    assert "1 results imported (0 of them failed), 1 designs" in cli("add", run, "rows.csv").err
+    assert "1 result imported (0 of them failed), 1 design " in cli("add", run, "rows.csv").err
     assert "0 results imported (0 of them failed), 0 designs" in cli("add", run, "rows.csv").err
     assert len(inbox.files(run)) == 1
 

@@ -14,11 +14,20 @@ from orchestrator.archive.status import InFlight
 from orchestrator.cli import watch
 from orchestrator.execution.recorder import Recorder
 from tests.reporting.cases import VOCS, evaluate, known_run, run_named
+from tests.support import fabricate, write_study
 
 
 class Terminal(io.StringIO):
     def isatty(self):
         return True
+
+
+def test_one_objective_shows_its_best_value_and_no_hypervolume(cli, tmp_path):
+    vocs = "vocs: {variables: {a: [0, 1]}, objectives: {f: MAXIMIZE}}"
+    run = fabricate(write_study(tmp_path, vocs=vocs), [([a], {"f": a}) for a in (0.25, 0.75, 0.5)])
+    shown = cli("status", run, "--watch").out
+    assert "3/6 evaluations, 0 failed, best f 0.75" in shown and "hypervolume" not in shown
+    assert "front_text" not in cli("status", run, "--json").out
 
 
 def test_a_frame(cli, tmp_path):

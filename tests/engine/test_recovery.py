@@ -45,7 +45,7 @@ def test_a_model_that_throws_is_bypassed_and_one_that_dies_is_rebuilt(cli, tmp_p
     (tmp_path / "conf/optimizer/fragile.yaml").write_text("_target_: fragile.py:Fragile")
     (tmp_path / "fragile.py").write_text(OPTIMIZER.format(steps=str(tmp_path / "steps")))
     error = cli("run", write_study(tmp_path, budget=8, mode="sync", optimizer="fragile")).err
-    assert ("singular matrix" in error, "model actor died" in error) == (True, True)
+    assert ("singular matrix" in error, "optimizer's process died" in error) == (True, True)
     columns = archived(tmp_path / "run")
     assert columns["id"] == list(range(8))
     assert [a < 0.01 for a in columns["inputs/a"][2:5]] == [True, False, True]

@@ -102,3 +102,14 @@ def test_the_saving_is_what_a_mean_success_takes_beyond_the_abort(tmp_path):
         for id, seconds in ((2, 1800), (3, 5400)):
             recorder.record(Ended(id, Outcome.OK, outputs={"f": 1, "g": 1}, started=0, finished=seconds))
         assert aborted_by_rule(run.state) == {"diverged": {"count": 2, "core_hours_saved": pytest.approx(3)}}
+
+
+def test_a_message_aborts_a_program_that_exits_with_0_and_is_silent_on_success(cli, tmp_path):
+    script = """echo '{"f": 1, "g": 2}' > outputs.json; if [ $1 = 1.0 ]; then printf 'NOT CONVERGED'; fi"""
+    (tmp_path / "solve.sh").write_text(script)
+    outputs = {"state": {"regex": "(NOT CONVERGED)", "default": "ok"}}
+    keys = {"simulator": {"command": "sh solve.sh {{ a }}", "outputs": outputs}, "abort": {"bad": 'state != "ok"'}}
+    lines = [f"{key}: {json.dumps(value)}" for key, value in keys.items()]
+    (tmp_path / "study.yaml").write_text("\n".join(["defaults: [{simulator: command}]", *lines, VOCS]))
+    cli("evaluate", "study.yaml", "--scan", "a=0:1:2", "run_dir=run", "cluster=processes", "workers=1")
+    assert archived(tmp_path / "run")["status"] == ["ok", "aborted"]

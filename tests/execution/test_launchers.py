@@ -103,7 +103,7 @@ def test_each_launcher_keeps_to_the_nodes_and_gpus_of_its_evaluation(slurm, shar
         gpus += seen["srun"]
     assert len(set(gpus)) == len(gpus) == workers * nodes
     assert {gpu for _, gpu in gpus} == {"0", "1"}
-    assert "device cpu\n" in logs() or "device cpu." in logs()  # the model took none
+    assert "on the CPU\n" in logs() or "on the CPU." in logs()  # the model took none
 
 
 def test_no_rank_outlives_a_timeout_or_the_loss_of_a_node(slurm, shared_folder):

@@ -159,7 +159,7 @@ def test_a_run_outlives_a_node_and_takes_in_another(cluster, paced, tmp_path):
     wait_for_results("gpu", "spot")
     placed = [["Evaluator", "gpu", 0], ["Evaluator", "spot", 0], ["Evaluator", "spot", 0], ["ModelActor", "gpu", 1]]
     wait_for(lambda: cluster.survey() == {"actors": placed, "wanted": 0}, "the actors", cluster.survey)
-    assert "The model actor runs on gpu" in log.read_text()
+    assert "The optimizer runs on gpu" in log.read_text()
 
     spot.path("/tmp/hang").touch()
     spot.path("/tmp/busy").unlink()

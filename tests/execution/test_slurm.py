@@ -77,7 +77,7 @@ def test_two_jobs_on_the_same_nodes_spend_their_budgets_across_requeues(slurm, s
             ("ok", f"job {id}", "/tmp/home")
         }
         assert study.log().count("Ray has 2 nodes, 2 CPUs and 0 GPUs") == 3
-        assert study.log().count("The model actor runs on n1") == 3  # with the driver
+        assert study.log().count("The optimizer runs on n1") == 3  # with the driver
         assert status(slurm, study)["state"] == "finished"
     assert_nothing_is_left(slurm)
 

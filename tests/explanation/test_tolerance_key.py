@@ -34,3 +34,9 @@ def test_a_resume_refuses_a_bad_tolerance(cli, run, override):
 def test_choices_take_no_tolerance():
     with pytest.raises(StudyError, match="takes no `tolerance`"):
         read_vocs({"variables": {"a": {"choices": [1, 2], "tolerance": 1}}, "objectives": {"f": "MINIMIZE"}})
+
+
+@pytest.mark.parametrize("given", ["2%", "±0.1"])
+def test_a_percentage_or_a_limit_is_refused_with_the_way_to_convert_it(given):
+    with pytest.raises(StudyError, match="multiply by the design's value"):
+        read_vocs({"variables": {"a": {"range": [1, 2], "tolerance": given}}, "objectives": {"f": "MINIMIZE"}})

@@ -39,6 +39,16 @@ def run(cli, tmp_path):
     return tmp_path / "run"
 
 
+def test_a_dry_run_says_what_an_edit_and_a_freed_constant_will_do(cli, tmp_path):
+    study = write_study(tmp_path, BODY, VOCS)
+    run = fabricate(study, [([a, 0.5], {"f": 2 * a, "g": 2.5 - a, "misfit": 1.5 - a}) for a in (0.25, 0.5, 1.0)])
+    freed = VOCS.replace("load: 2, ", "").replace("a: [0, 1]", "load: [1, 3], a: [0, 0.5]")
+    write_study(tmp_path, f"# a comment\n{BODY}", freed)
+    said = cli("resume", run, "--study", study, "--dry-run").out
+    assert "load was a constant (2), and is now a variable ([1, 3])." in said and "not set" not in said
+    assert "2 of 3 results will count if a check" in said and "Otherwise 0 will." in said
+
+
 def test_ranges_targets_and_goals_change_without_a_simulation(cli, tmp_path, run):
     first, before = rows(cli), (run / "journal.jsonl").read_bytes()
     outside = [id for id, row in first.items() if float(row["a"]) > 0.5]

@@ -102,6 +102,15 @@ def test_the_last_level_is_taken_unless_the_file_names_one(cli, tmp_path):
     assert (column(cli, "fidelity"), column(cli, "f")) == (["fine", "coarse", "coarse"], ["2.0", "0.5", "1.0"])
 
 
+def test_samples_end_with_their_statistics_and_show_no_hypervolume(cli, tmp_path):
+    said = cli("evaluate", write_study(tmp_path, BODY, VOCS), "--samples", "4", "run_dir=new")
+    f = [float(value) for value in column(cli, "f")]
+    (line,) = [words for words in map(str.split, said.out.splitlines()) if words[:4] == ["0", "to", "3", "f"]]
+    expected = [statistics.mean(f), statistics.stdev(f), min(f), max(f)]
+    assert list(map(float, line[4:])) == pytest.approx(expected, rel=1e-4)
+    assert "hypervolume" not in said.err + cli("status", "new").out
+
+
 def test_scans_and_samples_suit_each_kind_of_variable():
     variables = {
         "n": {"range": [1, 9], "type": "int", "tolerance": 2},

@@ -95,6 +95,17 @@ def test_a_grid_is_drawn_as_a_line_for_each_value_of_the_other_input(tmp_path):
     }
 
 
+@pytest.mark.parametrize(("places", "scale"), [([100, 1000, 10000], "log"), ([1, 501, 1001], "linear")])
+def test_a_logarithmic_sweep_gets_a_logarithmic_axis(cli, tmp_path, places, scale):
+    vocs = """
+    vocs: {variables: {a: [0, 1]}, objectives: {misfit: MINIMIZE}, constants: {target: [1, 2, 3]}}
+    formulas: {misfit: sum((gain - target) ** 2)}
+    """
+    cli("run", write_study(tmp_path, f'return {{"freq": {places}, "gain": [a, 2, 4]}}', vocs, budget=1))
+    axes = orchestrator.plot("run", kind="curve").axes[0]
+    assert (axes.get_xscale(), axes.lines[1].get_label()) == (scale, "target")
+
+
 def test_names_stay_text_in_a_figure(tmp_path):
     text = r"$\no{$<b>"  # as mathematics, matplotlib would refuse it
     run = run_named(tmp_path / "run", text)

@@ -6,7 +6,7 @@ from hypothesis import strategies as st
 
 from simulators.command.outputs import Rule, read_json
 from simulators.command.tables import read_column
-from simulators.errors import OutputError
+from simulators.errors import OutputError, SettingsError
 from simulators.process.logs import CUT
 
 
@@ -33,6 +33,18 @@ def read(folder, text, **rule):
 @pytest.mark.parametrize(("row", "expected"), [(None, 1.5e-103), ("first", 4), ("max", 4), ("mean", 4.25 / 3)])
 def test_matches_of_a_regular_expression(tmp_path, row, expected):
     assert read(tmp_path, "e = 4\r\ne = 2.5D-1\r\ne = 1.5-103\r\n", regex=r"^e = (\S+)$", row=row) == expected
+
+
+def test_a_default_stands_only_for_a_message_that_is_surely_absent(tmp_path):
+    rule = {"regex": "(DIVERGED)", "default": "ok"}
+    assert [read(tmp_path, text, **rule) for text in ("", "e = 4\n", "DIVERGED\ne = 4\n")] == ["ok", "ok", "DIVERGED"]
+    with pytest.raises(OutputError, match=r"wrote no solver\.log"):
+        read(tmp_path, "", file="solver.log", **rule)
+    with pytest.raises(OutputError, match="too long"):
+        read(tmp_path, f"DIVERGED\n{CUT}\nnoise\nnoise\n", **rule)
+    for wrong in (rule | {"default": 0}, rule | {"row": "max"}, {"column": 1, "default": "ok"}):
+        with pytest.raises(SettingsError, match="default must be a word"):
+            Rule.parse("y", wrong)
 
 
 def test_an_early_match_never_stands_in_for_a_later_one(tmp_path):

@@ -123,6 +123,27 @@ def test_a_row_of_units(read, caplog, units):
     assert "line 2: left out as a row of units" in caplog.text
 
 
+@pytest.mark.parametrize(
+    ("theirs", "ours"), [("°C", "degC"), ("℃", "Celsius"), ("kΩ", "kOhm"), ("m²", "m^2"), ("°", "degrees")]
+)
+def test_two_spellings_of_one_unit(read, theirs, ours):
+    assert summary(read(f"x,f,g\nm,{theirs},s\n0.5,1,2\n", {"f": ours})[0]) == [(0.5, 1, 2)]
+
+
+def test_all_other_units_are_named_at_once(read):
+    with pytest.raises(StudyError, match=r"(?s)\(f\): the unit is '°F'.*\(g\): the unit is 'MΩ'.*spell them alike"):
+        read("x,f,g\nm,°F,MΩ\n0.5,1,2\n", {"f": "degC", "g": "mohm"})
+
+
+def test_a_missed_range_and_an_assumed_constant_are_named(read, caplog):
+    caplog.set_level("INFO", "orchestrator")
+    read("x,f,g,speed\n20,1,2,3\n0.5,1,2,3\n", constants={"speed": 3})
+    assert "every row" not in caplog.text and "no column" not in caplog.text
+    read("x,f,g,speed\n20,1,2,3\n120,1,2,3\n", constants={"load": 7, "speed": 3})
+    assert "'x': the file has 20 to 120, and the study has 0 to 1." in caplog.text
+    assert "the study's values: load = 7." in caplog.text
+
+
 def test_other_units_and_numbers_with_units_are_refused(read):
     with pytest.raises(StudyError, match=r"line 2, column 1 \(x\): the unit is 'mm', and the study's is 'm'"):
         read("x,f,g\nmm,kg,s\n0.5,1,2\n", variables={"x": {"range": [0, 1], "unit": "m"}})

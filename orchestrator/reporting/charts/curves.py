@@ -9,7 +9,7 @@ import numpy as np
 from orchestrator.analysis.quantity import Quantity
 from orchestrator.archive.evaluation import Evaluation
 from orchestrator.archive.hdf5 import arrays_file, read_all_arrays, read_arrays
-from orchestrator.reporting.charts.description import AMBER, BLUE, Axis, Chart, Panel, Series, Style
+from orchestrator.reporting.charts.description import AMBER, BLUE, Axis, Chart, Panel, Series, Style, wants_log
 from orchestrator.reporting.snapshot import Snapshot
 from orchestrator.study import Study
 from orchestrator.study.curves import FUNCTIONS
@@ -96,8 +96,18 @@ def _panel(spec: CurveSpec, arrays: Mapping[str, np.ndarray], shown: Mapping[str
     drawn = [series("simulated" * bool(spec.target), spec.values, spec.positions, Style(BLUE, "circle", "solid", 5))]
     if spec.target:
         style = Style(AMBER, "square", "dash", hollow=True)
-        drawn.append(series(f"target: {spec.target}", spec.target, spec.target_positions, style))
-    return Panel(Axis(x.label), Axis(y.label), drawn)
+        label = spec.target if "target" in spec.target.lower() else f"target: {spec.target}"
+        drawn.append(series(label, spec.target, spec.target_positions, style))
+    log = _is_log_sweep(arrays.get(spec.positions, np.zeros(0))) and all((each.x > 0).all() for each in drawn)
+    return Panel(Axis(x.label, log), Axis(y.label), drawn)
+
+
+def _is_log_sweep(places: np.ndarray) -> bool:
+    """Whether the places grow by a constant factor over at least a decade, or crowd at the low end of a wide range."""
+    if len(places) < 3 or not (places > 0).all():
+        return False
+    factors = places[1:] / places[:-1]
+    return wants_log(places) or bool(places.max() >= 10 * places.min() and np.allclose(factors, factors[0], rtol=1e-3))
 
 
 def _outline(values: np.ndarray, most: int | None) -> np.ndarray:
