@@ -21,9 +21,7 @@ _LEAST_NOISE = 1e-3  # of the output's standard deviation. Less would not show i
 _NOISE_SHARE = 0.5  # of the leave-one-out standard deviation
 _CLOSEST = 24  # results, each of which is compared with its nearest neighbour
 _CLOSEST_DIFFER = 0.35  # standard deviations of the noise, in the median. Noise alone gives 0.95.
-_EVIDENCE = (
-    4.0  # the logarithm of a Bayes factor. Most smooth outputs stay below it, and noise that matters exceeds it.
-)
+_EVIDENCE = 6.0  # the log of a Bayes factor. Most smooth outputs stay below it, and nearly all noisy ones exceed it.
 _SCREENED = 160  # results, with which the test for evidence takes under 0.1 s
 
 

@@ -35,10 +35,8 @@ class Regression(Predictor):
         errors, deviations, predicted = np.empty((3, len(rows)))
         for fold in np.unique(folds[rows]):
             seen, own = np.flatnonzero(folds != fold), np.flatnonzero(folds[rows] == fold)
-            part, groups = (
-                Fit(space, data[seen], fit.warp),
-                [np.flatnonzero(np.isin(seen, tests.groups[i])) for i in own],
-            )
+            part = Fit(space, data[seen], fit.warp)
+            groups = [np.flatnonzero(np.isin(seen, tests.groups[i])) for i in own]
             means, deviations[own] = part.marginals_without(features[rows[own]], groups)
             errors[own], predicted[own] = part.scores(data.y[rows[own]]) - means, part.values(means)
 
