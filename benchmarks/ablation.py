@@ -43,7 +43,7 @@ _ATTRIBUTES = {
 _CONSTANTS = {
     "far_reference": (goal, "_FAR_SHARE", 0.0),
     "floors": (goal, "_FREE_TRIES", math.inf),
-    "distance_check": (models, "_LOPSIDED", -1.0),
+    "distance_check": (models, "_LEAST_ERROR_RATIO", -1.0),
 }
 
 

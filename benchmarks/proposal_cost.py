@@ -7,7 +7,6 @@ from copy import deepcopy
 import numpy as np
 from threadpoolctl import threadpool_limits
 
-from benchmarks import released
 from orchestrator.optimizers.auto import Auto
 from orchestrator.optimizers.base import Optimizer, Setup
 from orchestrator.optimizers.common.history import Result
@@ -20,7 +19,7 @@ PROBLEM = make_problem("zdt1", 16)
 ARCHIVES = (300, 5_000, 100_000)
 REPEATS = 3
 BATCHES = (1, 256, 1024)
-ALGORITHMS = {"auto": Auto, "released": released.Auto, "crsea": CRSEA, "nsga2": NSGA2}
+ALGORITHMS = {"auto": Auto, "crsea": CRSEA, "nsga2": NSGA2}
 
 
 def tell(optimizer: Optimizer, x: np.ndarray) -> None:
@@ -45,7 +44,7 @@ def main(names: list[str]) -> None:
             optimizer = ALGORITHMS[name](Setup(Space.continuous(PROBLEM.n_var, 2), seed=0, budget=size))
             tell(optimizer, np.random.default_rng(1).random((size, PROBLEM.n_var)))
             optimizer.ask(1)  # the first training
-            times = [f"{milliseconds(optimizer, n):.1f}" for n in BATCHES[: 2 if name == "released" else None]]
+            times = [f"{milliseconds(optimizer, n):.1f}" for n in BATCHES]
             print(f"| `{name}` | {size:,} | {' | '.join(times)} |", flush=True)
 
 

@@ -1,7 +1,7 @@
-# The worst of 20 seeds on problems that can trap a run, beside the release of format 1 and `auto` without escapes.
+# The worst of 20 seeds on problems that can trap a run, beside `auto` without escapes.
 suite:
   - {problems: [islands, gears], budget: 300}
-optimizers: [auto, released, escapes]
+optimizers: [auto, escapes]
 settings:
   escapes: {optimizer: without, part: escapes}
 indicator: hypervolume

@@ -5,7 +5,7 @@ from collections.abc import Callable
 import torch
 from torch import Tensor
 
-_MEMORY = 8
+_MEMORY = 8  # earlier steps from which the curvature is estimated
 
 
 def descend(

@@ -72,7 +72,7 @@ class GaussianProcess:
         return -losses * len(y)
 
     def _minimise(self, theta: np.ndarray, x: Tensor, y: Tensor, iterations: int) -> tuple[np.ndarray, float]:
-        """L-BFGS-B from `theta`, or the kernel's start if that is better. While it finds only noise, the next start."""
+        """L-BFGS-B from `theta` or from the kernel's start. If the fit takes all for noise, try the next start."""
         loss = self._loss(theta, x, y)
         if not y.any():  # a constant says nothing about length scales
             return theta, loss
@@ -102,7 +102,7 @@ class GaussianProcess:
         return float(_negative_log_likelihood(factor, _solve(factor, y), y) + self.kernel.penalty(theta[:-1])) / len(y)
 
     def _loss_and_gradient(self, point: np.ndarray, x: Tensor, y: Tensor) -> tuple[float, np.ndarray]:
-        """Per data point, since L-BFGS-B takes the bare gradient as its first step."""
+        """Both are divided by the number of data points, since L-BFGS-B takes the gradient as its first step."""
         with torch.enable_grad():
             theta = self.tensor(point).requires_grad_()
             gram, penalty = self._gram(theta, x), self.kernel.penalty(theta[:-1])
@@ -138,7 +138,7 @@ class Posterior:
 
     @property
     def weights(self) -> Tensor:
-        """Of each row of `inputs` in the mean, (n_outputs, n, 1)."""
+        """The weight of each row of `inputs` in the posterior mean, (n_outputs, n, 1)."""
         return torch.nn.functional.pad(self._weights, (0, 0, 0, len(self.inputs) - len(self._observed)))
 
     def scores(self, y: np.ndarray) -> np.ndarray:
@@ -235,5 +235,5 @@ def _solve(factor: Tensor, y: Tensor) -> Tensor:
 
 
 def _negative_log_likelihood(factor: Tensor, weights: Tensor, y: Tensor) -> Tensor:
-    """Eq. 2.30."""
+    """Eq. 2.30 of Rasmussen and Williams."""
     return y @ weights / 2 + factor.diagonal().log().sum() + len(y) * math.log(2 * math.pi) / 2

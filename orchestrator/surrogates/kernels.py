@@ -32,10 +32,10 @@ class Kernel(Protocol):
         """What the covariance needs of `theta`, so that it is computed once for many predictions."""
 
     def covariance(self, scales: tuple[Tensor, ...], a: Tensor, b: Tensor) -> Tensor:
-        """Between each row of the features `a` and each row of `b`, (len(a), len(b))."""
+        """The covariance of each row of the features `a` with each row of `b`, (len(a), len(b))."""
 
     def variance(self, scales: tuple[Tensor, ...], x: Tensor) -> Tensor:
-        """Of each row of the features `x`, (len(x),)."""
+        """The prior variance at each row of the features `x`, (len(x),)."""
 
 
 @dataclass(frozen=True)

@@ -15,11 +15,15 @@ from orchestrator.surrogates.kernels import Kernel
 # feature's deviation from the common log weight of the one-dimensional terms.
 MATERN, QUADRATIC, BOWL, SLOPES, CURVES, WAVES, DECAY, LENGTH = range(8)
 _SHARED = 8
+GLOBAL_TERMS = [QUADRATIC, BOWL, CURVES, WAVES]
+"""The terms that carry a pattern across the whole range. Without them, the kernel is Matérn plus a linear trend."""
+OFF = -30.0
+"""The log weight of a term that is switched off. The prior does not count it, and tuning does not move it."""
 
 MEAN_VARIANCE = 1.0  # results crowd where they are good, so their mean is a poor guess for anywhere else
-_PRIOR_WIDTH = (4.0, 4.0, 4.0, 4.0, 4.0, 4.0, 1.0, 1.0)
-_LENGTH_SPREAD = 0.7
-_WEIGHT_SPREAD = 1.5
+_PRIOR_WIDTH = (4.0, 4.0, 4.0, 4.0, 4.0, 4.0, 1.0, 1.0)  # of the shared entries. The data decide the terms' weights.
+_LENGTH_SPREAD = 0.7  # a variable's length scale is expected within a factor of 2 of the common one
+_WEIGHT_SPREAD = 1.5  # the same for its weight, which is a variance
 
 
 @dataclass(frozen=True)
@@ -52,7 +56,7 @@ class StructuredKernel(Kernel):
         return np.concatenate([shared, np.zeros(2 * self.n_features)])
 
     def detailed_start(self) -> np.ndarray:
-        """A trend with small, short ripples."""
+        """Hyperparameters for a smooth trend with small, short ripples."""
         theta = self.start()
         theta[[MATERN, LENGTH]] -= 4.0, 2.0
         return theta
@@ -63,7 +67,8 @@ class StructuredKernel(Kernel):
 
     def penalty(self, theta: Tensor) -> Tensor:
         centre, width = _prior(self, theta.device)
-        shared, own = ((theta - centre) / width).square().tensor_split([_SHARED], dim=-1)
+        squares = ((theta - centre) / width).square().masked_fill(theta <= OFF, 0)
+        shared, own = squares.tensor_split([_SHARED], dim=-1)
         return shared.sum(-1) / 2 + 2 * (own / 3).log1p().sum(-1)  # Student's t with ν = 3
 
     def scales(self, theta: Tensor) -> tuple[Tensor, ...]:

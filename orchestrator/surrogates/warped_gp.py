@@ -11,11 +11,12 @@ from torch import Tensor
 from orchestrator.surrogates.descent import descend
 from orchestrator.surrogates.gaussian_process import PLATEAU, GaussianProcess, Posterior, standardisation
 from orchestrator.surrogates.related_kernel import RelatedKernel
-from orchestrator.surrogates.structured_kernel import StructuredKernel
+from orchestrator.surrogates.structured_kernel import GLOBAL_TERMS, OFF, StructuredKernel
 from orchestrator.surrogates.warping import Warp, candidate_warps, power_warps, rank_error
 
 _NOISE = (1e-7, 1.0)  # the bounds of its variance, in units of the output's
 _SLIGHT_NOISE = math.log(1e-5)
+_LOG_BAYES_FACTOR = 4.0  # what the global terms must gain. On the photoinjector, chance gave them up to 3.
 _FIRST_STEP = 1.0  # in the logarithms of the hyperparameters
 _REQUIRED_GAIN = 0.8  # a warp must cut the error to this share of that without one
 _JUDGED_COLUMNS = 3  # of a process, by which its warp is chosen
@@ -96,6 +97,19 @@ class WarpedGP(GaussianProcess):
             warm = before < loss(fresh).clamp_max(PLATEAU)
         return self._descend_all(loss, torch.where(warm[:, None], theta, fresh), before, iterations)
 
+    def choose_terms(self, x: np.ndarray, y: np.ndarray, iterations: int) -> None:
+        """Give each process the kernel's global terms only if its data clearly show such a pattern.
+
+        Terms that merely fit chance make confident predictions far from the results, and mislead the search.
+        """
+        loss, start = _Loss(self, x, self._trusted_only(x, y), np.arange(len(self.theta))), self.theta.copy()
+        is_off = start[:, GLOBAL_TERMS[0]] <= OFF
+        start[:, GLOBAL_TERMS] = np.where(is_off[:, None], self._starts[0][GLOBAL_TERMS], OFF)
+        handicap = np.where(is_off, -_LOG_BAYES_FACTOR, _LOG_BAYES_FACTOR) / loss.n_rows
+        with torch.no_grad():
+            to_beat = loss(self.tensor(self.theta)) + self.tensor(handicap)
+        self._descend_all(loss, self.tensor(start), to_beat, iterations)
+
     def retune_as_detail(self, x: np.ndarray, y: np.ndarray, processes: np.ndarray, iterations: int) -> None:
         """Tune those of these processes that have noise again, from short length scales, and keep the better fit.
 
@@ -146,7 +160,7 @@ class WarpedGP(GaussianProcess):
         self.theta = theta.cpu().numpy()
 
     def _descend_all(self, loss: "_Loss", start: Tensor, before: Tensor, steps: int) -> np.ndarray:
-        lower, upper = self.tensor(self._bounds.T)[:, None].expand(2, *start.shape)
+        lower, upper = torch.where(start <= OFF, OFF, self.tensor(self._bounds.T)[:, None])
         found, after = descend(loss, start, lower, upper, steps, _FIRST_STEP)
         table = torch.column_stack([found, after, before.nan_to_num(math.inf)]).cpu().numpy()
         better = (table[:, -2] < table[:, -1]) & loss.varies

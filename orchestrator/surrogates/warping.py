@@ -9,7 +9,7 @@ import torch
 from torch import Tensor
 
 _LARGEST = 1e100
-_WIDTHS = (1.0, 0.2, 0.03, 0.003, 1e-4)  # of the range
+_WIDTHS = (1.0, 0.2, 0.03, 0.003, 1e-4)  # the widths of a warp's linear part to try, as shares of the values' range
 _NEARLY_ZERO = 1e-12  # a power that gives the logarithm, to within rounding
 
 
@@ -46,7 +46,7 @@ class WarpTensors:
         self._anchor, self._width, self._power, self._offset, self._scale = torch.tensor(table.T, device=device)
 
     def scores(self, y: Tensor) -> Tensor:
-        """From the user's values."""
+        """Warp and standardise values in the user's units."""
         v = (y - self._anchor) / self._width
         if not self._linear:
             v = v.sign() * (self._power * v.abs().log1p()).expm1() / self._power
@@ -60,8 +60,16 @@ class WarpTensors:
         return self._anchor + self._width * z
 
 
+def spans_a_decade(y: np.ndarray) -> bool:
+    """Whether the values have one sign, and the largest is over ten times the smallest in size."""
+    return bool((y.min() > 0 or y.max() < 0) and np.abs(y).max() > 10 * np.abs(y).min())
+
+
 def candidate_warps(y: np.ndarray) -> list[Warp]:
-    """No warp at all; then those for a long tail above, below and on both sides, and the plain logarithm."""
+    """Warps for a long tail above, below and on both sides. The first is the one to use unless another is better.
+
+    That is the plain logarithm for values of one sign that span a decade, and otherwise no warp at all.
+    """
     low, high = float(y.min()), float(y.max())
     if low == high:
         return [Warp(low, abs(low) or 1.0)]
@@ -71,7 +79,8 @@ def candidate_warps(y: np.ndarray) -> list[Warp]:
     if spread := float(np.median(np.abs(y - middle))):
         warps += [Warp(anchor, spread * width, 0) for anchor in (low, middle, high) for width in (1, 4)]
     if low > 0 or high < 0:
-        warps += [Warp(0, 1e-3 * min(abs(low), abs(high)), power) for power in (0, 0.5)]
+        logarithm, root = (Warp(0, 1e-3 * min(abs(low), abs(high)), power) for power in (0, 0.5))
+        warps = [logarithm, *warps, root] if spans_a_decade(y) else [*warps, logarithm, root]
     elif size := float(np.median(np.abs(y))):  # a constraint matters most near its limit
         warps += [Warp(0, size * width, 0) for width in (0.1, 1)]
     return warps

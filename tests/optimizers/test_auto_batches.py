@@ -90,11 +90,12 @@ def test_copies_between_host_and_device_do_not_grow_with_the_batch(monkeypatch):
 
 
 @pytest.mark.usefixtures("brief_searches")
-def test_where_the_device_is_left_to_it_only_large_work_goes_to_the_gpu():
+def test_where_the_device_is_left_to_it_only_large_work_goes_to_the_gpu(monkeypatch):
+    monkeypatch.setattr("orchestrator.optimizers.auto.optimizer._FEWEST_FOR_GPU", 13)
     optimizer = Auto(Setup(Space.continuous(3, 2), 0, 5000, device="cuda", may_use_cpu=True))
     optimizer.tell([bowls(x) for x in np.random.default_rng(0).random((12, 3))])
     with PretendGpu() as gpu:
-        optimizer.ask(2)
+        optimizer.tell([bowls(x) for x in optimizer.ask(2)])
         assert gpu.gpu_operations == 0
-        optimizer.ask(17)
+        optimizer.ask(2)
         assert gpu.gpu_operations > 0

@@ -126,6 +126,19 @@ def test_no_gain_is_expected_below_a_floor_on_which_results_crowd():
     assert gain_from_going_further(0.3) == pytest.approx(0, abs=1e-3)
 
 
+@pytest.mark.parametrize("offset, relative, ratio", [(0, True, 1), (0, False, 10), (100, True, 10)])
+def test_only_an_objective_that_spans_a_decade_is_measured_in_logarithms(offset, relative, ratio):
+    x, rng = np.random.default_rng(0).random((12, 2)), np.random.default_rng(0)
+    data = data_of(x, np.column_stack([offset + 100 ** x[:, 0], -x[:, 0] + x[:, 1]]))
+    goal = Goal(posterior := posterior_of(data), data, rng, by_distance=False, relative=relative)
+
+    def gain(low, high):
+        scores = np.linspace(*posterior.outputs.scores(np.array([[offset + low, 0], [offset + high, 0]])), 200)
+        return np.trapezoid(np.exp(goal.log_stretch(scores)[:, 0]), scores[:, 0])
+
+    assert gain(20, 40) / gain(2, 4) == pytest.approx(ratio, rel=0.01)
+
+
 def test_a_penalty_counts_as_a_failure_unless_it_is_on_the_front():
     x = np.random.default_rng(0).random((30, 2))
     f = np.column_stack([x[:, 0], 1 - x[:, 0]])

@@ -1,19 +1,20 @@
 """A GPU for machines without one: `with PretendGpu() as gpu:` accepts `device="cuda"` and enforces CUDA's rules.
 
 The numbers stay in main memory. What would fail on a real GPU fails here: an operation on tensors of both devices, and
-numpy's view of a tensor on the GPU.
+numpy's view of a tensor on the GPU. Where there is a real GPU, the tests use that, and this only counts.
 """
 
 import torch
 from torch.overrides import TorchFunctionMode
 
 CUDA = torch.device("cuda")
+IS_REAL = torch.cuda.is_available()
 MAY_MIX = {"copy_", "__set__", "_has_compatible_shallow_copy_type"}
 READS = {"item", "tolist", "__bool__", "__float__", "__int__", "__index__"}
 
 
 def on_gpu(tensor):
-    return getattr(tensor.untyped_storage(), "on_gpu", False)
+    return tensor.is_cuda if IS_REAL else getattr(tensor.untyped_storage(), "on_gpu", False)
 
 
 def is_cuda(value):
@@ -39,18 +40,21 @@ class PretendGpu(TorchFunctionMode):
         self.operations += 1
         inputs = tensors_in((args, kwargs))
         from_gpu = any(map(on_gpu, inputs))
+        target = self._target(name, args, kwargs)
+        self.copies += self._is_copy(name, target, from_gpu)
+        if IS_REAL:
+            self.gpu_operations += from_gpu if target is None else target
+            return func(*args, **kwargs)
         if name == "device" and from_gpu:
             return CUDA
         if name in ("numpy", "__array__") and from_gpu:
             raise TypeError("a tensor on the GPU cannot become a numpy array: call .cpu() first")
 
-        target = self._target(name, args, kwargs)
         if target is None:
             self._refuse_mixing(name, inputs)
         args = ["cpu" if is_cuda(value) else value for value in args]
         kwargs = {key: "cpu" if is_cuda(value) else value for key, value in kwargs.items()}
         result = func(*args, **kwargs)
-        self.copies += self._is_copy(name, target, from_gpu)
         if name in MAY_MIX:
             return result
         moved = name in ("to", "cpu", "as_tensor", "asarray") and target is not None

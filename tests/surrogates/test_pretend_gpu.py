@@ -15,5 +15,5 @@ from tests.surrogates.pretend_gpu import PretendGpu
     ],
 )
 def test_the_pretend_gpu_refuses_what_a_real_one_does(mistake):
-    with PretendGpu(), pytest.raises((RuntimeError, TypeError), match="GPU"):
+    with PretendGpu(), pytest.raises((RuntimeError, TypeError), match=r"GPU|cuda|device"):
         mistake(torch.ones(3).to("cuda"))

@@ -4,7 +4,7 @@ import torch
 from sklearn.gaussian_process.kernels import Matern
 
 from orchestrator.surrogates.gaussian_process import GaussianProcess, Posterior
-from orchestrator.surrogates.structured_kernel import LENGTH, MATERN, WAVES, StructuredKernel
+from orchestrator.surrogates.structured_kernel import GLOBAL_TERMS, LENGTH, MATERN, OFF, WAVES, StructuredKernel
 from orchestrator.surrogates.warped_gp import WarpedGP
 from orchestrator.surrogates.warping import WarpTensors, candidate_warps, power_warps
 
@@ -148,3 +148,13 @@ def test_a_related_source_is_used_and_an_unrelated_one_is_not():
         posterior.mean(torch.tensor(UNSEEN)).numpy() * posterior.scale + posterior.offset - truth(UNSEEN)[:, None]
     )
     assert errors[:, 0].mean() < errors[:, 1].mean() / 3
+
+
+def test_the_global_terms_are_kept_for_a_quadratic_and_not_for_a_local_bump():
+    x = np.random.default_rng(0).random((40, 4))
+    y = np.column_stack([((x - 0.4) @ [1, 2, -1, 1]) ** 2, np.exp(-8 * ((x[:, :2] - 0.4) ** 2).sum(axis=1))])
+    gp = WarpedGP(StructuredKernel(4), 2, "cpu")
+    for outputs, expected in ((y, [True, False]), (y[:, ::-1], [False, True])):  # the second round switches both
+        gp.fit(x, outputs, 30, None)
+        gp.choose_terms(x, outputs, 30)
+        assert (gp.theta[:, GLOBAL_TERMS] > OFF).T.tolist() == [expected] * len(GLOBAL_TERMS)

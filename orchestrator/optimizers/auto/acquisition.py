@@ -11,7 +11,7 @@ from orchestrator.optimizers.auto.goal import Goal
 from orchestrator.optimizers.common.boxes import undominated_boxes
 
 FAILURE_WEIGHT = 8.0  # the objectives' posteriors have no data where the simulator fails, and promise too much there
-_TAIL = 5.0  # deviations
+_TAIL = 5.0  # standard deviations, beyond which the normal tail is replaced by a power law
 
 
 class Acquisition:
@@ -28,7 +28,7 @@ class Acquisition:
         boxes = undominated_boxes(goal.front, goal.reference, rng)
         self._limits, self._grid = tensor(goal.limits), tensor(np.vstack([goal.floor, boxes.grid]))
         logs = goal.log_stretch((boxes.grid + np.vstack([boxes.grid[:1], boxes.grid[:-1]])) / 2)
-        self._stretch = tensor(np.exp(np.maximum(logs - logs.max(axis=0), -30)))  # of the cell below each value
+        self._stretch = tensor(np.exp(np.maximum(logs - logs.max(axis=0), -30)))  # (n_grid, n_obj), for each cell
         self._lower, self._upper = (
             torch.tensor(rows * m + np.arange(m), device=self._grid.device) for rows in (boxes.lower, boxes.upper)
         )
@@ -44,12 +44,12 @@ class Acquisition:
         return value.logsumexp(dim=0) + FAILURE_WEIGHT * posterior.log_success(x)
 
     def log_improvement(self, mean: Tensor, deviation: Tensor) -> Tensor:
-        """Objectives are independent, so the expected volume in a box is the product of its expected sides."""
+        """log EHVI, from (n, n_obj) to (n,). The expected volume in a box is the product of its expected sides."""
         mean, deviation = mean[:, None], deviation[:, None]
-        reach = deviation * _ExpectedExcess.apply((self._grid - mean) / deviation)
-        reach = (reach.diff(dim=1) * self._stretch).cumsum(dim=1)
-        reach = torch.cat([torch.zeros_like(mean), reach], dim=1).flatten(1)
-        sides = reach[:, self._upper] - reach[:, self._lower]
+        excess = deviation * _ExpectedExcess.apply((self._grid - mean) / deviation)  # (n, n_grid + 1, n_obj)
+        excess = (excess.diff(dim=1) * self._stretch).cumsum(dim=1)
+        excess = torch.cat([torch.zeros_like(mean), excess], dim=1).flatten(1)
+        sides = excess[:, self._upper] - excess[:, self._lower]  # (n, n_boxes, n_obj)
         return sides.clamp_min(1e-200).log().sum(dim=2).logsumexp(dim=1)
 
 

@@ -70,7 +70,7 @@ OPERATIONS: dict[str, Callable[..., Tensor]] = {
     "trapezoid": _trapezoid,
     "join": _join,
 }
-"""On values of the shape (..., n, k), where a number has k = 1."""
+"""The operations of a formula, on values of the shape (..., n, k). A number has k = 1."""
 
 
 class TorchFormulas:
@@ -89,7 +89,7 @@ class TorchFormulas:
         self._known_lengths = [value.shape[1] for value in example]
 
     def __call__(self, x: Tensor, terms: Tensor) -> Tensor:
-        """From encoded points, (n, n_features), and their terms side by side, (..., n, sum(lengths))."""
+        """The formulas' values, (..., n, n_columns), from points, (n, n_features), and terms, (..., n, n_values)."""
         leaves = {"term": terms.split(self._lengths, dim=-1) if self._lengths else (), "constant": self._constants}
         leaves["known"] = self._known(x).split(self._known_lengths, dim=-1) if self._known_lengths else ()
         values: dict[int, Tensor] = {}
@@ -101,7 +101,7 @@ class TorchFormulas:
         return torch.cat([values[end].expand(*terms.shape[:-1], 1) for end in self._ends], dim=-1)
 
     def _known(self, x: Tensor) -> Tensor:
-        """They are computed in numpy, and get their slopes from finite differences."""
+        """The parts of the formulas that need no simulation. Numpy computes them, with slopes by finite differences."""
         space, features = self._space, x.detach().cpu().numpy()
 
         def joined(points: np.ndarray) -> np.ndarray:

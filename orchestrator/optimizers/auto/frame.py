@@ -20,17 +20,17 @@ class Frame:
         return np.hstack([x, (self._position - self._low) / self._span]), self._distance
 
     def locate(self, x: Tensor, scores: Tensor) -> tuple[Tensor, Tensor]:
-        """The offsets, and the inputs of the GP for the distance."""
+        """For predicted `scores`, (n, n_obj): their offsets from their mean, and the inputs of the distance's GP."""
         offsets = scores - scores.mean(dim=1, keepdim=True)
         position = (offsets[:, : len(self._low)] - x.new_tensor(self._low)) / x.new_tensor(self._span)
         return offsets, torch.cat([x, position.clamp(0, 1)], dim=1)
 
 
 def distances(posterior: Posterior, scores: Tensor) -> Tensor:
-    """From the scores of the GP for the distance."""
+    """Undo the standardisation of the GP that predicts the distance to the front."""
     return float(posterior.offset[0]) + float(posterior.scale[0]) * scores
 
 
 def n_positions(n_obj: int) -> int:
-    """Of two offsets, one says all."""
+    """How many inputs give the position along the front. With two objectives, one offset is minus the other."""
     return n_obj if n_obj > 2 else 1

@@ -1,4 +1,4 @@
-"""What one search sets out to improve on. It is drawn at random, so that the searches differ."""
+"""The front that one search tries to improve. Parts of it are drawn at random, so that the searches differ."""
 
 from dataclasses import replace
 
@@ -8,19 +8,23 @@ from orchestrator.optimizers.auto.models import JointPosterior
 from orchestrator.optimizers.auto.stall import Escape
 from orchestrator.optimizers.auto.steps import stepped_limits, usual_ties
 from orchestrator.optimizers.auto.training_data import TrainingData
+from orchestrator.surrogates.warping import spans_a_decade
 
 _MARGIN = 0.15  # of the front's range, between its worst values and the reference point
 _FAR_SHARE = 0.25  # of the proposals look for pieces of the front beyond its known ends
-_NO_FLOOR = -1e9  # a score
-_CROWDED = 0.01  # of the front's range
-_FREE_TRIES = 3
+_NO_FLOOR = -1e9  # a score that no prediction falls below
+_CROWDED = 0.01  # of the front's range: a result this close to an objective's best value shares that value
+_FREE_TRIES = 3  # results may share a best value before it is suspected to be a hard minimum
 
 
 class Goal:
-    """A front, a reference point and the constraints' limits, all as scores.
+    """A front, a reference point and the constraints' limits, all as scores: warped and standardised values.
 
     The front is the posterior mean at the best results and at the pending points, so that neither a lucky measurement
     nor a pending point counts as room for improvement.
+
+    With `relative`, a positive objective that spans a decade is measured in logarithms: going from 2 to 1 is then worth
+    as much as going from 20 to 10. In the user's units, the search would go only where that objective is worst.
     """
 
     def __init__(
@@ -31,7 +35,10 @@ class Goal:
         *,
         by_distance: bool,
         escape: Escape | None = None,
+        relative: bool = False,
     ) -> None:
+        self._log_from = [f.min() / 2 if relative and f.min() > 0 and spans_a_decade(f) else None for f in data.f.T]
+        """The value above which each objective's gains count in logarithms, or None if they count as they are."""
         escape = escape or Escape(data.parents)
         self.posterior, self.by_distance, self.parents, self.results = posterior, by_distance, escape.parents, data.x
         self.box = (0.0, 1.0) if escape.box is None else tuple(escape.box)
@@ -53,7 +60,7 @@ class Goal:
         counts = (predicted <= corner)[:, self.binding].all(axis=1) | (np.arange(len(predicted)) < len(known))
         best, floored = _floors(data, usable, rng)
         self.floor = np.where(floored & (best < reference), posterior.outputs.scores(best[None])[0], _NO_FLOOR)
-        """Below it, an objective gains nothing."""
+        """The assumed hard minimum of each objective, (n_obj,). A prediction below it counts as no further gain."""
         self.front = np.maximum(predicted[counts, :m], self.floor)
         if escape.lead:
             ahead = posterior.outputs.scores(data.f[data.rank == 0] - escape.lead * data.extent[1])
@@ -64,15 +71,18 @@ class Goal:
         return self.posterior.space.snap(x.clip(*self.box))
 
     def log_stretch(self, scores: np.ndarray) -> np.ndarray:
-        """The logarithm of the user's units in one unit of score, for each of the objectives' `scores`."""
+        """How much one unit of score is worth at these `scores`, (n, n_obj), as a logarithm."""
         outputs, m = self.posterior.outputs, len(self.reference)
         warped = scores * outputs.scale[:m] + outputs.offset[:m]
-        logs = [warp.log_stretch(z) for warp, z in zip(outputs.warps, warped.T, strict=False)]
+        logs = [
+            warp.log_stretch(z) - (0 if least is None else np.log(warp.invert(z).clip(least)))
+            for warp, z, least in zip(outputs.warps, warped.T, self._log_from, strict=False)
+        ]
         return np.column_stack(logs)
 
 
 def _limits(data: TrainingData, rng: np.random.Generator) -> np.ndarray:
-    """What each constraint should stay below: 0, or while nothing is feasible, some way from the best result to 0."""
+    """The limit for each constraint. It is 0, but while nothing is feasible, it lies between 0 and the best result."""
     best = np.flatnonzero(data.violation == data.violation.min())
     g = data.g
     excess = np.maximum(g[best].max(axis=0), 0)
@@ -82,11 +92,11 @@ def _limits(data: TrainingData, rng: np.random.Generator) -> np.ndarray:
 
 
 def _floors(data: TrainingData, usable: np.ndarray, rng: np.random.Generator) -> tuple[np.ndarray, np.ndarray]:
-    """Each objective's best value, and whether to give no credit for passing it.
+    """Each objective's best value, and whether this search takes it for a hard minimum.
 
-    Many an output cannot fall below some value, such as 0, which a Gaussian process never learns. It would promise
-    gains beyond that end of the front for ever. So the more results crowd there, the more seldom it is believed.
-    A count has a crowd at each of its values, so only the excess over the usual one is evidence.
+    Many outputs cannot fall below some value, such as 0. A Gaussian process never learns that, and would promise gains
+    there for ever. The more results share the best value, the more searches assume a hard minimum. For a count, results
+    share every value, so their number at the best value is compared with their usual number at the others.
     """
     f, front = data.f[usable | (data.rank == 0)], data.f[data.rank == 0]
     best, span = f.min(axis=0), np.ptp(front, axis=0)

@@ -5,14 +5,14 @@ import numpy as np
 
 from orchestrator.optimizers.auto.goal import Goal
 
-_RAYS = 1536
-_KNOTS = 65
+_RAYS = 1536  # more than the largest usual batch, so that each of its points can win a ray
+_KNOTS = 65  # of the piecewise linear map from scores to the user's units
 
 
 class Rays:
-    """A point dominates a length of each ray. The hypervolume goes with the mean n_obj-th power of the longest.
+    """Random rays from the reference point. The front dominates some length of each ray.
 
-    That holds for any number of objectives. Lengths are in the user's scale.
+    The hypervolume is proportional to the mean of those lengths to the power n_obj, for any number of objectives.
     """
 
     def __init__(self, goal: Goal, rng: np.random.Generator) -> None:
@@ -31,7 +31,7 @@ class Rays:
         self._reached, self._owners = lengths.max(axis=1), lengths.argmax(axis=1)
 
     def targets(self, n: int) -> np.ndarray:
-        """`n` places where rays meet the front, as scores. Those in its gaps are likelier, unless on a floor."""
+        """`n` places where rays meet the front, as scores. Gaps are likelier, except at a hard minimum."""
         hits = self._reached[:, None] * self._directions
         room = _lengths(self._gain(self._goal.floor)[None, None], self._directions)[:, 0] - self._reached
         gaps = np.linalg.norm(hits - self._front[self._owners], axis=1)
@@ -45,7 +45,7 @@ class Rays:
         """Up to `n` candidates, each of which adds most to the expected hypervolume of those before it.
 
         `samples`, (draws, candidates, n_obj), are joint draws of the scores, and each ray is judged by one of them.
-        Once nothing gains, the front is covered anew, and then the first candidates are taken.
+        If no candidate adds any more, the choice goes on as if the front were empty, and then in the given order.
         """
         m, own = samples.shape[2], np.arange(_RAYS) % len(samples)
         volumes = _lengths((self._gain(samples) * feasible[..., None])[own], self._directions) ** m

@@ -17,8 +17,8 @@ from orchestrator.surrogates.structured_kernel import StructuredKernel
 from orchestrator.surrogates.success import labelled, log_success
 from orchestrator.surrogates.warped_gp import WarpedGP
 
-_LOPSIDED = 0.25  # the least leave-one-out error of an objective, over the greatest
-_PIVOTS = 64  # pending points in one round
+_LEAST_ERROR_RATIO = 0.25  # of the best predicted objective to the worst, for the distance model to be used
+_PIVOTS = 64  # pending points that are drawn before the variance is computed again
 
 
 class Models:
@@ -39,7 +39,7 @@ class Models:
         and a GP with the position as an input is overconfident."""
 
     def move_to(self, device: str) -> None:
-        """Compute there from now on. Between two proposals, nothing lies on a device."""
+        """Compute on this device from now on. No tensor is kept between proposals, so none has to move."""
         self.outputs.device = device
         for gp in filter(None, (self.outputs.direct, self.outputs.terms, self.distance, self.success)):
             gp.device = torch.device(device)
@@ -53,7 +53,7 @@ class Models:
         if self.has_distance:
             posterior = OutputPosterior(self.outputs, own)
             errors = np.median(np.abs(posterior.direct.residuals()[:, :m]), axis=0)
-            self.has_distance = bool(errors.min() > _LOPSIDED * errors.max())
+            self.has_distance = bool(errors.min() > _LEAST_ERROR_RATIO * errors.max())
         if self.has_distance:
             self.distance.tune(
                 *Frame(posterior.scores(own.y[:, :m])).training_set(self.space.encode(own.x)), ITERATIONS
@@ -93,8 +93,8 @@ class JointPosterior:
     def condition_on_pending(self, points: np.ndarray, rng: np.random.Generator, most: int) -> None:
         """Count these points as observed at the posterior mean: the kriging believer of Ginsbourger et al. (2010).
 
-        All of them join the front. The variance shrinks around `most`, which are drawn in rounds by the variance that
-        is left at them, and so stand for the others (Chen, Epperly, Tropp and Webber, arXiv:2207.06503).
+        All of them join the front, but only `most` shrink the variance. These are drawn to represent the others, by
+        randomly pivoted Cholesky factorisation (Chen, Epperly, Tropp and Webber, arXiv:2207.06503).
         """
         encoded = self.space.encode(points)
         self.pending = np.vstack([self.pending, encoded])
@@ -108,7 +108,7 @@ class JointPosterior:
             self._shrink_around(encoded)
 
     def means(self, encoded: np.ndarray, *, by_distance: bool) -> np.ndarray:
-        """As from `predict`, at less cost."""
+        """The posterior means alone, (n, n_columns), which cost less than `predict`."""
         x = self.tensor(encoded)
         mean, m = self.outputs.mean(x), self.space.n_obj
         if by_distance and self._distance is not None:
@@ -123,9 +123,9 @@ class JointPosterior:
     def predict(self, x: Tensor, *, by_distance: bool) -> tuple[Tensor, Tensor]:
         """The objectives and then the constraints, as the mixture of `OutputPosterior`.
 
-        With `by_distance`, the objectives' own GPs say only where along the front a point lands. Its distance to the
-        front, the mean of its scores, comes from a GP with that position as a further input. Whatever merely moves a
-        point along the front, however roughly, then does not hide what brings it nearer.
+        With `by_distance`, the objectives' own GPs predict only the position along the front. A further GP predicts the
+        distance to the front, with that position as one more input. Variables that only move a design along the front
+        then do not hide those that bring it nearer.
         """
         if not by_distance or self._distance is None:
             return self.outputs(x)

@@ -22,7 +22,7 @@ def nearby(space: Space, parents: np.ndarray, rng: np.random.Generator, n: int, 
 def jitter(
     space: Space, x: np.ndarray, parents: np.ndarray, rng: np.random.Generator, step: float | np.ndarray
 ) -> np.ndarray:
-    """Half of the points also move on a line to a parent, which follows the optimal set whatever its direction."""
+    """Move each point by a random step. Half also move towards a parent, and so along the set of optimal designs."""
     n, fixed = len(x), coarse(space)
     share = rng.uniform(-0.3, 0.7, (n, 1)) * (rng.random((n, 1)) < 0.5)
     moved = x + share * (draw(parents, rng, n) - x) + step * log_uniform(rng, 0.05, 1, n) * rng.standard_normal(x.shape)
@@ -44,9 +44,9 @@ def change_few(space: Space, x: np.ndarray, parents: np.ndarray, rng: np.random.
 def downhill(
     goal: Goal, loss: Callable[[Tensor], Tensor], starts: np.ndarray, radius: float | np.ndarray, steps: int
 ) -> np.ndarray:
-    """Valid points that lie at most `radius` from the `starts` along each axis.
+    """Minimise `loss` from each of the `starts`, (n, n_var), moving at most `radius` along each axis.
 
-    Known constraints enter as a quadratic penalty. The little that a point ends beyond one, `Space.snap` takes back.
+    Known constraints enter as a quadratic penalty. If a point ends slightly beyond one, `Space.snap` moves it back.
     """
     space = goal.posterior.space
     if (fixed := coarse(space)).all():
@@ -85,5 +85,5 @@ def coarse(space: Space) -> np.ndarray:
 
 
 def log_uniform(rng: np.random.Generator, low: float, high: float, n: int) -> np.ndarray:
-    """A column of `n` values."""
+    """Random values whose logarithms are uniform, (n, 1)."""
     return low * (high / low) ** rng.random((n, 1))

@@ -17,12 +17,13 @@ from orchestrator.optimizers.base import Optimizer, Setup
 from orchestrator.optimizers.common.selection import Population
 from orchestrator.surrogates.structured_kernel import StructuredKernel
 
-_MOST_PENDING = 256
-_PARTS = 8
-_FEWEST_INSIDE = 4  # points of the initial design
-_GROWTH = 0.12  # of the results, between two tunings
-_LONGEST_PAUSE = 64  # results
-_FEWEST_FOR_GPU = 300  # results. With fewer, a search for one point is thousands of tiny operations.
+_MOST_PENDING = 256  # running simulations that shrink the variance. Each costs as much time as a result.
+_PARTS = 8  # of a large batch, each with a goal of its own
+_FEWEST_INSIDE = 4  # points of the initial design, however many earlier results there are
+_GROWTH = 0.05  # the hyperparameters are tuned again once the results have grown by this share,
+_LONGEST_PAUSE = 64  # or by this number
+_RELATIVE_UNTIL = 8  # results for each variable, by which the share of searches for relative gains has fallen to 0
+_FEWEST_FOR_GPU = 600  # training results. An H100 is slower than one CPU core at 400, and faster at 1,000.
 
 
 class Auto(Optimizer):
@@ -39,10 +40,10 @@ class Auto(Optimizer):
     kernel: type[StructuredKernel] = StructuredKernel
     warps = True
     escape_share = 0.12, 0.7
-    """Of the searches: while the front moves, and in a stall."""
+    """The share of the searches that are escapes: while the front moves, and in a stall."""
     starts_at_centre = True
     most_singly = 16
-    """Points of one call that get a search each. A larger batch comes from Thompson sampling."""
+    """Up to this size of a batch, each point gets its own search. A larger batch comes from Thompson sampling."""
     models_levels = True
     """With fidelity levels, it learns how they relate."""
 
@@ -79,14 +80,15 @@ class Auto(Optimizer):
         searches = self.rng.choice(self.local, len(counts)).tolist()
         posterior, data = self._posterior(data, distance=any(models))
         escapes = np.interp(stall(data, len(self.history)), (0, 1), self.escape_share)
-        escapes *= model_error(posterior.outputs.errors)
+        escapes *= model_error(posterior.outputs.errors) * (data.g > 0).any()  # only constraints were seen to trap it
         posterior.condition_on_pending(self.history.pending, self.rng, _MOST_PENDING)
         chosen: dict[bytes, tuple[int, np.ndarray]] = {}
         points = data.x[:0]
         for by_distance, local, count in zip(models, searches, counts, strict=True):
             posterior.condition_on_pending(points, self.rng, _MOST_PENDING // _PARTS)
             escape = draw_escape(data, self.rng) if self.rng.random() < escapes else None
-            goal = Goal(posterior, data, self.rng, by_distance=by_distance, escape=escape)
+            relative = self.rng.random() > self.history.n_seen / (_RELATIVE_UNTIL * self.space.n_var)
+            goal = Goal(posterior, data, self.rng, by_distance=by_distance, escape=escape, relative=relative)
             if n <= self.most_singly:
                 std_scale = (0.5 if local else 1) * (self.exploration_scale if self.rng.random() < 0.5 else 1)
                 points = best_points(goal, self.history, self.rng, local=local, std_scale=std_scale)
@@ -133,7 +135,7 @@ class Auto(Optimizer):
     def _training_data(self, n: int = 1) -> TrainingData:
         in_flight = n + len(self.history.pending)
         data = select_training_data(self.history, self._elite, self.rng, self.reference_point, in_flight)
-        self._models.move_to(self._devices[n > self.most_singly or len(data.samples.x) >= _FEWEST_FOR_GPU])
+        self._models.move_to(self._devices[len(data.samples.x) >= _FEWEST_FOR_GPU])
         self._tune_if_due(data)
         return data
 

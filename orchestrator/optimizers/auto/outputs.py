@@ -1,4 +1,4 @@
-"""The model of the objectives and constraints. Each has a Gaussian process, or is a formula of terms that have."""
+"""The model of the objectives and constraints: a Gaussian process for each, or for the terms of its formula."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -17,16 +17,16 @@ from orchestrator.surrogates.structured_kernel import StructuredKernel
 from orchestrator.surrogates.warped_gp import WarpedGP
 from orchestrator.surrogates.warping import Warp, WarpTensors, candidate_warps, power_warps, rank_error
 
-ITERATIONS = 20
-MOST_TO_TUNE = 300  # results
-_MOST_TO_TUNE_TERMS = 120
-_MOST_SOURCES = 3  # further ones count as the last
+ITERATIONS = 20  # of one tuning. Few suffice, since it starts where the last one ended.
+MOST_TO_TUNE = 300  # results, since the cost of a tuning grows with their cube
+_MOST_TO_TUNE_TERMS = 120  # fewer, since terms have more processes
+_MOST_SOURCES = 3  # related sources with hyperparameters of their own. Further ones share those of the last.
 _MOST_PROCESSES = 16  # for all the terms
 _SEGMENTS = 4  # of a curve, each with a process. More predict no better from a few dozen results, and take longer.
 _FEWEST_WITH_TERMS = 4  # results
-_CLEARLY_BETTER = 0.7  # the share of a formula's error to which its own process must cut it, to take its place
-_SAMPLES = 32, 16  # of the terms, and of terms with a long curve
-_LONG = 128  # points of a curve
+_CLEARLY_BETTER = 0.7  # a formula's own process replaces its terms if it cuts their error to this share
+_SAMPLES = 32, 16  # posterior samples of the terms: as a rule, and if they include a long curve
+_LONG = 128  # points, from which on a curve counts as long
 _BANDWIDTH = 0.25  # each sample stands for a normal distribution this wide, in units of the samples' spread
 _LEAST_VARIANCE = 1e-12  # of a score; 0 would leave the acquisition function no slope behind the front
 _KNOWN_VARIANCE = 1e-6
@@ -38,12 +38,12 @@ class Layout:
     """What is modelled. The first results decide it, and later ones may change it."""
 
     sources: list[float]
-    """Those that have a place in the kernel."""
+    """The related sources that have hyperparameters of their own."""
     lengths: list[int]
-    """Of each term, and 0 for one that is not modelled."""
+    """How many values each term has, or 0 if it is not modelled."""
 
     def inputs(self, space: Space, samples: Samples) -> np.ndarray:
-        """As `RelatedKernel` takes them."""
+        """The encoded points with a column for each source, (n, n_features + n_sources), for `RelatedKernel`."""
         own = samples.sources[:, None] == np.array(self.sources)
         own[:, -1:] |= ((samples.sources != 0) & ~own.any(axis=1))[:, None]
         return np.hstack([space.encode(samples.x), own])
@@ -68,9 +68,9 @@ class OutputModel:
         self.known = [column for column, terms in self._terms_of.items() if not terms]
         """The columns that need no simulation."""
         self.simulated = [j for j in range(space.n_obj + space.n_simulated_con) if j not in self.known] or [0]
-        """Those that have a process of their own. At least one has."""
+        """The columns that have a process of their own. There is always at least one."""
         self.composite: list[int] = []
-        """Those of `simulated` that are predicted from their terms."""
+        """The simulated columns that are predicted from the terms of their formulas."""
         self._build(Layout([], [0] * (graph.n_terms if graph else 0)))
 
     @property
@@ -97,6 +97,7 @@ class OutputModel:
         self.direct.fit(x, y, ITERATIONS, candidate_warps if warp else None)
         # A constraint's false noise would have the search try the same infeasible points for ever.
         self.direct.retune_as_detail(x, y, np.flatnonzero(np.array(self.simulated) >= self.space.n_obj), ITERATIONS)
+        self.direct.choose_terms(x, y, ITERATIONS)
         self.composite = []
         if self.terms is not None:
             fewer = samples.thinned(_MOST_TO_TUNE_TERMS)
@@ -128,7 +129,7 @@ class OutputModel:
         self.terms = WarpedGP(self._kernel, layout.widths, self.device, n_sources) if any(layout.lengths) else None
 
     def _better_by_terms(self, samples: Samples, columns: list[int]) -> list[int]:
-        """By leave-one-out cross-validation on the results of today's simulator."""
+        """The `columns` that their terms predict well enough, by leave-one-out cross-validation."""
         assert self.terms is not None
         x, table = self.layout.inputs(self.space, samples), as_table(samples.terms, self.layout.lengths)
         y, tensor = samples.y[:, self.simulated], self.direct.tensor
@@ -175,18 +176,10 @@ class OutputPosterior:
         self._own = [k for k, j in enumerate(model.simulated) if j not in self.by_formula]
         self._order = np.argsort([model.simulated[k] for k in self._own] + self.by_formula).tolist()
         errors = [self.direct.residuals()[:, self._own]]
-        self._terms: Posterior | None = None
-        self.has_terms = bool(model.composite)
-        if model.composite and model.terms is not None:
-            self._terms = model.terms.posterior(x, as_table(samples.terms, layout.lengths))
-            self._term_warps, self._innovations = _warp_tensors(self._terms), self._terms.innovations()
-            self._processes = torch.tensor(
-                np.repeat(range(len(layout.widths)), layout.widths), device=self.noise.device
-            )
-            half = self.directions(np.random.default_rng(len(x)), _SAMPLES[sum(layout.lengths) > _LONG] // 2)
-            self._directions = torch.cat([half, -half])[:, None]
-            self._term_noise = self._terms.noise * bool(space.tolerances)  # a yield is that of new simulations
-            errors.append(self._terms.residuals())
+        self._terms = _TermPosterior(model, x, samples) if model.composite else None
+        self.has_terms = self._terms is not None
+        if self._terms is not None:
+            errors.append(self._terms.posterior.residuals())
         squares = np.square(np.hstack(errors)[samples.sources == 0])
         self.errors = np.sqrt(np.nansum(squares, axis=0) / np.isfinite(squares).sum(axis=0).clip(1))
         """The root mean square of the leave-one-out errors, for each output and term whose process is in use."""
@@ -198,7 +191,7 @@ class OutputPosterior:
             self._least = self._tensor(np.where(np.isin(columns, model.known), _KNOWN_VARIANCE, _LEAST_VARIANCE))
 
     def scores(self, y: np.ndarray) -> np.ndarray:
-        """Of outputs, of which the last columns may be missing."""
+        """Warp and standardise the outputs `y`, (n, n_columns). The last columns may be missing."""
         warped = np.column_stack([warp(column) for warp, column in zip(self.warps, y.T, strict=False)])
         return (warped - self.offset[: y.shape[1]]) / self.scale[: y.shape[1]]
 
@@ -210,17 +203,17 @@ class OutputPosterior:
 
     @torch.no_grad()
     def estimates(self, points: np.ndarray) -> np.ndarray:
-        """`mean` at points of the space, as values."""
+        """The posterior mean at points of the space, (n, n_var), in the user's units."""
         return self.values(self.mean(self._tensor(self._encode(points))).cpu().numpy())
 
     def condition_on_pending(self, x: Tensor) -> None:
-        """As in `Posterior`."""
+        """Count these encoded points as observed at the posterior mean, which shrinks the variance around them."""
         self.direct.condition_on_pending(x)
         if self._terms is not None:
-            self._terms.condition_on_pending(x)
+            self._terms.posterior.condition_on_pending(x)
 
     def mean(self, x: Tensor) -> Tensor:
-        """(n, n_columns). For a formula, this is its value at the means of its terms."""
+        """The posterior mean, (n, n_columns). For a formula, this is its value at the means of its terms."""
         return self.complete(x, self.direct.mean(x))
 
     def __call__(self, x: Tensor) -> tuple[Tensor, Tensor]:
@@ -229,37 +222,51 @@ class OutputPosterior:
             mean, variance = self.direct(x)
             return mean[None], variance
         mean, variance = self.direct(x) if self._own else (x[:, :0], x[:, :0])
-        scores = self._by_formula(x, self._directions) if self._terms else self._by_formula(x, None)[None]
+        scores = self._by_formula(x, self._terms.fixed_directions) if self._terms else self._by_formula(x, None)[None]
         spread = (scores - scores.mean(dim=0)).abs().mean(dim=0)
         return self._joined(mean, scores), self._joined(variance, (_BANDWIDTH * spread).square() + self._least)
 
     def directions(self, rng: np.random.Generator, n: int) -> Tensor:
         """`n` random errors of the terms, in standard deviations, correlated as the data are: (n, n_values)."""
-        if self._terms is None:
-            return self.noise.new_zeros(n, 0)
-        draws = self._tensor(rng.standard_normal((n, len(self._innovations)))) @ self._innovations
-        return draws / draws.square().mean(dim=0).sqrt().clamp_min(1e-300)
+        return self._terms.directions(rng, n) if self._terms else self.noise.new_zeros(n, 0)
 
     def complete(self, x: Tensor, direct: Tensor, directions: Tensor | None = None) -> Tensor:
         """All columns, from the values of `direct`, (..., n, n_simulated), and the errors of the terms."""
         return self._joined(direct, self._by_formula(x, directions)) if self.by_formula else direct
 
     def _by_formula(self, x: Tensor, directions: Tensor | None) -> Tensor:
-        if self._terms is None:
-            terms = x[:, :0]
-        elif directions is None:
-            terms = self._term_warps.values(self._terms.mean(x))
-        else:
-            mean, variance = self._terms(x)
-            terms = self._term_warps.values(
-                mean + (variance + self._term_noise).sqrt()[:, self._processes] * directions
-            )
+        terms = self._terms.values(x, directions) if self._terms else x[:, :0]
         return self._warps.scores(self._formulas(x, terms)).nan_to_num(_WORST).clamp(-_WORST, _WORST)
 
     def _joined(self, direct: Tensor, by_formula: Tensor) -> Tensor:
         leading = torch.broadcast_shapes(direct.shape[:-1], by_formula.shape[:-1])
         parts = direct[..., self._own], by_formula
         return torch.cat([part.expand(*leading, -1) for part in parts], dim=-1)[..., self._order]
+
+
+class _TermPosterior:
+    """The posterior of the formulas' terms, whose values stand side by side."""
+
+    def __init__(self, model: OutputModel, x: np.ndarray, samples: Samples) -> None:
+        assert model.terms is not None
+        lengths, widths = model.layout.lengths, model.layout.widths
+        self.posterior = model.terms.posterior(x, as_table(samples.terms, lengths))
+        self._warps, self._innovations = _warp_tensors(self.posterior), self.posterior.innovations()
+        self._process_of = torch.tensor(np.repeat(range(len(widths)), widths), device=model.terms.device)
+        self._noise = self.posterior.noise * bool(model.space.tolerances)  # a yield is that of new simulations
+        half = self.directions(np.random.default_rng(len(x)), _SAMPLES[sum(lengths) > _LONG] // 2)
+        self.fixed_directions = torch.cat([half, -half])[:, None]  # (n_samples, 1, n_values)
+
+    def directions(self, rng: np.random.Generator, n: int) -> Tensor:
+        draws = self.posterior.gp.tensor(rng.standard_normal((n, len(self._innovations)))) @ self._innovations
+        return draws / draws.square().mean(dim=0).sqrt().clamp_min(1e-300)
+
+    def values(self, x: Tensor, directions: Tensor | None) -> Tensor:
+        """The terms at encoded points, (..., n, n_values): their means, or samples that err in these directions."""
+        if directions is None:
+            return self._warps.values(self.posterior.mean(x))
+        mean, variance = self.posterior(x)
+        return self._warps.values(mean + (variance + self._noise).sqrt()[:, self._process_of] * directions)
 
 
 def _warp_tensors(posterior: Posterior) -> WarpTensors:

@@ -54,17 +54,17 @@ class RobustPosterior(OutputPosterior):
         self._cost = len(samples.x) * len(model.simulated) + 32 * sum(model.layout.lengths)  # of one point
 
     def __call__(self, x: Tensor) -> tuple[Tensor, Tensor]:
-        """The variance is that at the design itself, which a simulation of it would remove."""
+        """As in `OutputPosterior`. The variance is the part that a simulation of the design itself would remove."""
         size = max(_MOST_AT_ONCE // (self._cost * len(self._errors)), 1)
         means, variances = zip(*map(self._robust, x.split(size)), strict=True)
         return torch.cat(means)[None], torch.cat(variances)
 
     def mean(self, x: Tensor) -> Tensor:
-        """(n, n_columns)."""
+        """The robust objectives and constraints as scores, (n, n_columns)."""
         return self(x)[0][0] if len(x) else x.new_zeros(0, len(self.noise))
 
     def complete(self, x: Tensor, direct: Tensor, directions: Tensor | None = None) -> Tensor:
-        """A sampled function keeps its deviation from the mean."""
+        """As in `OutputPosterior`. A sampled function deviates from the robust mean as from the nominal one."""
         nominal = super().complete(x, self.direct.mean(x))
         return super().complete(x, direct, directions) - nominal + self.mean(x)
 

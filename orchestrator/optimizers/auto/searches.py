@@ -7,17 +7,17 @@ from orchestrator.optimizers.auto.goal import Goal
 from orchestrator.optimizers.auto.moves import change_few, downhill, draw, log_uniform, nearby
 from orchestrator.optimizers.common.history import History
 
-_POOL = 192
-_STARTS = 3  # from each pool
-_STEPS = 18
-_STEPS_FOR_FORMULAS = 30
+_POOL = 576  # random candidates, in all pools together
+_STARTS = 3  # the best candidates of each pool, from which L-BFGS starts
+_STEPS = 18  # of L-BFGS. Each evaluates the acquisition function once, so they set the time of a proposal.
+_STEPS_FOR_FORMULAS = 30  # their optima are narrower
 
 
 def best_points(goal: Goal, history: History, rng: np.random.Generator, *, local: bool, std_scale: float) -> np.ndarray:
     """New valid points, from the highest acquisition value down.
 
-    A `local` search stays in a box of random size near the parents, where the models know most. The other has the whole
-    cube, and starts anywhere, near the parents, or from parents with a few values changed.
+    The parents are the designs of the front. A `local` search stays in a box of random size near them, where the models
+    know most. A global one starts anywhere, near the parents, or from parents with a few values changed.
     """
     space, parents, tensor = history.space, goal.parents, goal.posterior.tensor
     acquisition = Acquisition(goal, rng, std_scale=std_scale)

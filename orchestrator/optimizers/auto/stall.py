@@ -7,14 +7,14 @@ import numpy as np
 from orchestrator.optimizers.auto.training_data import TrainingData
 from orchestrator.surrogates.outliers import EARLY
 
-_PATIENCE = 16, 0.2  # results: the fewest that are waited for, and their share of all
-_LEADS = 0.02, 0.08  # in ranges of the front: the mean lead of a full stall, and of none
+_PATIENCE = 16, 0.2  # a stall is judged on the latest results: at least so many, or this share of all
+_LEADS = 0.02, 0.08  # how far those lie ahead of the earlier front, in its ranges: in a full stall, and in none
 _ERRORS = 0.05, 0.2  # leave-one-out, in standard deviations of an output: of a good model, and of a poor one
 _MIN_DISTANCE = 0.15  # of a variable's range, between an escape and the values that the front has
-_ASIDE_SHARE = 0.33  # of the escapes
-_PULL_SHARE = 0.75  # of the others, once infeasible results lie ahead
-_AHEAD = 0.05  # of the front's range
-_PARENTS = 4
+_ASIDE_SHARE = 0.33  # of the escapes force one variable to new values; the others cross an infeasible region
+_PULL_SHARE = 0.75  # of the crossings pull back to feasibility, once infeasible results lie ahead of the front
+_AHEAD = 0.05  # of the front's range: the least lead that counts as lying ahead
+_PARENTS = 4  # the least infeasible of those results, from which a pull starts
 
 
 @dataclass(frozen=True)
@@ -25,9 +25,9 @@ class Escape:
     box: np.ndarray | None = None
     """The lower and upper corner of where to search."""
     limits: np.ndarray | float = 0.0
-    """What the constraints may reach."""
+    """The eased limit of each constraint."""
     lead: float = 0.0
-    """Points count only so far ahead of the front, in its ranges."""
+    """How far ahead of the front a point must lie to count as a gain, in ranges of the front."""
 
 
 def stall(data: TrainingData, n_results: int) -> float:
@@ -46,7 +46,7 @@ def model_error(errors: np.ndarray) -> float:
 
 
 def draw_escape(data: TrainingData, rng: np.random.Generator) -> Escape | None:
-    """To values of a variable that the front lacks, or across infeasible ground if there is any."""
+    """An escape to new values of one variable, or across an infeasible region. None if there is no such region."""
     if rng.random() < _ASIDE_SHARE:
         return _aside(data.parents, rng)
     return _across(data, rng) if (data.violation == 0).any() and (data.g > 0).any() else None
@@ -68,7 +68,7 @@ def _across(data: TrainingData, rng: np.random.Generator) -> Escape:
 
 
 def _aside(parents: np.ndarray, rng: np.random.Generator) -> Escape:
-    """Within a slab of the cube in which no parent lies."""
+    """Confine one variable to an interval that holds none of the parents."""
     n_var = parents.shape[1]
     values = np.vstack([np.full(n_var, -_MIN_DISTANCE), np.sort(parents, axis=0), np.full(n_var, 1 + _MIN_DISTANCE)])
     widths = (np.diff(values, axis=0) - 2 * _MIN_DISTANCE).clip(0)

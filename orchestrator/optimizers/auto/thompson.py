@@ -10,14 +10,14 @@ from orchestrator.optimizers.auto.joint_volume import Rays
 from orchestrator.optimizers.auto.moves import change_few, downhill, draw, jitter, log_uniform
 from orchestrator.optimizers.common.history import History
 
-_FEWEST = 32  # candidates
+_FEWEST = 32  # candidates, so that even a small batch has a choice
 _MUTANTS = 512  # of the parents, from which a global search may start
-_GENERATIONS = 8
-_STEPS = 20
-_SAMPLES = 48  # for the choice
-_STD_SCALES = 0.1, 1.2
-_RADII = 0.03, 0.5
-_BLUNT = 0.03, 0.2  # the width of the smooth maximum over the objectives, in their ranges
+_GENERATIONS = 8  # of mutation
+_STEPS = 20  # of L-BFGS
+_SAMPLES = 48  # functions from the posterior, by which the batch is chosen among the candidates
+_STD_SCALES = 0.1, 1.2  # the range of the factor on the posterior standard deviation, so that some explore little
+_RADII = 0.03, 0.5  # the range of a local search's radius, in ranges of the variables
+_SMOOTHING = 0.03, 0.2  # the width of the smooth maximum over the objectives, in their ranges
 
 
 def best_batch(goal: Goal, history: History, rng: np.random.Generator, n: int, *, local: bool) -> np.ndarray:
@@ -58,7 +58,7 @@ def best_batch(goal: Goal, history: History, rng: np.random.Generator, n: int, *
 
 
 class _Shortfall:
-    """For each candidate, how far its function's worst objective lies above its target, with penalties. Smooth."""
+    """Each candidate's loss: a smooth Chebyshev distance to its target, with penalties for constraints and failure."""
 
     def __init__(self, goal: Goal, targets: np.ndarray, rng: np.random.Generator) -> None:
         self._goal, n, tensor = goal, len(targets), goal.posterior.tensor
@@ -66,8 +66,8 @@ class _Shortfall:
         self._paths = goal.posterior.sample(rng, scales, by_distance=goal.by_distance)
         self._places = targets
         self._span = (goal.reference - targets.min(axis=0)).clip(1e-9) if len(goal.front) else np.ones_like(targets[0])
-        self._blunt = tensor(log_uniform(rng, *_BLUNT, n))
-        self._targets, self._unit = tensor(targets), tensor(self._span) * self._blunt
+        self._smoothing = tensor(log_uniform(rng, *_SMOOTHING, n))
+        self._targets, self._unit = tensor(targets), tensor(self._span) * self._smoothing
         self._floor, self._limits = tensor(goal.floor), tensor(goal.limits)
         self._widths = (
             tensor(log_uniform(rng, 0.003, 0.1, n)) ** 2 + goal.posterior.outputs.noise[goal.binding]
@@ -86,7 +86,7 @@ class _Shortfall:
     def __call__(self, x: Tensor) -> Tensor:
         values, goal = self._paths.each(x), self._goal
         excess = (torch.maximum(values[:, : len(self._span)], self._floor) - self._targets) / self._unit
-        loss = self._blunt[:, 0] * excess.logsumexp(dim=1) - goal.posterior.log_success(x)
+        loss = self._smoothing[:, 0] * excess.logsumexp(dim=1) - goal.posterior.log_success(x)
         if goal.binding:
             chance = torch.special.log_ndtr((self._limits - values[:, goal.binding]) / self._widths)
             loss = loss - (self._weights * chance).sum(dim=1)

@@ -1,3 +1,3 @@
-_target_: released.py:Auto
+_target_: devices.py:OnGpu
 n_initial: null
 batch_size: 4
