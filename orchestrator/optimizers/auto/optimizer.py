@@ -20,8 +20,8 @@ from orchestrator.surrogates.structured_kernel import StructuredKernel
 _MOST_PENDING = 256  # running simulations that shrink the variance. Each costs as much time as a result.
 _PARTS = 8  # of a large batch, each with a goal of its own
 _FEWEST_INSIDE = 4  # points of the initial design, however many earlier results there are
-_GROWTH = 0.05  # the hyperparameters are tuned again once the results have grown by this share,
-_LONGEST_PAUSE = 64  # or by this number
+_GROWTH = 0.05, 0.12  # of the results, between two tunings: as a rule, and if the terms of formulas make tuning slow
+_LONGEST_PAUSE = 64  # results between two tunings
 _RELATIVE_UNTIL = 8  # results for each variable, by which the share of searches for relative gains has fallen to 0
 _FEWEST_FOR_GPU = 600  # training results. An H100 is slower than one CPU core at 400, and faster at 1,000.
 
@@ -140,4 +140,5 @@ class Auto(Optimizer):
         finished = len(self.history) + len(self.history.failed)
         if finished >= self._tuning_due or self._models.outputs.layout != self._models.outputs.layout_for(data.samples):
             self._models.tune(data, warp=self.warps)
-            self._tuning_due = finished + min(math.ceil(_GROWTH * finished), _LONGEST_PAUSE)
+            growth = _GROWTH[self._models.outputs.terms is not None]
+            self._tuning_due = finished + min(math.ceil(growth * finished), _LONGEST_PAUSE)

@@ -7,7 +7,7 @@ from orchestrator.optimizers.auto.goal import Goal
 from orchestrator.optimizers.auto.moves import change_few, downhill, draw, log_uniform, nearby
 from orchestrator.optimizers.common.history import History
 
-_POOL = 576  # random candidates, in all pools together
+_POOL = 576  # random candidates, in all pools together. A formula costs more to evaluate, and gets a third of them.
 _STARTS = 3  # the best candidates of each pool, from which L-BFGS starts
 _STEPS = 18  # of L-BFGS. Each evaluates the acquisition function once, so they set the time of a proposal.
 _STEPS_FOR_FORMULAS = 30  # their optima are narrower
@@ -26,11 +26,12 @@ def best_points(goal: Goal, history: History, rng: np.random.Generator, *, local
         x = history.untried(x)
         return x[np.argsort(-acquisition(tensor(space.encode(x))).cpu().numpy(), kind="stable")] if len(x) else x
 
+    size = _POOL // 3 if goal.posterior.outputs.has_terms else _POOL
     if local:
         radius = log_uniform(rng, 0.03, 0.25, 1)[0, 0]
-        pools = [nearby(space, parents, rng, _POOL // 2, radius / 2) for _ in range(2)]
+        pools = [nearby(space, parents, rng, size // 2, radius / 2) for _ in range(2)]
     else:
-        radius, n = 1.0, _POOL // 3
+        radius, n = 1.0, size // 3
         pools = [
             nearby(space, parents, rng, n, 0.2),
             change_few(space, draw(parents, rng, n), parents, rng),
