@@ -68,7 +68,7 @@ def spans_a_decade(y: np.ndarray) -> bool:
 def candidate_warps(y: np.ndarray) -> list[Warp]:
     """Warps for a long tail above, below and on both sides. The first is the one to use unless another is better.
 
-    That is the plain logarithm for values of one sign that span a decade, and otherwise no warp at all.
+    That is the plain logarithm if the values span a decade and have a long tail that it removes, and otherwise no warp.
     """
     low, high = float(y.min()), float(y.max())
     if low == high:
@@ -80,10 +80,15 @@ def candidate_warps(y: np.ndarray) -> list[Warp]:
         warps += [Warp(anchor, spread * width, 0) for anchor in (low, middle, high) for width in (1, 4)]
     if low > 0 or high < 0:
         logarithm, root = (Warp(0, 1e-3 * min(abs(low), abs(high)), power) for power in (0, 0.5))
-        warps = [logarithm, *warps, root] if spans_a_decade(y) else [*warps, logarithm, root]
+        is_long_tailed = spans_a_decade(y) and _skewness(warps[0](y)) > max(_skewness(logarithm(y)), 1)
+        warps = [logarithm, *warps, root] if is_long_tailed else [*warps, logarithm, root]
     elif size := float(np.median(np.abs(y))):  # a constraint matters most near its limit
         warps += [Warp(0, size * width, 0) for width in (0.1, 1)]
     return warps
+
+
+def _skewness(y: np.ndarray) -> float:
+    return abs(float((((y - y.mean()) / y.std()) ** 3).mean()))
 
 
 def power_warps(y: np.ndarray) -> list[Warp]:
