@@ -55,7 +55,7 @@ class Auto(Optimizer):
         self._tuning_due = 0
 
     def correlation(self, source: int) -> float:
-        """Of a related source with the truth: the lower median over the outputs, with 0 for each that ignores it."""
+        """How well a related source follows the truth: the median over the outputs. One that ignores it counts as 0."""
         self._training_data()
         gp, known = self._models.outputs.direct, self._models.outputs.layout.sources
         column = known.index(source) if source in known else len(known) - 1

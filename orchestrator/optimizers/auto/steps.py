@@ -2,23 +2,14 @@
 
 import numpy as np
 
-TIE = 1e-6  # of the range
-_FEW = 32  # whole numbers
+_TIE = 1e-6  # of the range: values that differ by less count as equal
 
 
 def usual_ties(values: np.ndarray) -> float:
     """How many results share a value other than the best, on average. It is 1 unless that is 2 or more."""
-    others = np.sort(values[values > values.min() + TIE * np.ptp(values)])
-    ties = len(others) / (1 + np.count_nonzero(np.diff(others) > TIE * np.ptp(values)))
+    others = np.sort(values[values > values.min() + _TIE * np.ptp(values)])
+    ties = len(others) / (1 + np.count_nonzero(np.diff(others) > _TIE * np.ptp(values)))
     return float(ties) if ties >= 2 else 1.0
-
-
-def step_size(values: np.ndarray) -> float:
-    """The distance between neighbouring values of an objective that takes few, and 0 for any other."""
-    if (values == values.round()).all() and np.ptp(values) <= _FEW:
-        return 1.0
-    gaps = np.diff(np.sort(values))
-    return float(gaps[gaps > TIE * np.ptp(values)].min()) if usual_ties(values) > 1 else 0.0
 
 
 def stepped_limits(g: np.ndarray) -> np.ndarray:
