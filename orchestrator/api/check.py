@@ -12,7 +12,7 @@ from typing import Any
 from orchestrator.api.comparison import Comparison, compare
 from orchestrator.api.vary import Effect, Result, vary_each
 from orchestrator.archive.copies import Copies, take_copies
-from orchestrator.archive.evaluation import Evaluation, Point
+from orchestrator.archive.evaluation import Evaluation, Point, Standing
 from orchestrator.archive.state import RunState
 from orchestrator.config.compose import Source, absolute
 from orchestrator.config.overrides import parse_override
@@ -120,6 +120,8 @@ def run_trials(
         else:
             plan = make_plan(Source(study_file and str(absolute(study_file)), overrides))
             plan.check(here=True)
+            if plan.config.get("warm_start"):
+                progress("warm_start is not checked here. A run reads it, and refuses a bad file before it simulates.")
             study, config, units, seed = plan.study, plan.config, plan.units(), plan.settings.seed
             # From copies, as in a run, so that a file that the study forgot to name is missed here too.
             context = take_copies(plan.files(), plan.source.folder, work, revision=0).context(work, 1)
@@ -133,6 +135,8 @@ def run_trials(
             seed = try_seed(state.header["config"]["seed"], row.id, state.failures[row.id, ""])
             if isinstance(row, Evaluation) and (recorded := seed_of(state, fact := state.fact(row.id))) is not None:
                 seed = recorded
+            if isinstance(row, Evaluation) and row.standing is Standing.PRIOR:
+                progress(f"{at} is a prior: it {row.reason}. This check uses today's files and settings instead.")
             own_level = state.study.levels[row.level].name if state.study.levels else ""
             if own_level not in names and row.level == state.study.truth:
                 own_level = names[-1]

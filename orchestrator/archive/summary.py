@@ -117,7 +117,7 @@ def standings_in_words(
     if if_confirmed:
         first = (
             f"{counting + if_confirmed} of {sum(standings.values())} results will count if a check shows that the "
-            f"simulator still gives the same outputs. Otherwise {counting} will."
+            f"simulator still gives the same outputs. Otherwise {counting} will. Until that check:"
         )
     return [first, *lines] if lines or always else []
 

@@ -158,6 +158,8 @@ def _lasting_jobs(state: RunState, judge: Judge) -> list[int]:
 def _changed_keys(old: Mapping[str, Any], new: Mapping[str, Any]) -> list[str]:
     """A sentence for each key that differs. A constant that became a variable, or the reverse, gets only one."""
     found = {key: (was, now) for key, was, now in differences(old, new)}
+    was, now = (part or {} for part in found.pop("vocs.constants", (None, None)))  # one of the studies has none
+    found |= {f"vocs.constants.{name}": (was.get(name), now.get(name)) for name in (*was, *now)}
     lines = {key: f"{key} was {_shown(was)}, and is now {_shown(now)}." for key, (was, now) in found.items()}
     for before, after in (("constant", "variable"), ("variable", "constant")):
         for key, (was, now) in found.items():

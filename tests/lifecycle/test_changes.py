@@ -47,6 +47,23 @@ def test_a_dry_run_says_what_an_edit_and_a_freed_constant_will_do(cli, tmp_path)
     said = cli("resume", run, "--study", study, "--dry-run").out
     assert "load was a constant (2), and is now a variable ([1, 3])." in said and "not set" not in said
     assert "2 of 3 results will count if a check" in said and "Otherwise 0 will." in said
+    write_study(
+        tmp_path,
+        BODY,
+        VOCS.replace("  constants: {load: 2, target: 1}\n", "").replace(
+            "b: [0, 1]", "b: [0, 1], load: [1, 3], target: [0, 2]"
+        ),
+    )
+    said = cli("resume", run, "--study", study, "--dry-run").out
+    assert "target was a constant (1), and is now a variable ([0, 2])." in said and "not set" not in said
+
+
+def test_check_says_what_it_leaves_out(cli, tmp_path):
+    study = write_study(tmp_path, BODY, VOCS)
+    assert "warm_start is not checked" in cli("check", study, "warm_start=old.csv").err
+    run = fabricate(study, [([0.5, 0.5], {"f": 1.0, "g": 2.0, "misfit": 1.0})])
+    cli("resume", run, "vocs.constants.load=3", "budget=1")
+    assert "is a prior: it " in cli("check", "--at", f"{run}:0").err
 
 
 def test_ranges_targets_and_goals_change_without_a_simulation(cli, tmp_path, run):
