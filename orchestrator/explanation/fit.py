@@ -7,7 +7,7 @@ import numpy as np
 import torch
 from threadpoolctl import ThreadpoolController
 
-from orchestrator.explanation.results import TrainingData
+from orchestrator.explanation.training_data import TrainingData
 from orchestrator.optimizers.common.space import Space
 from orchestrator.surrogates.inference import Inference
 from orchestrator.surrogates.structured_kernel import StructuredKernel

@@ -6,7 +6,7 @@ from scipy.spatial import KDTree
 from orchestrator.explanation.designs import Designs
 from orchestrator.explanation.fit import Fit, one_thread
 from orchestrator.explanation.predictor import Predictor, Quality
-from orchestrator.explanation.results import TrainingData
+from orchestrator.explanation.training_data import TrainingData
 from orchestrator.explanation.validation import NORMAL_QUANTILE, Calibration, Tests, r_squared
 from orchestrator.optimizers.common.space import Space
 

@@ -1,7 +1,6 @@
 """The results that the surrogate learns from. They are those that `auto` learns from, and at most 500 of them."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
 
@@ -11,6 +10,7 @@ from orchestrator.archive.evaluation import Evaluation
 from orchestrator.archive.front import Front
 from orchestrator.archive.state import RunState
 from orchestrator.engine import results as told
+from orchestrator.explanation.training_data import TrainingData
 from orchestrator.optimizers.common.history import REACH
 from orchestrator.study import is_number
 from orchestrator.surrogates.outliers import ceilings
@@ -20,24 +20,6 @@ _CANDIDATES = 4000  # among which the most widely spread results are sought
 _MOST_SOURCES = 3  # as in `auto`, further ones count as the last
 _MOST_OUTCOMES = 300, 150  # successes and failures that show where simulations fail, as in `auto`
 _NEAREST_TO_FEASIBLE = 5  # designs that stand for the front while none is feasible
-
-
-@dataclass(frozen=True)
-class TrainingData:
-    """The results that have one output, row for row."""
-
-    ids: np.ndarray
-    x: np.ndarray
-    """The points, and then a coordinate for each constant that has a tolerance: (n, n_var + n_constants)."""
-    y: np.ndarray
-    """The output, (n,)."""
-    sources: np.ndarray
-    """0 for today's simulator at its last level. Cheap levels and priors are numbered from 1."""
-    testable: np.ndarray
-    """Whether it is a result of source 0 that lies within today's ranges. Only these may test a model."""
-
-    def __getitem__(self, rows: np.ndarray) -> "TrainingData":
-        return TrainingData(*(column[rows] for column in vars(self).values()))
 
 
 class Results:

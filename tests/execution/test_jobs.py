@@ -129,7 +129,7 @@ def test_a_job_that_is_refused_leaves_no_run_and_one_that_cannot_start_spends_no
         (["cluster.scheduler=torque"], "cluster.scheduler: it should be"),
         (["cluster.time=4h"], "cluster.time is '4h'"),
         (["cluster.account=a\nreboot"], "cluster.account is"),
-        (["cluster.header=-n {cores}"], "names {cores}"),
+        (["cluster.header=-n {cores}"], "unknown name {cores}"),
         (["cluster.commands.sumbit=a"], "submit"),
         (["cluster.commands.submit=a 'b"], "cluster.commands.submit is"),
     ],
