@@ -31,6 +31,7 @@ def _kernel_without(*terms: int) -> type[StructuredKernel]:
 _ATTRIBUTES = {
     "distance": {"by_distance": (False,)},
     "direct": {"by_distance": (True,)},
+    "exploration_scale": {"exploration_scale": 1.0},
     "warps": {"warps": False},
     "quadratic": {"kernel": _kernel_without(QUADRATIC, BOWL)},
     "additive": {"kernel": _kernel_without(SLOPES, CURVES, WAVES)},

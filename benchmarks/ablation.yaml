@@ -4,7 +4,7 @@ suite:
   - {problems: [dtlz7], n_var: 8, n_obj: 3, budget: 80}
   - {problems: [ellipsoids, decades, bend, dome], budget: 80}
 optimizers:
-  [auto, distance, direct, distance_check, additive, quadratic, warps, global_search, local_search,
+  [auto, distance, direct, distance_check, additive, quadratic, warps, global_search, local_search, exploration_scale,
    far_reference, floors, escapes, centre]
 settings:
   distance: {optimizer: without, part: distance}
@@ -15,6 +15,7 @@ settings:
   warps: {optimizer: without, part: warps}
   global_search: {optimizer: without, part: global_search}
   local_search: {optimizer: without, part: local_search}
+  exploration_scale: {optimizer: without, part: exploration_scale}
   far_reference: {optimizer: without, part: far_reference}
   floors: {optimizer: without, part: floors}
   escapes: {optimizer: without, part: escapes}

@@ -35,6 +35,8 @@ class Auto(Optimizer):
 
     by_distance: tuple[bool, ...] = (False, True)
     local: tuple[bool, ...] = (False, True)
+    exploration_scale = 3.0
+    """Half of the searches multiply `std_scale` by this. Small sure gains along the front would crowd out the rest."""
     kernel: type[StructuredKernel] = StructuredKernel
     warps = True
     escape_share = 0.12, 0.7
@@ -88,7 +90,8 @@ class Auto(Optimizer):
             relative = self.rng.random() > self.history.n_seen / (_RELATIVE_UNTIL * self.space.n_var)
             goal = Goal(posterior, data, self.rng, by_distance=by_distance, escape=escape, relative=relative)
             if n <= self.most_singly:
-                points = best_points(goal, self.history, self.rng, local=local, std_scale=0.5 if local else 1)
+                std_scale = (0.5 if local else 1) * (self.exploration_scale if self.rng.random() < 0.5 else 1)
+                points = best_points(goal, self.history, self.rng, local=local, std_scale=std_scale)
             else:
                 points = best_batch(goal, self.history, self.rng, count, local=local)
             points = points[[x.tobytes() not in chosen for x in points]][:count]
