@@ -49,7 +49,7 @@ def _device(setting: str, has_gpu: bool) -> tuple[str, str]:
     import torch
 
     if torch.cuda.is_available():
-        return "cuda", ""
+        return "cuda", " (optimizer=auto keeps small work on the CPU)" if setting == "auto" else ""
     if setting == "cuda":
         raise StudyError(
             "model.device is cuda, but torch finds no GPU that it can use. Install torch with CUDA, or set `auto`."
