@@ -43,4 +43,5 @@ def test_a_scan_runs_as_jobs_and_a_warm_start_judges_its_rows(stand_in, cli, tmp
     cli("evaluate", study, "--scan", "load=2:3:2", "cluster=jobs", "cluster.poll=0.1", "workers=2", "run_dir=scan")
     assert orchestrator.Run("scan").evaluations()["f"].tolist() == [2 * 0.5, 3 * 0.5]
     cli("run", study, "warm_start=scan")
-    assert orchestrator.Run("run").evaluations()["standing"].tolist() == ["counts", "prior", "counts"]
+    rows = orchestrator.Run("run").evaluations()  # imported in the order in which the jobs ended
+    assert sorted(zip(rows["load"], rows["standing"], strict=True)) == [(2, "counts"), (2, "counts"), (3, "prior")]
