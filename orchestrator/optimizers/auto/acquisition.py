@@ -36,8 +36,9 @@ class Acquisition:
     def __call__(self, x: Tensor) -> Tensor:
         posterior, binding, m = self._goal.posterior, self._goal.binding, len(self._goal.reference)
         mean, variance = posterior.predict(x, by_distance=self._goal.by_distance)
-        deviation = (self._std_scale * variance[:, :m].sqrt()).repeat(len(mean), 1)
-        value = self.log_improvement(mean[..., :m].flatten(0, 1), deviation).view(len(mean), len(x))
+        parts = mean[: None if posterior.outputs.samples_objectives else 1, :, :m]  # alike if only constraints vary
+        deviation = (self._std_scale * variance[:, :m].sqrt()).repeat(len(parts), 1)
+        value = self.log_improvement(parts.flatten(0, 1), deviation).view(len(parts), len(x))
         if binding:
             deviation = (variance + posterior.outputs.noise)[:, binding].sqrt()
             value = value + torch.special.log_ndtr((self._limits - mean[..., binding]) / deviation).sum(dim=2)

@@ -177,7 +177,7 @@ class OutputPosterior:
         self._order = np.argsort([model.simulated[k] for k in self._own] + self.by_formula).tolist()
         errors = [self.direct.residuals()[:, self._own]]
         self._terms = _TermPosterior(model, x, samples) if model.composite else None
-        self.has_terms = self._terms is not None
+        self.has_terms, self.samples_objectives = bool(model.composite), any(j < space.n_obj for j in model.composite)
         if self._terms is not None:
             errors.append(self._terms.posterior.residuals())
         squares = np.square(np.hstack(errors)[samples.sources == 0])
