@@ -41,13 +41,8 @@ class Explanation:
 def explain(models: Models, names: Sequence[str]) -> dict[str, Explanation]:
     """The explanation of each of these outputs."""
     study, results = models.study, models.results
-    n = 2 ** int(
-        np.clip(
-            np.log2(_COVARIANCES / (len(study.variables) + 2) / min(len(models.state.evaluations) + 1, MOST_RESULTS)),
-            7,
-            12,
-        )
-    )
+    per_row = (len(study.variables) + 2) * min(len(models.state.evaluations) + 1, MOST_RESULTS)
+    n = 2 ** int(np.clip(np.log2(_COVARIANCES / per_row), 7, 12))
     over_range = cache(lambda: Sample.over_range(study, n))
     near = cache(lambda: Sample.near(study, results.front, max(n // 4, 128)))
 

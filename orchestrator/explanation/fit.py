@@ -13,12 +13,11 @@ from orchestrator.surrogates.inference import Inference
 from orchestrator.surrogates.structured_kernel import StructuredKernel
 from orchestrator.surrogates.success import labelled, log_success
 from orchestrator.surrogates.warped_gp import WarpedGP
-from orchestrator.surrogates.warping import Warp, power_warps
+from orchestrator.surrogates.warping import Warp
 
 _ITERATIONS = 30
 _MANY = 300  # results. Beyond these, a step of tuning on all of them is costly, so most steps use only some.
 _SOME = 160  # results, which settle the warp and the hyperparameters nearly as well as all do
-_CLEARLY_BETTER = 0.8  # of the leave-one-out error
 _LIKELY_TO_FAIL = 1 / 3  # the chance of success. At 1/2, failures at random would mark much of the range.
 
 _POOLS = ThreadpoolController()
@@ -46,7 +45,7 @@ class Fit(Inference):
         own, related = np.flatnonzero(data.sources == 0), np.flatnonzero(data.sources)
         own = _evenly(own, max(_SOME - len(related), _SOME // 2))
         some, is_whole = np.append(own, _evenly(related, _SOME - len(own))), warp is None
-        warp = _choose_warp(kernel, x[some], y[some], n_sources) if warp is None else warp
+        warp = _choose_warp(WarpedGP(kernel, 1, "cpu", n_sources), x[some], y[some]) if warp is None else warp
         gp = WarpedGP(kernel, 1, "cpu", n_sources)  # afresh, so that the errors of cross-validation are typical of it
         self.warp, gp.warps = warp, [warp]
         rows = slice(None) if is_whole and len(y) <= _MANY else some
@@ -77,25 +76,10 @@ def failure_model(space: Space, succeeded: np.ndarray, failed: np.ndarray) -> Ca
     return one_thread()(likely_to_fail)
 
 
-def _choose_warp(kernel: StructuredKernel, x: np.ndarray, y: np.ndarray, n_sources: int) -> Warp:
-    """The warp that `auto` would choose, unless the output is predicted clearly better without any.
-
-    `auto` only has to rank designs. A sensitivity is a share of the variance, which the largest values decide.
-    """
-    warped, plain = (WarpedGP(kernel, 1, "cpu", n_sources) for _ in range(2))
+def _choose_warp(gp: WarpedGP, x: np.ndarray, y: np.ndarray) -> Warp:
     for steps in (_ITERATIONS // 2, _ITERATIONS // 2, 0):  # the warp and the hyperparameters depend on each other
-        warped.fit(x, y, steps)
-    if warped.warps[0].power == 1:
-        return warped.warps[0]
-    plain.warps = power_warps(y)[:1]
-    plain.fit(x, y, _ITERATIONS, None)
-
-    def error(gp: WarpedGP) -> float:
-        posterior, (warp,) = gp.posterior(x, y), gp.warps
-        errors = (y - warp.invert(warp(y) - posterior.scale * posterior.residuals())) / np.ptp(y)
-        return float(np.sqrt(np.square(errors[~x[:, kernel.n_features :].any(axis=1)]).mean()))
-
-    return (plain if error(plain) < _CLEARLY_BETTER * error(warped) else warped).warps[0]
+        gp.fit(x, y, steps)
+    return gp.warps[0]
 
 
 def _evenly(rows: np.ndarray, most: int) -> np.ndarray:

@@ -29,16 +29,15 @@ class SamplePaths:
             inputs = inputs[:, : -kernel.n_sources]
             kernel = kernel.base
         assert isinstance(kernel, StructuredKernel)
-        self._kernel, n = kernel, kernel.n_features
-        size, quadratic, additive, self._shrink = posterior.scales[:4]
-        self._centred = inputs[:, :n]
-        self._far = self._centred * self._shrink
+        self._kernel, self._scales, n = kernel, posterior.scales, kernel.n_features
+        size, quadratic, additive = posterior.scales[:3]
+        self._centred, self._far = inputs[:, :n], kernel.warped(self._scales, inputs)
         self._far_squares = self._far.square().sum(-1)[:, None]
 
         # The spectrum is Student's t with ν = 5. Drawing from ν = 2 and weighting gives enough of its short waves,
         # which are all that dense data leave open.
         squares = rng.chisquare(2, _WAVES)
-        self._frequencies = self._shrink.mT * tensor(rng.standard_normal((n, _WAVES)) / np.sqrt(squares))
+        self._frequencies = tensor(rng.standard_normal((n, _WAVES)) / np.sqrt(squares))
         self._phases = tensor(rng.uniform(0, 2 * math.pi, _WAVES))
         self._factors = tensor(rng.standard_normal((2, n, _PRODUCTS)))
         shares = tensor(2 * squares**1.5 / (squares**1.5).sum())
@@ -49,7 +48,7 @@ class SamplePaths:
 
         self._of_waves, self._of_products = draw(size * shares, _WAVES), draw(quadratic / _PRODUCTS, _PRODUCTS)
         of_terms, offsets = draw(additive, inputs.shape[1]), draw(size.new_tensor(MEAN_VARIANCE), 1)
-        waves, products = self._random_features(self._centred)
+        waves, products = self._random_features(self._centred, self._far)
         prior = self._of_waves @ waves.mT + self._of_products @ products.T + of_terms @ inputs.T + offsets
         prior = link * prior + draw(posterior.noise[:, None, None], len(inputs))
         weights = link * (posterior.weights - posterior.solve(prior)).mT.contiguous()
@@ -70,10 +69,9 @@ class SamplePaths:
 
     def _basis_and_weights(self, x: Tensor) -> list[tuple[Tensor, Tensor]]:
         terms = self._kernel.features(x)
-        u = terms[:, : self._kernel.n_features]
-        near = u * self._shrink
+        u, near = terms[:, : self._kernel.n_features], self._kernel.warped(self._scales, terms)
         squares = torch.baddbmm(near.square().sum(-1, keepdim=True) + self._far_squares, near, self._far.mT, alpha=-2)
-        waves, products = self._random_features(u)
+        waves, products = self._random_features(u, near)
         return [
             (terms, self._of_terms),
             (matern(squares), self._of_materns),
@@ -82,6 +80,6 @@ class SamplePaths:
             (products, self._of_products),
         ]
 
-    def _random_features(self, u: Tensor) -> tuple[Tensor, Tensor]:
+    def _random_features(self, u: Tensor, warped: Tensor) -> tuple[Tensor, Tensor]:
         left, right = u @ self._factors
-        return (u @ self._frequencies + self._phases).cos(), left * right
+        return (warped @ self._frequencies + self._phases).cos(), left * right

@@ -129,8 +129,9 @@ class WarpedGP(GaussianProcess):
         return {"theta": self.theta.copy(), "warps": warps, "correlations": self.correlations}
 
     def load_state_dict(self, state: dict[str, Any]) -> None:
-        """Restore what `state_dict` returned."""
-        self.theta, self.correlations = np.array(state["theta"]), np.array(state.get("correlations", self.correlations))
+        """Restore what `state_dict` returned. In formats 1 and 2, the kernel has no bends before the noise."""
+        theta, self.correlations = np.array(state["theta"]), np.array(state.get("correlations", self.correlations))
+        self.theta = np.insert(theta, [-1] * (self.theta.shape[1] - theta.shape[1]), 0.0, axis=1)
         self.warps = [Warp(*row) for row in state["warps"].tolist()]
 
     def _correlations(self, x: np.ndarray, y: np.ndarray, kernel: RelatedKernel) -> np.ndarray:

@@ -1,22 +1,31 @@
-"""How `auto` notices a stall, and where it then looks."""
+"""When `auto` tries to escape from a trap, and where it then looks."""
 
 from dataclasses import replace
 
 import numpy as np
+import pytest
 
+from orchestrator.optimizers.auto import Auto
+from orchestrator.optimizers.auto.escapes import draw_escape
 from orchestrator.optimizers.auto.outputs import OutputModel
-from orchestrator.optimizers.auto.stall import draw_escape, stall
 from orchestrator.optimizers.auto.training_data import Samples
+from orchestrator.optimizers.base import Setup
+from orchestrator.optimizers.common.history import Result
 from orchestrator.optimizers.common.space import Space
 from orchestrator.surrogates.structured_kernel import StructuredKernel
 from tests.optimizers.test_auto_parts import data_of
 
 
-def test_filling_the_gaps_of_a_front_is_a_stall_and_moving_it_is_none():
-    t = np.random.default_rng(0).random((100, 1))
-    f = np.hstack([t, 1 - t])
-    assert stall(data_of(t, f), 100) == 1
-    assert stall(data_of(t, f - 0.2 * (np.arange(100) >= 85)[:, None]), 100) == 0
+@pytest.mark.parametrize(("n_results", "limit", "expected"), [(20, 0, False), (60, 0, True), (60, 9, False)])
+def test_escapes_wait_for_enough_results_and_for_one_that_is_infeasible(
+    monkeypatch, brief_searches, n_results, limit, expected
+):
+    drawn, rng = [], np.random.default_rng(0)
+    monkeypatch.setattr("orchestrator.optimizers.auto.optimizer.draw_escape", lambda *_: drawn.append(1))
+    optimizer = Auto(Setup(Space.continuous(3, 2, 1), 0, 100))
+    optimizer.tell([Result(x, rng.random(2), x[:1] - 0.5 - limit) for x in rng.random((n_results, 3))])
+    optimizer.ask(4)
+    assert bool(drawn) == expected
 
 
 def test_escapes_keep_away_from_the_front_or_start_from_infeasible_results_ahead_of_it():

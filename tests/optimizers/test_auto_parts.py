@@ -146,7 +146,7 @@ def test_a_penalty_counts_as_a_failure_unless_it_is_on_the_front():
     f[5] = 1e9, -1
     data = data_of(x, f)
     np.testing.assert_array_equal(data.failed, x[[3, 4]])
-    assert 5 in data.rows and data.f.max() <= 1
+    assert x[5].tolist() in data.x.tolist() and data.f.max() <= 1
 
 
 def test_the_values_above_a_plateau_of_rounding_errors_are_no_penalties():
@@ -173,7 +173,7 @@ def test_a_long_history_is_cut_to_a_fixed_size_that_holds_its_front():
     f = np.column_stack([x[:, 0], 1 - x[:, 0] + x[:, 1]])
     data = data_of(x, f, failed=rng.random((2000, 3)))
     assert len(data.x) <= WINDOW[0] and len(data.failed) < WINDOW[0]
-    assert set(np.flatnonzero(moocore.is_nondominated(f))) <= set(data.rows)
+    assert set(map(bytes, x[moocore.is_nondominated(f)])) <= set(map(bytes, data.x))
 
 
 def test_a_member_that_gains_next_to_nothing_does_not_set_the_extent():
@@ -184,8 +184,3 @@ def test_a_member_that_gains_next_to_nothing_does_not_set_the_extent():
 def test_results_that_crowd_on_one_piece_of_the_front_do_not_hide_how_far_others_may_lie():
     t = np.concatenate([np.linspace(0, 1, 10), np.linspace(0.01, 0.2, 200)])
     assert data_of(t[:, None], np.column_stack([t, -t * (1 + np.sin(3 * np.pi * t))])).poor_values[0] > 0.7
-
-
-def test_a_gain_is_measured_against_earlier_results_only():
-    data = data_of(np.eye(5), np.array([[0, 2.0], [2, 0], [1, 1], [1.5, 1.5], [0.5, 0.5]]))
-    assert [data.lead(row, row) for row in (2, 3, 4)] == [0.5, 0, 0.25]

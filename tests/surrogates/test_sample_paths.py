@@ -9,7 +9,9 @@ from orchestrator.surrogates.structured_kernel import StructuredKernel
 def test_paths_have_the_mean_and_variance_of_the_posterior_also_around_pending_points():
     rng = np.random.default_rng(0)
     x, unseen = rng.random((15, 3)), torch.tensor(rng.random((8, 3)))
-    posterior = Posterior(GaussianProcess(StructuredKernel(3), 2), x, np.sin(4 * x[:, :2] + x[:, 1:]))
+    gp = GaussianProcess(StructuredKernel(3), 2)
+    gp.theta[0, -4:-1] = 2, -2, 1  # the bends
+    posterior = Posterior(gp, x, np.sin(4 * x[:, :2] + x[:, 1:]))
     posterior.condition_on_pending(unseen[:2])
     mean, variance = posterior(unseen)
     values = torch.cat([SamplePaths(posterior, rng, np.ones((2, 100))).everywhere(unseen) for _ in range(30)])

@@ -30,6 +30,29 @@ def test_the_matern_part_is_that_of_scikit_learn():
     np.testing.assert_allclose(ours - 1, Matern([0.5, 1, 1.5], nu=2.5)(X, UNSEEN), atol=1e-12)
 
 
+def test_a_bend_warps_its_input_within_the_cube_and_shifts_it_outside():
+    theta = KERNEL.start()
+    theta[: WAVES + 1], theta[MATERN], theta[LENGTH], theta[-3] = -100, 0, 0, np.arctanh(0.8)
+    x = np.column_stack([[-1, 0, 0.25, 0.5, 1, 3], X[:6, 1:]])
+    warped = np.column_stack([[-0.8, 0.2, 0.3, 0.5, 1.2, 3.2], X[:6, 1:]])
+    ours = covariance(torch.tensor(theta), expanded(x), expanded(x))
+    np.testing.assert_allclose(ours - 1, Matern(nu=2.5)(warped), atol=1e-12)
+
+
+def test_the_bend_is_learnt_towards_the_end_at_which_an_output_changes_fast():
+    x = np.random.default_rng(0).random((60, 3))
+    gp = WarpedGP(KERNEL, 1, "cpu")
+    gp.theta[:, GLOBAL_TERMS] = OFF
+    gp.tune(x, np.sin(4 * x[:, :1] ** 3 + 4 * (1 - x[:, 1:2]) ** 3), 40)
+    assert gp.theta[0, -4] > 0.3 and gp.theta[0, -3] < -0.3
+
+
+def test_a_checkpoint_without_bends_keeps_its_other_hyperparameters():
+    old, gp = np.arange(30.0).reshape(2, 15), WarpedGP(KERNEL, 2, "cpu")
+    gp.load_state_dict({"theta": old, "warps": np.tile([0.0, 1, 1], (2, 1))})
+    np.testing.assert_array_equal(gp.theta, np.hstack([old[:, :-1], np.zeros((2, 3)), old[:, -1:]]))
+
+
 def test_slopes_are_right_also_where_two_points_coincide():
     theta, x = torch.tensor(KERNEL.start(), requires_grad=True), torch.tensor(X[:3], requires_grad=True)
     assert torch.autograd.gradcheck(lambda t, x: covariance(t, KERNEL.features(x), expanded(X[:4])), (theta, x))

@@ -4,8 +4,8 @@ from dataclasses import replace
 
 import numpy as np
 
+from orchestrator.optimizers.auto.escapes import Escape
 from orchestrator.optimizers.auto.models import JointPosterior
-from orchestrator.optimizers.auto.stall import Escape
 from orchestrator.optimizers.auto.steps import stepped_limits, usual_ties
 from orchestrator.optimizers.auto.training_data import TrainingData
 from orchestrator.surrogates.warping import spans_a_decade

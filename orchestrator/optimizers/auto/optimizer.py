@@ -7,10 +7,10 @@ from typing import Any
 import numpy as np
 import torch
 
+from orchestrator.optimizers.auto.escapes import draw_escape, need_to_escape
 from orchestrator.optimizers.auto.goal import Goal
 from orchestrator.optimizers.auto.models import JointPosterior, Models
 from orchestrator.optimizers.auto.searches import best_points
-from orchestrator.optimizers.auto.stall import draw_escape, model_error, stall
 from orchestrator.optimizers.auto.thompson import best_batch
 from orchestrator.optimizers.auto.training_data import ELITE, TrainingData, select_training_data
 from orchestrator.optimizers.base import Optimizer, Setup
@@ -22,7 +22,7 @@ _PARTS = 8  # of a large batch, each with a goal of its own
 _FEWEST_INSIDE = 4  # points of the initial design, however many earlier results there are
 _GROWTH = 0.05, 0.12  # of the results, between two tunings: as a rule, and if the terms of formulas make tuning slow
 _LONGEST_PAUSE = 64  # results between two tunings
-_RELATIVE_UNTIL = 8  # results for each variable, by which the share of searches for relative gains has fallen to 0
+_PHASE = 8  # results for each variable. Relative gains fade out in the first phase, and escapes set in in the second.
 _FEWEST_FOR_GPU = 600  # training results. An H100 is slower than one CPU core at 400, and faster at 1,000.
 
 
@@ -39,8 +39,8 @@ class Auto(Optimizer):
     """Half of the searches multiply `std_scale` by this. Small sure gains along the front would crowd out the rest."""
     kernel: type[StructuredKernel] = StructuredKernel
     warps = True
-    escape_share = 0.12, 0.7
-    """The share of the searches that are escapes: while the front moves, and in a stall."""
+    escape_share = 0.0, 0.7
+    """The largest share of the searches that are escapes: as the second phase begins, and from its end on."""
     starts_at_centre = True
     most_singly = 16
     """Up to this size of a batch, each point gets its own search. A larger batch comes from Thompson sampling."""
@@ -79,15 +79,15 @@ class Auto(Optimizer):
         models = self.rng.choice(self.by_distance if self._models.has_distance else [False], len(counts)).tolist()
         searches = self.rng.choice(self.local, len(counts)).tolist()
         posterior, data = self._posterior(data, distance=any(models))
-        escapes = np.interp(stall(data, len(self.history)), (0, 1), self.escape_share)
-        escapes *= model_error(posterior.outputs.errors) * (data.g > 0).any()  # only constraints were seen to trap it
+        phases = self.history.n_seen / (_PHASE * self.space.n_var)
+        escapes = np.interp(phases, (1, 2), self.escape_share) * need_to_escape(data, posterior.outputs.errors)
         posterior.condition_on_pending(self.history.pending, self.rng, _MOST_PENDING)
         chosen: dict[bytes, tuple[int, np.ndarray]] = {}
         points = data.x[:0]
         for by_distance, local, count in zip(models, searches, counts, strict=True):
             posterior.condition_on_pending(points, self.rng, _MOST_PENDING // _PARTS)
             escape = draw_escape(data, self.rng) if self.rng.random() < escapes else None
-            relative = self.rng.random() > self.history.n_seen / (_RELATIVE_UNTIL * self.space.n_var)
+            relative = self.rng.random() > phases
             goal = Goal(posterior, data, self.rng, by_distance=by_distance, escape=escape, relative=relative)
             if n <= self.most_singly:
                 std_scale = (0.5 if local else 1) * (self.exploration_scale if self.rng.random() < 0.5 else 1)

@@ -51,8 +51,6 @@ class Samples:
 class TrainingData:
     """Successful results as arrays, row for row, and the points that failed."""
 
-    rows: np.ndarray
-    """The place of each result in the history, ascending: (n,)."""
     x: np.ndarray
     f: np.ndarray
     g: np.ndarray
@@ -112,16 +110,6 @@ class TrainingData:
         """A poor value of each objective, (n_obj,). It is taken from the first results, as later ones are all good."""
         return np.quantile(self.f[:EARLY], 0.9, axis=0)
 
-    def lead(self, at: int, before: int) -> float:
-        """How far the row `at` stands out from the front of the first `before` rows, in ranges of the front."""
-        least = self.violation[:before].min()
-        if self.violation[at] != least:
-            return max(1 - self.violation[at] / least, 0.0) if least else 0.0
-        if self.of_interest[:before].any() and not self.of_interest[at]:
-            return 0.0
-        rivals = self.f[:before][self.violation[:before] == least]
-        return max(float(((rivals - self.f[at]) / self.extent[1]).max(axis=1).min()), 0.0)
-
 
 def select_training_data(
     history: History, elite: Population, rng: np.random.Generator, reference_point: np.ndarray, in_flight: int = 0
@@ -148,7 +136,7 @@ def select_training_data(
     kept, allowed = ~outlier, np.asarray((known <= 0).all(axis=1))
     samples = _samples(history, x[kept], np.hstack([f, g])[kept], max(size - len(rows), size // 4))
     designs = history.valid_and_untried(samples.x[samples.sources != 0])
-    own = rows[kept], x[kept], f[kept], g[kept], violation[kept], failed, allowed[kept]
+    own = x[kept], f[kept], g[kept], violation[kept], failed, allowed[kept]
     return TrainingData(*own, reference_point, samples, designs, x[:0], f[:0])
 
 

@@ -1,4 +1,4 @@
-"""Noticing that a run has stalled, and where to look instead."""
+"""Searches that leave the region in which constraints may have trapped a run."""
 
 from dataclasses import dataclass
 
@@ -7,8 +7,6 @@ import numpy as np
 from orchestrator.optimizers.auto.training_data import TrainingData
 from orchestrator.surrogates.outliers import EARLY
 
-_PATIENCE = 16, 0.2  # a stall is judged on the latest results: at least so many, or this share of all
-_LEADS = 0.02, 0.08  # how far those lie ahead of the earlier front, in its ranges: in a full stall, and in none
 _ERRORS = 0.05, 0.2  # leave-one-out, in standard deviations of an output: of a good model, and of a poor one
 _MIN_DISTANCE = 0.15  # of a variable's range, between an escape and the values that the front has
 _ASIDE_SHARE = 0.33  # of the escapes force one variable to new values; the others cross an infeasible region
@@ -30,19 +28,9 @@ class Escape:
     """How far ahead of the front a point must lie to count as a gain, in ranges of the front."""
 
 
-def stall(data: TrainingData, n_results: int) -> float:
-    """From 0 while the front moves ahead, to 1 if the latest results have at most filled its gaps."""
-    fewest, share = _PATIENCE
-    before = int(np.searchsorted(data.rows, n_results - max(fewest, share * n_results)))
-    if before < fewest:
-        return 0.0
-    leads = [data.lead(row, before) for row in np.flatnonzero(data.rank == 0).tolist()]
-    return float(np.interp(np.mean(leads), _LEADS, (1, 0)))
-
-
-def model_error(errors: np.ndarray) -> float:
-    """From 0 if the models predict every result, to 1 if they predict poorly. At 0, a stall is convergence."""
-    return float(np.interp(errors.max(initial=0), _ERRORS, (0, 1)))
+def need_to_escape(data: TrainingData, errors: np.ndarray) -> float:
+    """From 0 to 1, as the models' leave-one-out `errors` grow. Only constraints were seen to trap a run."""
+    return float(np.interp(errors.max(initial=0), _ERRORS, (0, 1))) * bool((data.g > 0).any())
 
 
 def draw_escape(data: TrainingData, rng: np.random.Generator) -> Escape | None:
