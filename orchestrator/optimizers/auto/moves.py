@@ -11,7 +11,7 @@ from orchestrator.optimizers.common.space import Space
 from orchestrator.surrogates.descent import descend
 
 _PENALTY = 200.0  # on the squared distance beyond a known constraint, in units of the slope at the start
-_FEW_LEVELS = 16  # an integer with no more values than this is switched like a category
+_FEW_LEVELS = 4  # an integer with no more values than this is switched like a category. Others follow the slope.
 
 
 def nearby(space: Space, parents: np.ndarray, rng: np.random.Generator, n: int, step: float) -> np.ndarray:
