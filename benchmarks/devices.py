@@ -2,12 +2,16 @@
 
 Each case tells an optimizer some random results. It times the first proposal, which includes the training, and then the
 median of three proposals that each follow one more result. The CPU uses one thread, as the model does in a run.
+
+`python -m benchmarks.devices copies` counts the copies between host and device in a run of 20 evaluations. It needs no
+GPU.
 """
 
 import sys
 import time
 from copy import deepcopy
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -24,6 +28,7 @@ from orchestrator.optimizers.common.space import Space
 from simulators.analytic import make_problem
 from simulators.base import Context
 from simulators.loading import load_object
+from tests.surrogates.pretend_gpu import PretendGpu
 
 PROBLEM = make_problem("zdt1", 16)
 TIMES = np.linspace(0, 2, 1000)
@@ -93,13 +98,23 @@ def measure(case, device, n_results, n):
     return first, float(np.median(later))
 
 
+def copies():
+    optimizer, evaluate = zdt1(partial(Auto, n_initial=8), "cuda")
+    with PretendGpu() as gpu:
+        for _ in range(5):
+            optimizer.tell([evaluate(x) for x in optimizer.ask(4)])
+    return gpu.copies
+
+
 SIZES = {
     "auto": [(50, 1), (150, 1), (400, 1), (400, 16), (50, 32), (400, 32), (400, 256), (2000, 256), (2000, 1024)],
     "curve": [(40, 1), (100, 1), (400, 1)],
     **{name: [(200, 8)] for name in PAPERS},
 }
 
-if __name__ == "__main__":
+if __name__ == "__main__" and sys.argv[1:] == ["copies"]:
+    print(copies())
+elif __name__ == "__main__":
     device, *cases = sys.argv[1:]
     torch.set_num_threads(1)
     with threadpool_limits(1):
