@@ -62,19 +62,11 @@ def explain(models: Models, names: Sequence[str]) -> dict[str, Explanation]:
                 sentences.append("Near the front, the model's error is too large to rank the variables.")
             elif not trusted(quality):
                 sentences.append("Near the front, the model is good enough to rank the variables.")
-        noise = without_noise(models, name, results.front)
         if not quality.exact and not quality.obstacle:
             sentences += _failures(models)
-        found[name] = Explanation(
-            quality.r2,
-            quality.coverage,
-            by_variable(whole),
-            r2_near,
-            by_variable(local),
-            None if noise is None else noise[1],
-            quality.results,
-            " ".join(sentences),
-        )
+        _, noise = without_noise(models, name, results.front) or (None, None)
+        figures = quality.r2, quality.coverage, by_variable(whole), r2_near, by_variable(local), noise
+        found[name] = Explanation(*figures, quality.results, " ".join(sentences))
     return found
 
 

@@ -12,12 +12,12 @@ from orchestrator.archive.state import RunState
 from orchestrator.engine import results as told
 from orchestrator.explanation.training_data import TrainingData
 from orchestrator.optimizers.common.history import REACH
+from orchestrator.optimizers.common.related import MOST_SOURCES
 from orchestrator.study import is_number
 from orchestrator.surrogates.outliers import ceilings
 
 MOST_RESULTS = 500  # a fit takes about a second with so many, and its cost grows with the cube of their number
 _CANDIDATES = 4000  # among which the most widely spread results are sought
-_MOST_SOURCES = 3  # as in `auto`, further ones count as the last
 _MOST_OUTCOMES = 300, 150  # successes and failures that show where simulations fail, as in `auto`
 _NEAREST_TO_FEASIBLE = 5  # designs that stand for the front while none is feasible
 
@@ -70,7 +70,7 @@ class Results:
         own = self._thinned(own, max(MOST_RESULTS - len(related), MOST_RESULTS // 2))
         rows = np.append(own, self._thinned(related, MOST_RESULTS - len(own)))
         keys, counts = np.unique(self._sources[related], return_counts=True)
-        numbers = {key: min(k, _MOST_SOURCES) for k, key in enumerate(keys[np.argsort(-counts, kind="stable")], 1)}
+        numbers = {key: min(k, MOST_SOURCES) for k, key in enumerate(keys[np.argsort(-counts, kind="stable")], 1)}
         sources = np.array([numbers.get(key, 0) for key in self._sources[rows]], int)
         x, constants = np.hsplit(self._x[rows], [self.study.space.n_var])
         testable = (sources == 0) & ((x >= 0) & (x <= 1)).all(axis=1) & (constants == 0.5).all(axis=1)

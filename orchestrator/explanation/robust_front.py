@@ -3,7 +3,7 @@
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, cast
 
 import numpy as np
 
@@ -16,6 +16,7 @@ from orchestrator.engine.results import Results, trains
 from orchestrator.explanation import MEAN, YIELD
 from orchestrator.explanation.models import Models
 from orchestrator.explanation.verdict import FEWEST_TO_TRUST, POOR
+from orchestrator.optimizers.base import Setup
 from orchestrator.optimizers.common.history import History
 from orchestrator.optimizers.common.selection import nsga2_order
 
@@ -104,19 +105,15 @@ def _history(state: RunState, folder: Path) -> History:
 
 def _posterior(history: History) -> "RobustPosterior":
     from orchestrator.explanation.fit import one_thread  # loads torch
-    from orchestrator.optimizers.auto.outputs import OutputModel
-    from orchestrator.optimizers.auto.robust import RobustPosterior
-    from orchestrator.optimizers.auto.training_data import ELITE, select_training_data
-    from orchestrator.optimizers.common.selection import Population
-    from orchestrator.surrogates.structured_kernel import StructuredKernel
+    from orchestrator.optimizers.auto import Auto
 
-    unlimited = np.full(history.space.n_obj, np.inf)
-    samples = select_training_data(history, Population(ELITE), np.random.default_rng(0), unlimited).samples
-    model = OutputModel(history.space, StructuredKernel, "cpu")
+    optimizer = Auto(Setup(history.space, seed=0, budget=len(history)))
+    optimizer.history = history
     with one_thread():
         for _ in range(3):  # the warps depend on the hyperparameters, and those on the warps
-            model.fit(samples, warp=True)
-        return RobustPosterior(model, samples)
+            optimizer.retune()
+            posterior = optimizer.posterior()[0].outputs
+    return cast("RobustPosterior", posterior)
 
 
 def _candidates(state: RunState, rows: Iterable[Evaluation]) -> list[Evaluation]:
@@ -132,8 +129,7 @@ def _candidates(state: RunState, rows: Iterable[Evaluation]) -> list[Evaluation]
 def _sentences(
     state: RunState, posterior: "RobustPosterior", members: Sequence[Evaluation], yields: Mapping[int, float]
 ) -> list[str]:
-    study = state.study
-    sentences = []
+    study, sentences = state.study, []
     if members:
         sentences.append(f"The columns {YIELD} and NAME{MEAN} are the model's predictions under the tolerances.")
     elif yields:

@@ -8,9 +8,9 @@ from orchestrator.optimizers.auto.escapes import Escape
 from orchestrator.optimizers.auto.models import JointPosterior
 from orchestrator.optimizers.auto.steps import stepped_limits, usual_ties
 from orchestrator.optimizers.auto.training_data import TrainingData
+from orchestrator.optimizers.common.selection import MARGIN
 from orchestrator.surrogates.warping import spans_a_decade
 
-_MARGIN = 0.15  # of the front's range, between its worst values and the reference point
 _FAR_SHARE = 0.25  # of the proposals look for pieces of the front beyond its known ends
 _NO_FLOOR = -1e9  # a score that no prediction falls below
 _CROWDED = 0.01  # of the front's range: a result this close to an objective's best value shares that value
@@ -46,7 +46,8 @@ class Goal:
         usable = (data.g <= limits).all(axis=1) & data.allowed
         if np.any(escape.limits):
             data = replace(data, violation=np.where(usable, 0, data.violation))
-        reference = _reference(data, rng, far=not usable.any() or rng.random() < _FAR_SHARE)
+        (worst, span), is_far = data.extent, not usable.any() or rng.random() < _FAR_SHARE
+        reference = np.maximum(worst + span, data.poor_values) if is_far else worst + MARGIN * span
         # The user's reference point may be out of reach. Until a result passes it, half of the proposals ignore it.
         if (usable & data.of_interest).any() or (np.isfinite(data.reference_point).any() and rng.random() < 0.5):
             reference = np.minimum(reference, data.reference_point)
@@ -104,10 +105,3 @@ def _floors(data: TrainingData, usable: np.ndarray, rng: np.random.Generator) ->
     crowd = crowd / [usual_ties(values) for values in f.T]
     floored = rng.random(len(best)) > (_FREE_TRIES / crowd) ** 2
     return best, floored & (span.any() or not floored.all())
-
-
-def _reference(data: TrainingData, rng: np.random.Generator, *, far: bool) -> np.ndarray:
-    worst, span = data.extent
-    if far:
-        return np.maximum(worst + span, data.poor_values)
-    return worst + _MARGIN * span

@@ -65,10 +65,8 @@ class Rays:
         """How far each objective lies below the reference point: 1 at the front's best value, and linear beyond."""
         place = (self._knots[0] - np.maximum(scores, self._goal.floor)) / (self._knots[0] - self._knots[1]).clip(1e-300)
         cell, columns = place.clip(0, _KNOTS - 2).astype(int), np.arange(scores.shape[-1])
-        gain = (
-            self._gains_at_knots[cell, columns] + (place - cell) * np.diff(self._gains_at_knots, axis=0)[cell, columns]
-        )
-        return np.asarray(gain.clip(0, 1e6))
+        start, rise = self._gains_at_knots[cell, columns], np.diff(self._gains_at_knots, axis=0)[cell, columns]
+        return np.asarray((start + (place - cell) * rise).clip(0, 1e6))
 
 
 def _lengths(gains: np.ndarray, directions: np.ndarray) -> np.ndarray:

@@ -29,11 +29,7 @@ class Models:
         self.outputs = OutputModel(space, kernel, device)
         self.distance = WarpedGP(kernel(space.n_features + n_positions(space.n_obj)), 1, device)
         self.success = WarpedGP(kernel(space.n_features), 1, device)
-        self._by_key: dict[str, OutputModel | WarpedGP] = {
-            "outputs": self.outputs,
-            "depth": self.distance,
-            "success": self.success,
-        }
+        self._by_key: dict[str, Any] = {"outputs": self.outputs, "depth": self.distance, "success": self.success}
         self.has_distance = False
         """False while one objective is known far better than another. A point's position then gives its distance away,
         and a GP with the position as an input is overconfident."""
@@ -55,9 +51,8 @@ class Models:
             errors = np.median(np.abs(posterior.direct.residuals()[:, :m]), axis=0)
             self.has_distance = bool(errors.min() > _LEAST_ERROR_RATIO * errors.max())
         if self.has_distance:
-            self.distance.tune(
-                *Frame(posterior.scores(own.y[:, :m])).training_set(self.space.encode(own.x)), ITERATIONS
-            )
+            frame = Frame(posterior.scores(own.y[:, :m]))
+            self.distance.tune(*frame.training_set(self.space.encode(own.x)), ITERATIONS)
         if len(data.failed):
             self.success.tune(*_outcomes(self.space, own.x, data.failed), ITERATIONS)
 

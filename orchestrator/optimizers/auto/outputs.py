@@ -11,6 +11,7 @@ from torch import Tensor
 from orchestrator.optimizers.auto.formulas import TorchFormulas
 from orchestrator.optimizers.auto.training_data import Samples
 from orchestrator.optimizers.common.composite import as_table, usual_lengths
+from orchestrator.optimizers.common.related import MOST_SOURCES
 from orchestrator.optimizers.common.space import Space
 from orchestrator.surrogates.gaussian_process import Posterior
 from orchestrator.surrogates.structured_kernel import StructuredKernel
@@ -20,7 +21,6 @@ from orchestrator.surrogates.warping import Warp, WarpTensors, candidate_warps, 
 ITERATIONS = 20  # of one tuning. Few suffice, since it starts where the last one ended.
 MOST_TO_TUNE = 300  # results, since the cost of a tuning grows with their cube
 _MOST_TO_TUNE_TERMS = 120  # fewer, since terms have more processes
-_MOST_SOURCES = 3  # related sources with hyperparameters of their own. Further ones share those of the last.
 _MOST_PROCESSES = 16  # for all the terms
 _SEGMENTS = 4  # of a curve, each with a process. More predict no better from a few dozen results, and take longer.
 _FEWEST_WITH_TERMS = 4  # results
@@ -85,7 +85,7 @@ class OutputModel:
         if sum(map(bool, samples.terms)) < _FEWEST_WITH_TERMS:
             lengths = [0] * len(lengths)
         used = {term for column in self._with_all_terms(lengths) for term in self._terms_of[column]}
-        largest = np.sort(sources[np.argsort(-counts, kind="stable")[:_MOST_SOURCES]])
+        largest = np.sort(sources[np.argsort(-counts, kind="stable")[:MOST_SOURCES]])
         return Layout(largest.tolist(), [length * (i in used) for i, length in enumerate(lengths)])
 
     def fit(self, samples: Samples, *, warp: bool) -> None:

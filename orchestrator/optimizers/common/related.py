@@ -7,6 +7,7 @@ import numpy as np
 
 from orchestrator.optimizers.common.space import Space
 
+MOST_SOURCES = 3  # with hyperparameters of their own. Further ones share those of the last.
 _MOST = 1000  # rows. No model is conditioned on more.
 _SEED = 0
 _OTHER_UNITS = 10.0  # a factor between a source and today's results. The kernel itself learns smaller ones.

@@ -7,6 +7,7 @@ import numpy as np
 
 from orchestrator.optimizers.common.history import History
 
+MARGIN = 0.15  # of the front's range, between its worst values and a search's reference point, so that its ends count
 _STEEPEST_TRADE = 50.0  # `extent_of` ignores members that gain less than 1/50 of what they lose
 
 

@@ -3,10 +3,8 @@
 import numpy as np
 
 from orchestrator.optimizers.common.boxes import undominated_boxes
-from orchestrator.optimizers.common.selection import dominance_rank, extent_of
+from orchestrator.optimizers.common.selection import MARGIN, dominance_rank, extent_of
 from orchestrator.optimizers.fidelity.base import MultiFidelity
-
-_MARGIN = 0.15  # of the front's range, between its worst values and the reference point, so that its ends count
 
 
 class Ladder(MultiFidelity):
@@ -48,7 +46,7 @@ class Ladder(MultiFidelity):
             n = min(n, max(on_front, optimizer.n_initial - optimizer.history.n_seen))
         worst, span = extent_of(front, np.ptp(front, axis=0))
         # The user's reference point counts only if this front reaches it.
-        reference = np.where(np.isfinite(given) & (front < given).all(axis=1).any(), given, worst + _MARGIN * span)
+        reference = np.where(np.isfinite(given) & (front < given).all(axis=1).any(), given, worst + MARGIN * span)
         picks = by_hypervolume(below.f[rows[:on_front]], below.f[tried & (rank == 0)], reference, n, self.rng)
         return below.x[[*rows[picks], *rows[on_front:n]]]
 
