@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Sequence
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import torch
@@ -43,7 +43,7 @@ class WarpTensors:
         table = np.column_stack([np.reshape(warps, (-1, 3)), offset, scale])
         self._linear = bool((table[:, 2] == 1).all())
         table[:, 2] = np.where(table[:, 2] == 0, _NEARLY_ZERO, table[:, 2])
-        self._anchor, self._width, self._power, self._offset, self._scale = torch.tensor(table.T, device=device)
+        self._anchor, self._width, self._power, self._offset, self._scale = torch.tensor(table.T.copy(), device=device)
 
     def scores(self, y: Tensor) -> Tensor:
         """Warp and standardise values in the user's units."""
@@ -54,10 +54,23 @@ class WarpTensors:
 
     def values(self, scores: Tensor) -> Tensor:
         """The inverse of `scores`."""
-        z = self._offset + self._scale * scores
-        if not self._linear:
-            z = z.sign() * ((self._power * z.abs()).log1p() / self._power).clamp_max(math.log(_LARGEST)).expm1()
-        return self._anchor + self._width * z
+        z = self._offset.addcmul(self._scale, scores)
+        return self._anchor.addcmul(self._width, z if self._linear else _Unwarp.apply(z, self._power))
+
+
+class _Unwarp(torch.autograd.Function):
+    """`Warp.invert` for an anchor of 0 and a width of 1. On a curve, autograd's slope would take most of a search."""
+
+    @staticmethod
+    def forward(ctx: Any, z: Tensor, power: Tensor) -> Tensor:
+        product = z.abs().mul_(power)
+        size = product.log1p().div_(power).clamp_max_(math.log(_LARGEST)).expm1_()
+        ctx.save_for_backward((size + 1).div_(product.add_(1)))
+        return size.copysign_(z)
+
+    @staticmethod
+    def backward(ctx: Any, gradient: Tensor) -> tuple[Tensor, None]:
+        return gradient * ctx.saved_tensors[0], None
 
 
 def spans_a_decade(y: np.ndarray) -> bool:

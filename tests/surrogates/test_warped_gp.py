@@ -181,3 +181,10 @@ def test_the_global_terms_are_kept_for_a_quadratic_and_not_for_a_local_bump():
         gp.fit(x, outputs, 30, None)
         gp.choose_terms(x, outputs, 30)
         assert (gp.theta[:, GLOBAL_TERMS] > OFF).T.tolist() == [expected] * len(GLOBAL_TERMS)
+
+
+def test_the_slope_of_an_inverse_warp_agrees_with_finite_differences():
+    warps = power_warps(np.array([1.0, 30.0]))
+    in_torch = WarpTensors(warps, np.zeros(len(warps)), np.full(len(warps), 2.0), "cpu")
+    scores = torch.tensor([[-1.5], [0.0], [0.3], [4.0]], dtype=torch.float64).repeat(1, len(warps))
+    assert torch.autograd.gradcheck(in_torch.values, scores.requires_grad_(), atol=1e-8)

@@ -23,7 +23,7 @@ def _reducing(function: Callable[..., Tensor]) -> Callable[..., Tensor]:
 
 
 def _join(*parts: Tensor) -> Tensor:
-    leading = torch.broadcast_shapes(*(part.shape[:-1] for part in parts))
+    leading = np.broadcast_shapes(*(part.shape[:-1] for part in parts))
     return torch.cat([part.expand(*leading, -1) for part in parts], dim=-1)
 
 

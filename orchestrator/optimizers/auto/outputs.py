@@ -239,7 +239,7 @@ class OutputPosterior:
         return self._warps.scores(self._formulas(x, terms)).nan_to_num(_WORST).clamp(-_WORST, _WORST)
 
     def _joined(self, direct: Tensor, by_formula: Tensor) -> Tensor:
-        leading = torch.broadcast_shapes(direct.shape[:-1], by_formula.shape[:-1])
+        leading = np.broadcast_shapes(direct.shape[:-1], by_formula.shape[:-1])
         parts = direct[..., self._own], by_formula
         return torch.cat([part.expand(*leading, -1) for part in parts], dim=-1)[..., self._order]
 
