@@ -105,6 +105,24 @@ def test_a_run_that_stopped_between_two_cases_opens_whole_and_resumes(cli, tmp_p
     assert [record["case"] for record in journalled(run, "case") if record["id"] == 3] == ["mesh", "down", "side"]
 
 
+def test_the_checkpoint_of_auto_with_levels_priors_and_a_curve_is_read(cli, tmp_path, brief_models):
+    """`load` was 2 for the first 14 results, which are priors now."""
+    fixture = Path(__file__).parents[1] / "runs/format-3"
+    run = Path(shutil.copytree(fixture / "auto", tmp_path / "run"))
+    export = (fixture / "auto.csv").read_text()
+    assert cli("export", run).out == export
+
+    said = cli("resume", run, "budget=26").err
+    assert "checkpoint" not in said and "at random" not in said
+    after = cli("export", run).out
+    assert after.startswith(export)
+    last = list(csv.DictReader(io.StringIO(after)))[-1]
+    assert int(last["id"]) >= export.count("\n") - 1 and last["standing"] == "counts"
+    assert float(last["cost"]) == pytest.approx(
+        2.2 / float(last["gap"]) + float(last["depth"]) + 1 / int(last["cells"])
+    )
+
+
 def test_a_run_with_unsorted_choices_and_an_ignored_dtype_keeps_the_meaning_of_its_points(cli, tmp_path):
     run = Path(shutil.copytree(Path(__file__).parents[1] / "runs/format-1/unsorted-choices", tmp_path / "run"))
     before = by_id(run)
