@@ -105,7 +105,7 @@ def test_a_run_that_stopped_between_two_cases_opens_whole_and_resumes(cli, tmp_p
     assert [record["case"] for record in journalled(run, "case") if record["id"] == 3] == ["mesh", "down", "side"]
 
 
-def test_the_checkpoint_of_auto_with_levels_priors_and_a_curve_is_read(cli, tmp_path, brief_models):
+def test_auto_with_levels_priors_and_a_curve_resumes_from_its_saved_state(cli, tmp_path, brief_models):
     """`load` was 2 for the first 14 results, which are priors now."""
     fixture = Path(__file__).parents[1] / "runs/format-3"
     run = Path(shutil.copytree(fixture / "auto", tmp_path / "run"))
