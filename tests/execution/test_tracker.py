@@ -242,11 +242,20 @@ def test_an_outage_of_the_file_system_is_no_silence_of_the_job(queue):
     assert not queue.statuses()
 
 
-def test_nothing_is_submitted_to_a_scheduler_that_has_never_listed_its_jobs(queue):
+def test_nothing_is_submitted_to_a_scheduler_that_has_never_listed_its_jobs(queue, caplog):
     queue.down = True
     queue.add()
     queue.wait(20)
-    assert "lists no jobs" in queue.heard(Refused)[0].reason and not queue.submitted
+    assert "status command of Slurm fails" in queue.heard(Refused)[0].reason and not queue.submitted
+    queue.tracker.cancel(queue.jobs)
+    assert "could not be cancelled" not in caplog.text
+
+
+def test_a_refusal_shows_the_header_of_the_job(queue):
+    queue.refusal = "Invalid account"
+    name = queue.add().name
+    queue.wait(20)
+    assert f"\n#SBATCH --job-name={name}\n" in queue.heard(Refused)[0].reason
 
 
 def test_jobs_that_can_never_run_are_cancelled_and_end_the_run_in_the_third_round(queue):

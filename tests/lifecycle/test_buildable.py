@@ -136,7 +136,8 @@ def test_an_inactive_variable_is_empty_in_tables_and_its_default_for_the_simulat
 
     (tmp_path / "new.csv").write_text("a,cutout,b\n0.5,none,\n0.5,none,99\n0.5,slot,2.5\n")
     predicted = list(csv.DictReader(io.StringIO(cli("predict", "run", "new.csv").out)))
-    assert [row["b"] for row in predicted] == ["", "", "2.5"] and predicted[0]["f"] == predicted[1]["f"]
+    assert [row["b"] for row in predicted] == ["", "", "2.5"]
+    assert float(predicted[0]["f"]) == pytest.approx(float(predicted[1]["f"]), abs=1e-12)  # BLAS may round rows apart
     assert [float(row["f"]) for row in predicted] == pytest.approx([0.5, 0.5, 3], abs=0.1)
     cli("add", "run", "new.csv")
     cli("resume", "run", "budget=21")

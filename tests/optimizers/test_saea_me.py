@@ -151,9 +151,11 @@ def test_a_blend_lies_evenly_between_its_parents_and_inherits_a_category_whole()
 
 
 def test_the_blend_crossover_draws_the_search_towards_the_middle():
+    """Only the first variable matters, so nothing but the crossover moves the others."""
+
     def distance(crossover):
-        optimizer = build(30, crossover=crossover, probe=False, n_initial=20)
-        proposed = [result.x for result in run(optimizer, problem("dtlz2", 30), 30, batch=None)[20:]]
-        return np.abs(np.array(proposed) - 0.5).mean()
+        optimizer = build(8, crossover=crossover, probe=False, n_initial=20)
+        results = run(optimizer, lambda x: Result(x, np.array([x[0], 1 - x[0]])), 30, batch=None)
+        return np.abs(np.array([result.x[1:] for result in results[20:]]) - 0.5).mean()
 
     assert distance("blend") < 0.8 * distance("sbx")

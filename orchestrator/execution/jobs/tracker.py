@@ -152,7 +152,7 @@ class Tracker:
             if (ended := job.files.result()) is None or not ended.status.is_verdict:
                 ended = Ended(job.evaluation, Outcome.CANCELLED, started=job.since, finished=time.time())
             self._report(job, ended)
-        self._site.withdraw({job.files: job.id for job in jobs})
+        self._site.withdraw({job.files: job.id for job in jobs if job.order is None})
 
     def cancel_waiting(self) -> None:
         """Cancel the jobs that have not begun to simulate. Their claims are taken first, so none begins meanwhile."""
@@ -179,9 +179,10 @@ class Tracker:
         try:
             rows = self._scheduler.listing(self._site.call, {job.id for job in self._jobs.values()})
         except SchedulerError as error:
+            title, limits = self._scheduler.title, self._scheduler.limits
             if not self._ever_answered and self._is_final(error, patience=0):
-                self._tell(Refused(f"{self._scheduler.title} lists no jobs. {self._scheduler.limits} {error}"))
-            self._warn("down", f"{self._scheduler.title} does not answer. The jobs go on, and new ones wait. {error}")
+                self._tell(Refused(f"The status command of {title} fails, so no job is submitted. {limits} {error}"))
+            self._warn("down", f"{title} does not answer. New jobs wait, and any that it already has go on. {error}")
             return
         if not self._ever_answered:
             self._refusals.clear()
@@ -275,7 +276,8 @@ class Tracker:
         except SchedulerError as error:  # the next listing shows whether it went through all the same
             self._paused = True
             if self._is_final(error, _REFUSAL_PATIENCE if job.kind in self._taken else 0):
-                self._tell(Refused(f"{self._scheduler.title} refuses the job. {error}"))
+                header = "\n".join(line for line in script.splitlines() if line.startswith(self._scheduler.prefix))
+                self._tell(Refused(f"{self._scheduler.title} refuses the job. {error}\nIts header was:\n{header}"))
             else:
                 self._warn("refused", f"{self._scheduler.title} has not taken a job, and is asked again later. {error}")
         else:
