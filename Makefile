@@ -2,7 +2,7 @@ PYTHON ?= python3
 BIN := .venv/bin
 RUN := runs/demo-$(shell date +%Y-%m-%d_%H-%M-%S)
 
-.PHONY: install demo docs test test-clusters test-versions install-versions lint
+.PHONY: install demo docs test test-slow test-clusters test-versions install-versions lint
 
 install: .venv/installed
 
@@ -19,7 +19,10 @@ docs: install
 	$(BIN)/mkdocs build
 
 test: install
-	$(BIN)/pytest -q -n 2 --dist worksteal -m 'not cluster'
+	$(BIN)/pytest -q -n 2 --dist worksteal -m 'not cluster and not slow'
+
+test-slow: install
+	$(BIN)/pytest -q -n 2 --dist worksteal -m slow
 
 test-clusters: install
 	$(BIN)/pytest -q -m cluster

@@ -10,12 +10,14 @@ import venv
 from pathlib import Path
 
 import grimp
+import pytest
 
 from tests.support import archived
 
 ROOT = Path(__file__).parents[1]
 
 
+@pytest.mark.slow
 def test_the_wheel_runs_a_study_outside_the_checkout(tmp_path, monkeypatch):
     monkeypatch.delenv("PYTHONPATH", raising=False)
 

@@ -7,6 +7,7 @@ import os
 import h5py
 import numpy as np
 import psutil
+import pytest
 
 import orchestrator
 from tests.support import archived, by_id, calls, fabricate, journalled, write_study
@@ -157,6 +158,7 @@ def test_multirun(cli, tmp_path):
     assert [len(archived(tmp_path / "run" / number)["id"]) for number in "01"] == [1, 2]
 
 
+@pytest.mark.slow
 def test_cuda_without_a_gpu_is_refused_and_leaves_no_run(cli, tmp_path):
     assert "no GPU" in cli("run", write_study(tmp_path, cluster="local"), "model.device=cuda", code=2).err
     assert not (tmp_path / "run/journal.jsonl").exists()

@@ -16,7 +16,10 @@ from tests.kit.kill_campaign import Campaign
 from tests.kit.watched import ORCHESTRATE, Watched, wait_for
 from tests.support import archived, by_id, calls, journalled, start, write_study
 
-pytestmark = pytest.mark.skipif(sys.platform != "linux", reason="finding stray processes needs a subreaper")
+pytestmark = [
+    pytest.mark.slow,
+    pytest.mark.skipif(sys.platform != "linux", reason="finding stray processes needs a subreaper"),
+]
 
 HANGS = """
     if call > 2 and not (HERE / "fixed").exists():

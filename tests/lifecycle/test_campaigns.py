@@ -133,6 +133,7 @@ class Campaign:
         return Front(state.study, state.evaluations.values()).members[0]
 
 
+@pytest.mark.slow
 def test_a_cantilever_in_calculix(cli, tmp_path):
     (tmp_path / "beam.inp.j2").write_text(DECK)
     walk = Campaign(cli, tmp_path, CANTILEVER, "ccx")
@@ -171,6 +172,7 @@ def test_a_cantilever_in_calculix(cli, tmp_path):
     assert walk.warm_start("third", *peak) == {"prior": 6, "counts": 5, "excluded": 1}
 
 
+@pytest.mark.slow
 def test_a_bunch_compressor_in_elegant(cli, tmp_path):
     for name in ("compressor.ele", "compressor.lte"):
         shutil.copy(Path(__file__).parents[2] / "examples/elegant" / name, tmp_path)

@@ -29,6 +29,7 @@ def test_the_initial_design_follows_the_variables_and_the_budget(n_var, budget, 
     assert Auto(Setup(Space.continuous(n_var, 2), 0, budget)).next_batch() == size
 
 
+@pytest.mark.slow
 def test_finds_a_tiny_feasible_region_and_then_its_front():
     def evaluate(x):
         return Result(x, np.array([x[0], x[1]]), np.array([1e-9 * (((x - [0.8, 0.3, 0.6]) ** 2).sum() - 0.08**2)]))
@@ -46,6 +47,7 @@ def test_a_constraint_that_is_only_a_flag():
 
 
 @pytest.mark.parametrize("verdict", [None, np.array([1e30, 1e30])], ids=["failure", "penalty"])
+@pytest.mark.slow
 def test_learns_to_avoid_a_region_that_hides_half_of_the_front(verdict):
     results = solve(lambda x: Result(x, verdict) if x[0] > 0.5 else bowls(x), budget=40)
     assert (points_of(results)[-16:, 0] > 0.5).sum() <= 4
@@ -62,6 +64,7 @@ def test_learns_to_avoid_a_region_that_hides_half_of_the_front(verdict):
     ],
     ids=["random failures", "outliers", "noise", "orders of magnitude"],
 )
+@pytest.mark.slow
 def test_converges_despite(spoil):
     rng = np.random.default_rng(0)
     assert np.median(offsets(solve(lambda x: Result(x, spoil(bowls(x).f, rng)), budget=36))) < 0.12

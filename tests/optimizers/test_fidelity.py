@@ -43,6 +43,7 @@ def auto(budget, space=Space.continuous(2, 2, 1)):  # noqa: B008
     return with_levels(Auto, Setup(space, 0, budget), {}, 2)
 
 
+@pytest.mark.slow
 def test_auto_finds_the_true_optimum_and_limit_where_the_cheap_level_has_others():
     def cheap(x):
         return 1000 * np.array([x[0], 2 - x[0] + 4 * (x[1] - 0.45) ** 2]), np.array([0.05 - x[0]])
@@ -54,6 +55,7 @@ def test_auto_finds_the_true_optimum_and_limit_where_the_cheap_level_has_others(
 
 
 @pytest.mark.parametrize("cheap", [lambda x: (np.sin(40 * x[:2] + 9 * x[1::-1]), np.zeros(1)), lambda x: None])
+@pytest.mark.slow
 def test_auto_stops_paying_for_a_level_that_misleads_or_fails(cheap):
     done = drive(auto(30), cheap, 30, 0.1)
     assert (done[:, -1] == 1).sum() >= 24, "21 with a useful level"

@@ -36,6 +36,7 @@ def test_a_prior_with_another_scale_offset_and_optimum_leads_near_the_true_one_a
     assert best_after(8, prior) < best_after(8, []) / 5
 
 
+@pytest.mark.slow
 def test_a_misleading_prior_is_overcome():
     prior = [Result(x, np.sin(9 * x[:1]) + bowl(x, 1 - BEST).f, source=7) for x in OLD]
     assert best_after(24, prior) < 0.1  # of 2.5 at the centre

@@ -21,6 +21,8 @@ from tests.kit.invented import invent
 from tests.reporting.cases import VOCS, known_run
 from tests.support import write_study
 
+pytestmark = pytest.mark.slow
+
 TEXT = "</script><b>$x$ '%{y}&lt;"
 REAL_VOCS = {
     "variables": {
