@@ -55,6 +55,8 @@ class Auto(Optimizer):
         self._devices = "cpu" if setup.may_use_cpu else setup.device, setup.device  # for small work, and for large
         self._elite = Population(ELITE)
         self._tuning_due = 0
+        # A budget that outlasts two phases can afford escapes sooner, and needs the time to explore what they find.
+        self._escape_phases = (0.5, 1) if setup.budget > 2 * _PHASE * self.space.n_var else (1, 2)
 
     def correlation(self, source: int) -> float:
         """How well a related source follows the truth: the median over the outputs. One that ignores it counts as 0."""
@@ -80,7 +82,7 @@ class Auto(Optimizer):
         searches = self.rng.choice(self.local, len(counts)).tolist()
         posterior, data = self._posterior(data, distance=any(models))
         phases = self.history.n_seen / (_PHASE * self.space.n_var)
-        escapes = np.interp(phases, (1, 2), self.escape_share) * need_to_escape(data, posterior.outputs.errors)
+        escapes = np.interp(phases, self._escape_phases, self.escape_share) * need_to_escape(data, posterior.outputs.errors)
         posterior.condition_on_pending(self.history.pending, self.rng, _MOST_PENDING)
         chosen: dict[bytes, tuple[int, np.ndarray]] = {}
         points = data.x[:0]
