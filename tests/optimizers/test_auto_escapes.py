@@ -16,13 +16,16 @@ from orchestrator.surrogates.structured_kernel import StructuredKernel
 from tests.optimizers.test_auto_parts import data_of
 
 
-@pytest.mark.parametrize(("n_results", "limit", "expected"), [(20, 0, False), (60, 0, True), (60, 9, False)])
+@pytest.mark.parametrize(
+    ("budget", "n_results", "limit", "expected"),
+    [(40, 24, 0, False), (100, 24, 0, True), (100, 12, 0, False), (40, 60, 0, True), (40, 60, 9, False)],
+)
 def test_escapes_wait_for_enough_results_and_for_one_that_is_infeasible(
-    monkeypatch, brief_searches, n_results, limit, expected
+    monkeypatch, brief_searches, budget, n_results, limit, expected
 ):
     drawn, rng = [], np.random.default_rng(0)
     monkeypatch.setattr("orchestrator.optimizers.auto.optimizer.draw_escape", lambda *_: drawn.append(1))
-    optimizer = Auto(Setup(Space.continuous(3, 2, 1), 0, 100))
+    optimizer = Auto(Setup(Space.continuous(3, 2, 1), 0, budget))
     optimizer.tell([Result(x, rng.random(2), x[:1] - 0.5 - limit) for x in rng.random((n_results, 3))])
     optimizer.ask(4)
     assert bool(drawn) == expected
