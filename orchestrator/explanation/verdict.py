@@ -33,19 +33,14 @@ def verdict(quality: Quality) -> str:
         return f"Cannot tell what it depends on: {quality.results} results are too few to check a model."
     held = round((quality.coverage or 0) * quality.tests)
     covered = f"its 90% intervals held the result in {held} of {quality.tests} tests"
-    others = (
-        f" Besides its {quality.results} results, it has learnt from {quality.others} others: those of cheap levels, "
-        "priors, or results outside the ranges."
-    ) * bool(quality.others)
+    if quality.others:
+        covered += f". Besides its {quality.results} results, it has learnt from {quality.others} others: "
+        covered += "those of cheap levels, priors, or results outside the ranges"
     if not _enough_tests(quality) or quality.r2 is None:
-        return (
-            "Cannot tell what it depends on over the whole range: the results lie too close together or are too alike. "
-            f"In cross-validation, {covered}.{others}"
-        )
+        why = "the results lie too close together or are too alike"
+        return f"Cannot tell what it depends on over the whole range: {why}. In cross-validation, {covered}."
     r2 = f"{quality.r2:.3f}" if quality.r2 > -1 else "below -1"
-    figures = (
-        f"In cross-validation, R² was {r2} on {len(quality.ids)} results that lie far apart, and {covered}.{others}"
-    )
+    figures = f"In cross-validation, R² was {r2} on {len(quality.ids)} results that lie far apart, and {covered}."
     if not trusted(quality):
         return f"Cannot tell what it depends on over the whole range: the model is poor. {figures}"
     return f"The model is {'good' if quality.r2 >= _GOOD else 'rough, so trust only large differences'}. {figures}"

@@ -18,7 +18,7 @@ from tests.optimizers.test_auto_parts import data_of
 
 @pytest.mark.parametrize(
     ("budget", "n_results", "limit", "expected"),
-    [(40, 24, 0, False), (100, 24, 0, True), (100, 12, 0, False), (40, 60, 0, True), (40, 60, 9, False)],
+    [(40, 24, 0, False), (100, 24, 0, True), (100, 6, 0, False), (40, 60, 0, True), (40, 60, 9, False)],
 )
 def test_escapes_wait_for_enough_results_and_for_one_that_is_infeasible(
     monkeypatch, brief_searches, budget, n_results, limit, expected

@@ -22,7 +22,7 @@ _PARTS = 8  # of a large batch, each with a goal of its own
 _FEWEST_INSIDE = 4  # points of the initial design, however many earlier results there are
 _GROWTH = 0.05, 0.12  # of the results, between two tunings: as a rule, and if the terms of formulas make tuning slow
 _LONGEST_PAUSE = 64  # results between two tunings
-_PHASE = 8  # results for each variable. Relative gains fade out in the first phase, and escapes set in in the second.
+_PHASE = 8  # results for each variable. Relative gains fade out in the first phase, and escapes are timed in phases.
 _FEWEST_FOR_GPU = 600  # training results. An H100 is slower than one CPU core at 400, and faster at 1,000.
 
 
@@ -40,7 +40,7 @@ class Auto(Optimizer):
     kernel: type[StructuredKernel] = StructuredKernel
     warps = True
     escape_share = 0.0, 0.7
-    """The largest share of the searches that are escapes: as the second phase begins, and from its end on."""
+    """The largest share of the searches that are escapes: at the first of `_escape_phases`, and from the second on."""
     starts_at_centre = True
     most_singly = 16
     """Up to this size of a batch, each point gets its own search. A larger batch comes from Thompson sampling."""
@@ -56,7 +56,7 @@ class Auto(Optimizer):
         self._elite = Population(ELITE)
         self._tuning_due = 0
         # A budget that outlasts two phases can afford escapes sooner, and needs the time to explore what they find.
-        self._escape_phases = (0.5, 1) if setup.budget > 2 * _PHASE * self.space.n_var else (1, 2)
+        self._escape_phases = (0.25, 0.5) if setup.budget > 2 * _PHASE * self.space.n_var else (1, 2)
 
     def correlation(self, source: int) -> float:
         """How well a related source follows the truth: the median over the outputs. One that ignores it counts as 0."""
