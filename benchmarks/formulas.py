@@ -4,18 +4,15 @@ The two objectives are the squared distances to two points. The simulator gives 
 hidden among outputs from which a formula recovers exactly the same number.
 """
 
-from pathlib import Path
-
 import numpy as np
 
 from orchestrator.analysis.indicators import hypervolume
 from orchestrator.archive.evaluation import Evaluation
 from orchestrator.bench.cell import one_thread
 from orchestrator.config.vocs import read_study
-from orchestrator.engine.model import OptimizerSpec
 from orchestrator.engine.results import Results
+from orchestrator.optimizers.auto import Auto
 from orchestrator.optimizers.base import Setup
-from simulators import Context
 
 BUDGET, BATCH, SEEDS, POINTS = 48, 4, range(100, 105), 50
 FIRST, SECOND = np.array([0.2, 0.7, 0.3, 0.8, 0.35, 0.6]), np.array([0.7, 0.3, 0.6, 0.4, 0.75, 0.25])
@@ -48,8 +45,7 @@ def missed(formula, seed):
     objectives = {"near": "MINIMIZE", "recovered" if formula else "far": "MINIMIZE"}
     vocs = {"variables": {f"x{j}": [0, 1] for j in range(len(FIRST))}, "objectives": objectives}
     study = read_study({"vocs": vocs, "formulas": {"recovered": formula} if formula else {}})
-    spec = OptimizerSpec("orchestrator.optimizers.auto:Auto", {}, study)
-    optimizer, f = spec.build(Setup(study.space, seed, BUDGET), Context(Path.cwd())), []
+    optimizer, f = Auto(Setup(study.space, seed, BUDGET)), []
     while len(f) < BUDGET:
         rows = []
         for id, x in enumerate(optimizer.ask(BATCH), len(f)):

@@ -33,17 +33,18 @@ def verdict(quality: Quality) -> str:
         return f"Cannot tell what it depends on: {quality.results} results are too few to check a model."
     held = round((quality.coverage or 0) * quality.tests)
     covered = f"its 90% intervals held the result in {held} of {quality.tests} tests"
-    if quality.others:
-        covered += f". Besides its {quality.results} results, it has learnt from {quality.others} others: "
-        covered += "those of cheap levels, priors, or results outside the ranges"
+    kinds = "those of cheap levels, priors, or results outside the ranges"
+    others = f" Besides its {quality.results} results, it has learnt from {quality.others} others: {kinds}."
+    others = others if quality.others else ""
     if not _enough_tests(quality) or quality.r2 is None:
         why = "the results lie too close together or are too alike"
-        return f"Cannot tell what it depends on over the whole range: {why}. In cross-validation, {covered}."
+        return f"Cannot tell what it depends on over the whole range: {why}. In cross-validation, {covered}.{others}"
     r2 = f"{quality.r2:.3f}" if quality.r2 > -1 else "below -1"
     figures = f"In cross-validation, R² was {r2} on {len(quality.ids)} results that lie far apart, and {covered}."
     if not trusted(quality):
-        return f"Cannot tell what it depends on over the whole range: the model is poor. {figures}"
-    return f"The model is {'good' if quality.r2 >= _GOOD else 'rough, so trust only large differences'}. {figures}"
+        return f"Cannot tell what it depends on over the whole range: the model is poor. {figures}{others}"
+    grade = "good" if quality.r2 >= _GOOD else "rough, so trust only large differences"
+    return f"The model is {grade}. {figures}{others}"
 
 
 def _enough_tests(quality: Quality) -> bool:

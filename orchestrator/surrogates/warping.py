@@ -65,7 +65,8 @@ class _Unwarp(torch.autograd.Function):
     def forward(ctx: Any, z: Tensor, power: Tensor) -> Tensor:
         product = z.abs().mul_(power)
         size = product.log1p().div_(power).clamp_max_(math.log(_LARGEST)).expm1_()
-        ctx.save_for_backward((size + 1).div_(product.add_(1)))
+        if ctx.needs_input_grad[0]:
+            ctx.save_for_backward((size + 1).div_(product.add_(1)))
         return size.copysign_(z)
 
     @staticmethod

@@ -118,7 +118,7 @@ class JobExecutor(Executor):
                 self._once_journalled.append(functools.partial(self._tracker.release, job))
             case Refused(reason) if not self._any_started:  # clean up, so that the corrected command can be repeated
                 self.close(journalled=True)
-                self._site.withdraw({job.files: job.id for job in self._jobs if job.order is None})
+                self._tracker.withdraw(self._jobs)
                 for job in self._jobs:
                     job.files.remove()
                 raise StudyError(reason)

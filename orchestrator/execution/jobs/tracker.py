@@ -9,7 +9,7 @@ import math
 import re
 import time
 from collections import defaultdict
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
 
@@ -152,6 +152,10 @@ class Tracker:
             if (ended := job.files.result()) is None or not ended.status.is_verdict:
                 ended = Ended(job.evaluation, Outcome.CANCELLED, started=job.since, finished=time.time())
             self._report(job, ended)
+        self.withdraw(jobs)
+
+    def withdraw(self, jobs: Iterable[Job]) -> None:
+        """Take these jobs out of the queue. One that still holds its order was never submitted."""
         self._site.withdraw({job.files: job.id for job in jobs if job.order is None})
 
     def cancel_waiting(self) -> None:

@@ -22,7 +22,8 @@ def _reducing(function: Callable[..., Tensor]) -> Callable[..., Tensor]:
     return apply
 
 
-def _join(*parts: Tensor) -> Tensor:
+def join(*parts: Tensor) -> Tensor:
+    """Concatenate along the last axis, and broadcast the others. torch's own `broadcast_shapes` would load sympy."""
     leading = np.broadcast_shapes(*(part.shape[:-1] for part in parts))
     return torch.cat([part.expand(*leading, -1) for part in parts], dim=-1)
 
@@ -68,7 +69,7 @@ OPERATIONS: dict[str, Callable[..., Tensor]] = {
     "mean": _reducing(torch.mean),
     "std": _reducing(lambda a, dim: _sqrt(a.var(dim=dim, correction=0))),
     "trapezoid": _trapezoid,
-    "join": _join,
+    "join": join,
 }
 """The operations of a formula, on values of the shape (..., n, k). A number has k = 1."""
 

@@ -82,9 +82,8 @@ class Auto(Optimizer):
         searches = self.rng.choice(self.local, len(counts)).tolist()
         posterior, data = self._posterior(data, distance=any(models))
         phases = self.history.n_seen / (_PHASE * self.space.n_var)
-        escapes = np.interp(phases, self._escape_phases, self.escape_share) * need_to_escape(
-            data, posterior.outputs.errors
-        )
+        escapes = np.interp(phases, self._escape_phases, self.escape_share)
+        escapes *= need_to_escape(data, posterior.outputs.errors)
         posterior.condition_on_pending(self.history.pending, self.rng, _MOST_PENDING)
         chosen: dict[bytes, tuple[int, np.ndarray]] = {}
         points = data.x[:0]

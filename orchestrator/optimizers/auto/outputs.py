@@ -8,7 +8,7 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from orchestrator.optimizers.auto.formulas import TorchFormulas
+from orchestrator.optimizers.auto.formulas import TorchFormulas, join
 from orchestrator.optimizers.auto.training_data import Samples
 from orchestrator.optimizers.common.composite import as_table, usual_lengths
 from orchestrator.optimizers.common.related import MOST_SOURCES
@@ -239,9 +239,7 @@ class OutputPosterior:
         return self._warps.scores(self._formulas(x, terms)).nan_to_num(_WORST).clamp(-_WORST, _WORST)
 
     def _joined(self, direct: Tensor, by_formula: Tensor) -> Tensor:
-        leading = np.broadcast_shapes(direct.shape[:-1], by_formula.shape[:-1])
-        parts = direct[..., self._own], by_formula
-        return torch.cat([part.expand(*leading, -1) for part in parts], dim=-1)[..., self._order]
+        return join(direct[..., self._own], by_formula)[..., self._order]
 
 
 class _TermPosterior:
